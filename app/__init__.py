@@ -1,0 +1,1 @@
+"""Routes, web page, command line, jobs and settings."""

@@ -1,0 +1,25 @@
+"""When two headers, or two category labels, are the same one."""
+
+import re
+import unicodedata
+
+Scalar = str | bool | int | float
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
+_WHOLE_NUMBER = re.compile(r"([+-]?[0-9]+)\.0+")
+
+
+def label_text(value: Scalar) -> str:
+    """A label as it is shown: trimmed, with 1.0 as "1" and True as "true"."""
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    text = " ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split())
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    return whole[1] if whole else text
+
+
+def label_key(value: Scalar) -> str:
+    """What labels are compared by: spaces, letter case and Unicode form do not count."""
+    return unicodedata.normalize("NFKC", label_text(value)).casefold()

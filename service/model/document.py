@@ -1,0 +1,85 @@
+"""A fitted model: one immutable JSON document that holds no patient rows."""
+
+from abc import ABC, abstractmethod
+from datetime import datetime
+from typing import Any, Final, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from service.errors import InputError, Place
+from service.model.evidence import Validation
+from service.model.parts import Notice, Part
+from service.model.stage import Stage
+from service.spec import NAME_PATTERN, Spec
+
+FORMAT_VERSION: Final = 1
+
+
+class Model(Part, ABC):
+    """What every model has. `decisions` gives its stages, whether it has one or several."""
+
+    format_version: Literal[1] = FORMAT_VERSION
+    id: str
+    name: str = Field(pattern=NAME_PATTERN)
+    version: int = Field(ge=1)
+    created_at: datetime
+    software_version: str
+    data_hash: str
+    """SHA-256 of the values used, so every format of the same table gives the same hash."""
+    spec: Spec
+    n_used: int
+    n_dropped: int
+    scale: str
+    """The scale of a blip, such as "log rate ratio"."""
+    measure: str
+    """The scale of an effect, such as "rate ratio": exp(blip), unless the link is identity."""
+    rule: str
+    tailoring_variables: list[str]
+    validation: Validation | None
+    """Null when `validation_folds` is 0."""
+    warnings: list[Notice]
+
+    @property
+    @abstractmethod
+    def decisions(self) -> list[Stage]: ...
+
+    @model_validator(mode="after")
+    def _matches_spec(self) -> Self:
+        if len(self.decisions) != len(self.spec.decisions):
+            raise ValueError("The model is inconsistent: its stages are not those of its spec.")
+        return self
+
+
+class SingleStageModel(Stage, Model):
+    @property
+    def decisions(self) -> list[Stage]:
+        return [self]
+
+
+class MultiStageModel(Model):
+    stages: list[Stage] = Field(min_length=1)
+
+    @property
+    def decisions(self) -> list[Stage]:
+        return self.stages
+
+
+def load_model(document: Any) -> Model:
+    """Validate parsed JSON as a model of this or an earlier format."""
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if type(version) is not int:
+        detail = "This is not a model document: it has no `format_version`. Send an exported model."
+        raise InputError.at("format_version", "invalid_model", detail)
+    if version > FORMAT_VERSION:
+        detail = (
+            f"The document has `format_version` {version}, from a newer release; this one reads "
+            f"up to {FORMAT_VERSION}. Upgrade pdr-service."
+        )
+        raise InputError.at("format_version", "newer_format", detail)
+    kind = MultiStageModel if "stages" in document else SingleStageModel
+    try:
+        return kind.model_validate(document)
+    except ValidationError as error:
+        places = [Place(".".join(map(str, e["loc"])) or None, e["msg"]) for e in error.errors()]
+        detail = f"The model document is not valid ({places[0].message}). Export it again."
+        raise InputError("invalid_model", detail, places[:20]) from None

@@ -1,0 +1,128 @@
+"""What a model records about how it was fitted and how far it can be trusted."""
+
+from typing import Literal
+
+from service.model.parts import Coefficient, Estimate, Interval, Part
+
+
+class Guarantee(Part):
+    """When the blip is consistent."""
+
+    code: Literal["doubly_robust", "doubly_robust_odds", "baseline_only"]
+    statement: str
+
+
+class Convergence(Part):
+    converged: bool
+    iterations: int
+    solver: Literal["newton", "full-jacobian", "proximal-newton"]
+    start: Literal["unpenalised", "ridge"]
+    """The estimate on all terms that selection started from."""
+    stabilised: bool
+    """Whether the final estimate needed a weak ridge to stay finite."""
+
+
+class PropensitySummary(Part):
+    source: Literal["fitted", "probability", "column"]
+    penalised: bool
+    variables: list[str]
+
+
+class PathPoint(Part):
+    penalty: float
+    """λ, with the loss per row and the weights scaled to mean 1."""
+    size: int
+    score: float
+    """The criterion; lower is better."""
+    tailoring: list[str]
+    baseline: list[str]
+
+
+class Selection(Part):
+    criterion: Literal["gic", "cv"]
+    path: list[PathPoint]
+    """From the largest penalty down, until no later point can win."""
+    chosen: int
+    """An index into `path`."""
+    unconfirmed: list[str] = []
+    """Tailoring variables at the chosen point that the confirmation step dropped."""
+
+
+class Overlap(Part):
+    """The chance of getting `arm`, counted in equal bins over [0, 1]."""
+
+    arm: str
+    given: list[int]
+    """Among the patients who got it."""
+    others: list[int]
+
+
+class Balance(Part):
+    """The largest absolute standardised mean difference between an arm and the control."""
+
+    term: str
+    before: float
+    after: float
+
+
+class Influence(Part):
+    row: int
+    shift: float
+    """How far leaving the row out moves a blip coefficient, in standard errors."""
+
+
+class CalibrationGroup(Part):
+    """One quantile group of the held-out blip. Effects are differences in mean outcome."""
+
+    arm: str
+    n: int
+    blip: float
+    predicted: float
+    observed: Estimate
+
+
+class Diagnostics(Part):
+    overlap: list[Overlap]
+    extreme_propensity_share: float
+    effective_sample_size: dict[str, float]
+    balance: list[Balance]
+    dispersion: float | None
+    """Pearson's, for counts."""
+    events_per_term: float
+    """Over all candidate terms. Rows for a continuous outcome; non-zero rows for a count."""
+    influential_rows: list[Influence]
+    recommended_share: dict[str, float]
+    calibration: list[CalibrationGroup] = []
+    """Empty without validation."""
+
+
+class Bootstrap(Part):
+    replicates: int
+    failed: int
+    selection_frequency: dict[str, float]
+    """For each candidate, the share of replicates that tailored on it."""
+    blip: dict[str, list[Coefficient]]
+    """The model's blip, with standard errors and percentile intervals that allow for selection."""
+    draws: list[list[float]]
+    """Each replicate's blip projected on the model's terms, in the order of `covariance`."""
+
+
+class Validation(Part):
+    """Cross-fitted mean outcomes. With too few data the numbers are null and `summary` says so."""
+
+    folds: int
+    summary: str
+    established: bool = False
+    """Whether the rule tailors and the interval for the gain lies above zero."""
+    value: Estimate | None = None
+    fixed: dict[str, Estimate] | None = None
+    """Each arm for all; with stages, each fixed sequence, its arms joined by " → "."""
+    gain: Estimate | None = None
+    """Positive when tailoring helps."""
+
+
+def percentile_interval(draws: list[float]) -> Interval:
+    """The central 95% of bootstrap draws, by order statistics."""
+    ordered = sorted(draws)
+    cut = max(int(0.025 * (len(ordered) + 1)) - 1, 0)
+    return ordered[cut], ordered[-1 - cut]

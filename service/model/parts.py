@@ -1,0 +1,78 @@
+"""The small values that a model document is built from."""
+
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+Interval = tuple[float, float]
+
+
+class Part(BaseModel):
+    """Immutable, finite, and closed to unknown fields."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Estimate(Part):
+    estimate: float
+    ci: Interval
+    """The 95% interval."""
+
+
+class Notice(Part):
+    """A warning: what is wrong and what to do."""
+
+    code: str
+    message: str
+
+
+class Variable(Part):
+    """How one covariate is encoded, and what training saw of it."""
+
+    name: str
+    kind: Literal["number", "boolean", "category"]
+    range: Interval | None = None
+    """A number's training range, rounded outwards."""
+    indicator: bool = False
+    """A number that was always 0 or 1, so true and false may stand for it."""
+    knots: list[float] = []
+    """The knots of a number's natural cubic spline."""
+    levels: list[str] = []
+    """A category's labels, the reference first. A boolean has "false" and "true"."""
+    thin_levels: list[str] = []
+    """Levels too rare in some arm to get their own effect. They share the reference's."""
+    fill: float | str | None = None
+    """What `missing: impute` put in the gaps when fitting. Never used when scoring."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.kind == "number" and self.range is None:
+            raise ValueError(f"The number {self.name!r} has no range.")
+        if self.kind != "number" and not self.levels:
+            raise ValueError(f"The category {self.name!r} has no levels.")
+        if self.knots != sorted(set(self.knots)):
+            raise ValueError(f"The knots of {self.name!r} must increase.")
+        return self
+
+
+class Coefficient(Estimate):
+    """One term in the user's units.
+
+    Its value for a patient is 1 for the intercept, 1{variable = level} for a level,
+    `service.model.splines.curve(x, knots, curve)` for a curve, and otherwise the number itself.
+    """
+
+    term: str
+    se: float
+    variable: str | None = None
+    level: str | None = None
+    curve: int | None = None
+    center: float = 0.0
+    """The training mean of the term's value; 0 for the intercept."""
+
+
+class DoseBin(Part):
+    range: Interval
+    median: float

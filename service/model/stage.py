@@ -1,0 +1,102 @@
+"""One fitted treatment decision."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from service.model.evidence import (
+    Bootstrap,
+    Convergence,
+    Diagnostics,
+    Guarantee,
+    PropensitySummary,
+    Selection,
+)
+from service.model.parts import Coefficient, DoseBin, Part, Variable
+
+
+class Stage(Part):
+    treatment: str
+    arms: list[str] = Field(min_length=2)
+    """The control first."""
+    control: str
+    arm_sizes: dict[str, int]
+    doses: dict[str, DoseBin] | None = None
+    n_used: int
+    rule: str
+    tailoring_variables: list[str]
+    baseline_variables: list[str]
+    """The covariates in the fitted baseline. Every tailoring variable is one."""
+    blip: dict[str, list[Coefficient]]
+    """Each non-control arm against the control: the same terms for each, the intercept first."""
+    baseline: list[Coefficient]
+    covariance: list[list[float]]
+    """Of the blip, arm after arm, for terms taken less their `center`."""
+    critical_value: float = Field(gt=0)
+    """The t quantile behind every 95% interval of the blip."""
+    interval_note: str
+    """What the intervals leave out."""
+    variables: list[Variable]
+    guarantee: Guarantee
+    convergence: Convergence
+    propensity: PropensitySummary
+    selection: Selection | None
+    diagnostics: Diagnostics
+    bootstrap: Bootstrap | None = None
+
+    @property
+    def blip_terms(self) -> list[Coefficient]:
+        return self.blip[self.arms[1]]
+
+    @model_validator(mode="after")
+    def _scorable(self) -> Self:
+        """An imported document must hold together before any patient is scored with it."""
+        _require(len(set(self.arms)) == len(self.arms), "`arms` repeats a label")
+        _require(self.control == self.arms[0], "`control` is not the first arm")
+        _require(set(self.blip) == set(self.arms[1:]), "`blip` does not match `arms`")
+        _require(not self.doses or set(self.doses) == set(self.arms), "`doses` lacks an arm")
+        layouts = {
+            tuple((c.variable, c.level, c.curve, c.center) for c in terms)
+            for terms in self.blip.values()
+        }
+        _require(len(layouts) == 1, "the arms of `blip` have different terms")
+        self._check_terms(self.blip_terms, self.tailoring_variables, "blip")
+        self._check_terms(self.baseline, self.baseline_variables, "baseline")
+        _require(
+            set(self.tailoring_variables) <= set(self.baseline_variables),
+            "a tailoring variable is not in the baseline",
+        )
+        size = len(self.blip) * len(self.blip_terms)
+        rows = self.covariance + (self.bootstrap.draws if self.bootstrap else [])
+        _require(
+            len(self.covariance) == size and all(len(row) == size for row in rows),
+            "`covariance` or the bootstrap draws do not match `blip`",
+        )
+        _require(all(self.covariance[i][i] >= 0 for i in range(size)), "a variance is negative")
+        _require(
+            not self.selection or 0 <= self.selection.chosen < len(self.selection.path),
+            "the chosen point is not on the path",
+        )
+        return self
+
+    def _check_terms(self, terms: list[Coefficient], names: list[str], field: str) -> None:
+        _require(bool(terms) and terms[0].variable is None, f"`{field}` has no intercept first")
+        _require({c.variable for c in terms[1:]} == set(names), f"`{field}` has other variables")
+        variables = {variable.name: variable for variable in self.variables}
+        for term in terms[1:]:
+            variable = variables.get(term.variable or "")
+            _require(
+                variable is not None and _encodes(variable, term),
+                f"`variables` does not encode the term {term.term!r}",
+            )
+
+
+def _encodes(variable: Variable, term: Coefficient) -> bool:
+    if variable.kind != "number":
+        return term.level in variable.levels and term.curve is None
+    return term.level is None and (term.curve is None or 0 <= term.curve < len(variable.knots) - 2)
+
+
+def _require(holds: bool, fault: str) -> None:
+    if not holds:
+        raise ValueError(f"The model is inconsistent: {fault}.")

@@ -1,0 +1,246 @@
+"""What an analyst asks for. Every check that needs no data is made here."""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictFloat,
+    StrictInt,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from service.labels import label_key, label_text
+
+Family = Literal["count", "binary", "continuous"]
+LinkName = Literal["log", "logit", "identity"]
+MethodName = Literal["pdr", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
+PenaltyName = Literal["adaptive-lasso", "lasso", "scad"]
+
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+LINKS_BY_FAMILY: dict[Family, tuple[LinkName, ...]] = {
+    "count": ("log",),
+    "binary": ("logit", "log", "identity"),
+    "continuous": ("identity",),
+}
+
+ColumnName = Annotated[str, Field(min_length=1, max_length=500)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Label = Annotated[str | StrictBool | StrictInt | StrictFloat, AfterValidator(label_text)]
+
+
+def _refuse(code: str, field: str, message: str) -> PydanticCustomError:
+    """The error's type is its stable code, and its context names the spec field."""
+    return PydanticCustomError(code, "{message}", {"field": field, "message": message})
+
+
+def _outside(names: Iterable[str], allowed: Iterable[str]) -> list[str]:
+    keys = {label_key(name) for name in allowed}
+    return [name for name in names if label_key(name) not in keys]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class ReadOptions(_Strict):
+    """How to read a file, where its content leaves that open."""
+
+    sheet: str | None = None
+    """The Excel sheet to read. Default: the first with the named columns."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, needed where `1,234` could be read both ways."""
+    encoding: str | None = None
+    """The text encoding, such as `cp1250`, needed where the file does not show it."""
+    missing_values: list[Label] = []
+    """Further codes that mean missing, such as -99."""
+
+
+class PropensitySpec(_Strict):
+    """How treatment was assigned. Give exactly one field."""
+
+    covariates: list[ColumnName] | None = None
+    """Fit a logistic model on these columns."""
+    probability: Probability | dict[str, Probability] | None = None
+    """The known chance of the non-control arm, or of each arm by label."""
+    column: ColumnName | None = None
+    """A column that holds each patient's chance of the non-control arm."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(v is not None for v in (self.covariates, self.probability, self.column)) != 1:
+            message = "Give exactly one of `covariates`, `probability` and `column`."
+            raise _refuse("invalid_spec", "propensity", message)
+        return self
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.column] if self.column else self.covariates or []
+
+
+class StageSpec(_Strict):
+    """One treatment decision."""
+
+    treatment: ColumnName
+    covariates: list[ColumnName]
+    control: Label | None = None
+    tailoring: list[ColumnName] | None = None
+    propensity: PropensitySpec | None = None
+
+    @property
+    def predictors(self) -> list[str]:
+        return [*self.covariates, *(self.propensity.columns if self.propensity else [])]
+
+
+class Spec(ReadOptions):
+    """What to fit."""
+
+    outcome: ColumnName
+    """The outcome column."""
+    family: Family
+    better: Literal["higher", "lower"]
+    """Which direction of the outcome is good for the patient."""
+    treatment: ColumnName | None = None
+    """The treatment column. Required without `stages`."""
+    covariates: list[ColumnName] | None = None
+    """Columns measured before treatment. Required without `stages`."""
+    name: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
+    """Fitting again under a name adds a version. Default: a generated one."""
+    control: Label | None = None
+    """The control arm. Default: the evident one, else the first in sorted order."""
+    event: Label | None = None
+    """The label of a binary outcome that counts as 1. Needed unless it is evident."""
+    link: LinkName | None = None
+    """Default by family: log, logit, identity. Binary outcomes also take log and identity."""
+    tailoring: list[ColumnName] | None = None
+    """The covariates that may enter the blip. Default: all."""
+    keep: list[ColumnName] = []
+    """Covariates that selection may not drop."""
+    categorical: list[ColumnName] = []
+    """Columns of numbers that are codes."""
+    propensity: PropensitySpec | None = None
+    """Default: fitted on `covariates`."""
+    method: MethodName = "pdr"
+    penalty: PenaltyName = "adaptive-lasso"
+    tuning: Literal["gic", "cv"] = "gic"
+    false_tailoring_rate: Probability | None = 0.05
+    """The accepted chance of tailoring on noise. Null skips the confirmation step of `pdr`."""
+    exposure: ColumnName | None = None
+    """A column of time at risk."""
+    weights: ColumnName | None = None
+    """A column of sampling weights."""
+    cluster: ColumnName | None = None
+    """A column of cluster ids."""
+    missing: Literal["error", "drop", "impute"] = "error"
+    validation_folds: int = Field(5, ge=0, le=20)
+    """Folds for the cross-fitted value of the rule; 0 skips validation."""
+    bootstrap: int = Field(0, ge=0, le=2000)
+    """Replicates for selection stability."""
+    splines: list[ColumnName] = []
+    """Covariates that may get a smooth curve."""
+    dose_bins: Annotated[int, Field(ge=2, le=20)] | None = None
+    """Cut a numeric treatment into this many bins, a bin for zero included."""
+    stages: Annotated[list[StageSpec], Field(min_length=1, max_length=6)] | None = None
+    """Several decisions, first stage first, in place of `treatment` and `covariates`."""
+    seed: int = Field(0, ge=0, lt=2**32)
+
+    @property
+    def decisions(self) -> list[StageSpec]:
+        """The stages; a spec without `stages` has one."""
+        if self.stages:
+            return self.stages
+        return [StageSpec.model_construct(**{f: getattr(self, f) for f in StageSpec.model_fields})]
+
+    @property
+    def link_name(self) -> LinkName:
+        if self.link:
+            return self.link
+        return "log" if self.stages and self.family == "binary" else LINKS_BY_FAMILY[self.family][0]
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column that the fit reads."""
+        staged = [name for s in self.decisions for name in (s.treatment, *s.predictors)]
+        named = [self.outcome, *staged, self.exposure, self.weights, self.cluster]
+        return list(dict.fromkeys(name for name in named if name))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_shape()
+        self._check_combinations()
+        for index, stage in enumerate(self.decisions):
+            self._check_roles(stage, self.decisions[index + 1 :])
+        covariates = [name for stage in self.decisions for name in stage.covariates]
+        for field, allowed in (
+            ("keep", covariates),
+            ("splines", covariates),
+            ("categorical", self.columns),
+        ):
+            if stray := _outside(getattr(self, field), allowed):
+                message = f"`{field}` lists {stray[0]!r}. Add it to `covariates`, or remove it."
+                raise _refuse("invalid_spec", field, message)
+        return self
+
+    def _check_shape(self) -> None:
+        for field in StageSpec.model_fields:
+            given = getattr(self, field) is not None
+            if self.stages and given:
+                message = f"With `stages`, give `{field}` inside each stage."
+                raise _refuse("invalid_spec", field, message)
+            if not self.stages and not given and StageSpec.model_fields[field].is_required():
+                raise _refuse("invalid_spec", field, f"`{field}` is required, or give `stages`.")
+        if self.validation_folds == 1:
+            message = "`validation_folds` must be 2 or more, or 0 to skip validation."
+            raise _refuse("invalid_spec", "validation_folds", message)
+
+    def _check_combinations(self) -> None:
+        links = LINKS_BY_FAMILY[self.family]
+        unsupported = {
+            "link": self.link_name not in links
+            and f"A {self.family} outcome takes the link {' or '.join(links)}.",
+            "event": self.event is not None
+            and self.family != "binary"
+            and "`event` is for binary outcomes. Remove it, or set `family` to binary.",
+            "exposure": self.exposure
+            and self.link_name != "log"
+            and "`exposure` is a log offset, so it needs the log link.",
+            "stages": self.stages
+            and self.link_name == "logit"
+            and "The logit link is not supported with `stages`. Use log or identity.",
+            "dose_bins": self.stages
+            and self.dose_bins
+            and "`dose_bins` is not supported with `stages`. Bin the doses in the file.",
+        }
+        for field, message in unsupported.items():
+            if message:
+                raise _refuse("unsupported_combination", field, message)
+
+    def _check_roles(self, stage: StageSpec, later: list[StageSpec]) -> None:
+        roles = {label_key(s.treatment): "a later stage's treatment" for s in later}
+        roles[label_key(self.outcome)] = "the outcome"
+        if role := roles.get(label_key(stage.treatment)):
+            message = f"{stage.treatment!r} is both the treatment and {role}. Name another column."
+            raise _refuse("column_role_conflict", "treatment", message)
+        roles[label_key(stage.treatment)] = "the treatment"
+        for name in stage.predictors:
+            if role := roles.get(label_key(name)):
+                field = "covariates" if name in stage.covariates else "propensity"
+                message = (
+                    f"{name!r} is {role}, so it is not known before the decision. "
+                    f"Remove it from `{field}`."
+                )
+                raise _refuse("column_role_conflict", field, message)
+        keys = [label_key(name) for name in stage.covariates]
+        if len(set(keys)) < len(keys):
+            twice = next(name for name in stage.covariates if keys.count(label_key(name)) > 1)
+            raise _refuse("invalid_spec", "covariates", f"{twice!r} is listed twice. List it once.")
+        if stray := _outside(stage.tailoring or [], stage.covariates):
+            message = f"`tailoring` lists {stray[0]!r}. Add it to `covariates`, or remove it."
+            raise _refuse("invalid_spec", "tailoring", message)
