@@ -1,0 +1,85 @@
+"""Plots that check the fit: overlap, balance and calibration."""
+
+import numpy as np
+
+from app.report import text
+from app.report.plots.canvas import HALF, INK, MUTED, SERIES, Canvas, Plot
+from service.model import Stage
+from service.model.evidence import Balance, CalibrationGroup, Overlap
+
+MAX_TERMS = 20
+USUAL_IMBALANCE = 0.1
+
+
+def overlaps(canvas: Canvas, stage: Stage) -> list[Plot]:
+    counted = stage.diagnostics.overlap
+    # With two arms, the control's plot is the other's mirror image.
+    return [_overlap(canvas, arm) for arm in (counted[-1:] if len(stage.arms) == 2 else counted)]
+
+
+def _overlap(canvas: Canvas, overlap: Overlap) -> Plot:
+    axes = canvas.axes(HALF, 2.3, left=0.8)
+    edges = np.linspace(0, 1, len(overlap.given) + 1)
+    axes.stairs(overlap.given, edges, fill=True, color=SERIES[0])
+    axes.stairs(-np.array(overlap.others), edges, fill=True, color=MUTED, alpha=0.55)
+    axes.axhline(0, color=INK, linewidth=0.6)
+    axes.locator_params(axis="y", integer=True)
+    axes.yaxis.set_major_formatter(lambda value, _: text.count(abs(value)))
+    axes.set(xlim=(0, 1), ylabel="patients", xlabel=f"chance of {text.shorten(overlap.arm, 26)}")
+    spans = [
+        f"{who}, from {edges[used[0]]:.2f} to {edges[used[-1] + 1]:.2f}"
+        for who, counts in (("those given it", overlap.given), ("the others", overlap.others))
+        if len(used := np.flatnonzero(counts))
+    ]
+    alt = f"Histogram of the chance of getting {overlap.arm}: among {'; among '.join(spans)}."
+    return canvas.finish(axes, alt, key=[("series-0", f"got {overlap.arm}"), ("muted", "did not")])
+
+
+def balance(canvas: Canvas, terms: list[Balance]) -> Plot:
+    worst = sorted(terms, key=lambda term: -max(term.before, term.after))[:MAX_TERMS]
+    axes = canvas.rows([term.term for term in worst])
+    rows, before, after = range(len(worst)), [t.before for t in worst], [t.after for t in worst]
+    axes.hlines(rows, before, after, color=MUTED, linewidth=0.6)
+    axes.plot(before, rows, "o", color=MUTED, markerfacecolor="white", clip_on=False)
+    axes.plot(after, rows, "o", color=SERIES[0], clip_on=False)
+    axes.axvline(USUAL_IMBALANCE, color=INK, linewidth=0.8, linestyle="--")
+    axes.set_xlim(0, 1.1 * max(USUAL_IMBALANCE, *before, *after))
+    axes.set_xlabel("absolute standardised mean difference")
+    parts = (f"{term.term}: {term.before:.2f}, then {term.after:.2f}" for term in worst)
+    return canvas.finish(
+        axes,
+        f"Imbalance before and after weighting. {'; '.join(parts)}.",
+        f"The {MAX_TERMS} least balanced of {len(terms)} terms" if len(terms) > MAX_TERMS else "",
+        [("hollow", "before weighting"), ("series-0", "after weighting")],
+    )
+
+
+def calibrations(canvas: Canvas, stage: Stage) -> list[Plot]:
+    by_arm: dict[str, list[CalibrationGroup]] = {}
+    for group in stage.diagnostics.calibration:
+        by_arm.setdefault(group.arm, []).append(group)
+    return [
+        _calibration(canvas, groups, f"{arm} against {stage.control}")
+        for arm, groups in by_arm.items()
+    ]
+
+
+def _calibration(canvas: Canvas, groups: list[CalibrationGroup], title: str) -> Plot:
+    axes = canvas.axes(HALF, 2.3, left=0.8)
+    places = range(1, len(groups) + 1)
+    lows, highs = zip(*(group.observed.ci for group in groups), strict=True)
+    axes.axhline(0, color=INK, linewidth=0.8, linestyle="--")
+    axes.vlines(places, lows, highs, color=SERIES[0], linewidth=1.6)
+    axes.plot(places, [group.observed.estimate for group in groups], "o", color=SERIES[0])
+    predicted = [group.predicted for group in groups]
+    axes.plot([p + 0.18 for p in places], predicted, "o", color=MUTED, markerfacecolor="white")
+    axes.set_xticks(places)
+    axes.set_xlim(0.5, len(groups) + 0.5)
+    axes.set(xlabel="group, by held-out blip", ylabel="difference in means")
+    parts = (
+        f"{text.count(group.n)} patients, predicted {text.number(group.predicted)}, observed "
+        f"{text.number(group.observed.estimate)} ({text.interval(group.observed.ci)})"
+        for group in groups
+    )
+    alt = f"Observed and predicted effect in each group: {'; '.join(parts)}."
+    return canvas.finish(axes, alt, title, [("series-0", "observed"), ("hollow", "predicted")])

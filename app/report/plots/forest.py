@@ -1,0 +1,74 @@
+"""Estimates with their intervals: the blip's coefficients, and the value of the rule."""
+
+import math
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
+
+from app.report import text
+from app.report.effects import average_blip, strength
+from app.report.plots.canvas import INK, MUTED, SERIES, Canvas, Plot
+from service.model import Coefficient, Estimate, Model, Stage
+
+MAX_TERMS = 20
+MAX_POLICIES = 12
+
+
+def coefficients(canvas: Canvas, model: Model, stage: Stage, arm: str) -> Plot:
+    terms = stage.blip[arm][1:]
+    ranked = sorted(range(len(terms)), key=lambda index: -strength(terms[index]))
+    rows = [("Average patient", average_blip(stage, arm))]
+    rows += [_per_round_step(stage, terms[index]) for index in sorted(ranked[:MAX_TERMS])]
+    axes = _forest(canvas, rows, [INK] + [SERIES[0]] * (len(rows) - 1))
+    axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
+    axes.set_xlabel(f"{model.scale} ({model.spec.better} favours {text.shorten(arm, 30)})")
+    title = f"{arm} against {stage.control}"
+    if len(terms) > MAX_TERMS:
+        title += f": the {MAX_TERMS} strongest of {len(terms)} terms"
+    return canvas.finish(axes, _describe(rows), title)
+
+
+def values(canvas: Canvas, model: Model, value: Estimate, fixed: dict[str, Estimate]) -> Plot:
+    best_first = sorted(
+        fixed.items(), key=lambda item: item[1].estimate, reverse=model.spec.better == "higher"
+    )
+    rows = [("Follow the rule", value)]
+    rows += [(f"All: {policy}", estimate) for policy, estimate in best_first[:MAX_POLICIES]]
+    axes = _forest(canvas, rows, [SERIES[0]] + [MUTED] * (len(rows) - 1))
+    outcome = text.shorten(model.spec.outcome, 34)
+    axes.set_xlabel(f"mean {outcome} ({model.spec.better} is better)")
+    title = f"The best {MAX_POLICIES} of {len(fixed)}" if len(fixed) > MAX_POLICIES else ""
+    return canvas.finish(axes, _describe(rows), title)
+
+
+def gain(canvas: Canvas, estimate: Estimate) -> Plot:
+    rows = [("Gain from tailoring", estimate)]
+    axes = _forest(canvas, rows, [SERIES[0]])
+    axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
+    axes.set_xlabel("gain in the mean outcome (above 0, tailoring helps)")
+    return canvas.finish(axes, _describe(rows))
+
+
+def _per_round_step(stage: Stage, term: Coefficient) -> tuple[str, Estimate]:
+    """A slope per dollar would vanish beside one per year, so each gets a step of its own size."""
+    ends = next(variable.range for variable in stage.variables if variable.name == term.variable)
+    if ends is None or ends[0] >= ends[1] or term.curve is not None:
+        return term.term, term
+    step = 10.0 ** math.floor(math.log10(ends[1] - ends[0]))
+    if step == 1:
+        return term.term, term
+    scaled = Estimate(estimate=term.estimate * step, ci=(term.ci[0] * step, term.ci[1] * step))
+    return f"{term.term}, per {text.tick(step)}", scaled
+
+
+def _forest(canvas: Canvas, rows: Sequence[tuple[str, Estimate]], colours: Sequence[str]) -> Axes:
+    axes = canvas.rows([label for label, _ in rows])
+    for position, ((_, row), colour) in enumerate(zip(rows, colours, strict=True)):
+        axes.plot(row.ci, [position, position], color=colour, linewidth=1.6)
+        axes.plot(row.estimate, position, "o", color=colour)
+    return axes
+
+
+def _describe(rows: Sequence[tuple[str, Estimate]]) -> str:
+    parts = (f"{name}: {text.number(row.estimate)} ({text.interval(row.ci)})" for name, row in rows)
+    return f"Estimates with 95% intervals. {'; '.join(parts)}."

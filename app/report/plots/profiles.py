@@ -1,0 +1,141 @@
+"""The effect of each arm across each tailoring variable."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, MaxNLocator
+
+from app.report import text
+from app.report.effects import Floats, Profile, profile, strength
+from app.report.plots.canvas import HALF, INK, MUTED, SERIES, Canvas, Plot
+from service.model import Model, Stage, Variable
+
+MAX_PANELS = 12
+MAX_LEVELS = 15
+LINE_STYLES, MARKERS = ("-", "--", "-."), ("o", "s", "^")
+# Beyond this a log ratio means only "no information", and its exponential overflows.
+MAX_LOG_RATIO = 200
+
+
+def drawn_variables(stage: Stage) -> list[Variable]:
+    """The tailoring variables that get a plot: all of them, or the strongest."""
+    terms = sorted((t for blip in stage.blip.values() for t in blip[1:]), key=strength)
+    ranked = list(dict.fromkeys(term.variable for term in reversed(terms)))
+    room = max(MAX_PANELS // len(_arm_groups(stage)), 1)
+    return [variable for variable in stage.variables if variable.name in ranked[:room]]
+
+
+def profiles(canvas: Canvas, model: Model, stage: Stage) -> list[Plot]:
+    drawn = [profile(stage, variable) for variable in drawn_variables(stage)]
+    if not drawn:
+        return []
+    # One scale for every panel, so that a weak variable looks weak.
+    bands = [band for across in drawn for band in across.bands.values()]
+    low = min(0.0, *(band.low.min() for band in bands))
+    high = max(0.0, *(band.high.max() for band in bands))
+    margin = 0.14 * (high - low) or 1.0
+    limits = (low - margin, high + margin)
+    return [
+        _panel(canvas, model, stage, across, arms, limits)
+        for across in drawn
+        for arms in _arm_groups(stage)
+    ]
+
+
+def _arm_groups(stage: Stage) -> list[list[str]]:
+    """More bands than colours in one panel could not be read."""
+    size = len(SERIES)
+    return [stage.arms[first : first + size] for first in range(1, len(stage.arms), size)]
+
+
+def _panel(
+    canvas: Canvas,
+    model: Model,
+    stage: Stage,
+    across: Profile,
+    arms: Sequence[str],
+    limits: tuple[float, float],
+) -> Plot:
+    axes = canvas.axes(HALF, 2.6, left=0.75)
+    shown = slice(MAX_LEVELS if across.levels else None)
+    positions = across.positions[shown]
+    for index, arm in enumerate(arms):
+        band, colour = across.bands[arm], SERIES[index]
+        if across.levels:
+            beside = positions + 0.16 * (index - (len(arms) - 1) / 2)
+            axes.vlines(beside, band.low[shown], band.high[shown], color=colour, linewidth=1.6)
+            axes.plot(beside, band.estimate[shown], MARKERS[index], color=colour)
+        else:
+            axes.fill_between(positions, band.low, band.high, color=colour, alpha=0.16, linewidth=0)
+            axes.plot(positions, band.estimate, LINE_STYLES[index], color=colour)
+    if across.levels:
+        _label_levels(axes.xaxis, across.levels[shown])
+        axes.set_xlim(-0.5, len(positions) - 0.5)
+    else:
+        axes.margins(x=0)
+    axes.axhline(0, color=INK, linewidth=0.8, linestyle="--")
+    if model.spec.link_name != "identity":
+        _label_ratios(axes.yaxis, *limits)
+    axes.set_ylim(limits)
+    axes.set_ylabel(model.measure)
+    if len(across.levels) <= 4:
+        axes.set_xlabel(text.shorten(across.variable.name, 36))
+
+    sides = [stage.control, arms[0] if len(arms) == 1 else "the arm drawn"]
+    below, above = sides if model.spec.better == "higher" else sides[::-1]
+    for height, arrow, arm in ((0.945, "↑", above), (0.025, "↓", below)):
+        note = f"{arrow} favours {text.shorten(arm, 24)}"
+        axes.text(0.02, height, note, transform=axes.transAxes, color=MUTED)
+
+    title = across.variable.name
+    if len(across.levels) > MAX_LEVELS:
+        title += f": the first {MAX_LEVELS} of {len(across.levels)} levels"
+    key = [(f"series-{i}", arm) for i, arm in enumerate(arms)] if len(stage.arms) > 2 else []
+    return canvas.finish(axes, _describe(model, stage, across, arms), title, key)
+
+
+def _label_levels(axis: Axis, levels: Sequence[str]) -> None:
+    if len(levels) <= 4:
+        labels = [text.shorten(level, 36 // len(levels)) for level in levels]
+        axis.set_ticks(range(len(levels)), labels)
+    else:
+        labels = [text.shorten(level, 14) for level in levels]
+        axis.set_ticks(range(len(levels)), labels, rotation=60, ha="right", rotation_mode="anchor")
+        axis.figure.subplots_adjust(bottom=0.38)
+
+
+def _label_ratios(axis: Axis, low: float, high: float) -> None:
+    """The axis is linear in the log ratio; its ticks are round ratios."""
+    ends = _ratio(np.array([low, high]))
+    locator: MaxNLocator | LogLocator
+    if high - low < 1.8:
+        locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+    else:
+        locator = LogLocator(subs=(1, 2, 5) if high - low < 6 else (1,), numticks=7)
+    ratios = [ratio for ratio in locator.tick_values(*ends) if ends[0] <= ratio <= ends[1]]
+    labels = [text.tick(r) if 1e-3 <= r <= 1e4 else f"{r:.0e}" for r in ratios]
+    axis.set_ticks([math.log(ratio) for ratio in ratios], labels)
+
+
+def _ratio(blip: Floats) -> Floats:
+    return np.exp(np.clip(blip, -MAX_LOG_RATIO, MAX_LOG_RATIO))
+
+
+def _describe(model: Model, stage: Stage, across: Profile, arms: Sequence[str]) -> str:
+    last = len(across.positions) - 1
+    points = dict(enumerate(across.levels)) or {
+        index: text.tick(across.positions[index]) for index in (0, last // 2, last)
+    }
+    sentences = [f"The {model.measure} across {across.variable.name}, with 95% intervals."]
+    for arm in arms:
+        band = across.bands[arm]
+        blips = np.array([band.estimate, band.low, band.high])
+        middle, low, high = blips if model.spec.link_name == "identity" else _ratio(blips)
+        parts = (
+            f"at {label}, {text.number(middle[i])} ({text.interval((low[i], high[i]))})"
+            for i, label in points.items()
+        )
+        sentences.append(f"{arm} against {stage.control}: {'; '.join(parts)}.")
+    return " ".join(sentences)

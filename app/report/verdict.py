@@ -1,0 +1,31 @@
+"""The headline answer to "does tailoring help?"."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from service.model import Model
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Literal["good", "caution", "plain"]
+    headline: str
+    detail: str
+
+
+def verdict(model: Model) -> Verdict:
+    validation = model.validation
+    detail = (
+        validation.summary
+        if validation
+        else "Validation was skipped. Fit again with validation folds before relying on the rule."
+    )
+    if not model.tailoring_variables:
+        return Verdict("plain", "This rule does not tailor", detail)
+    if validation is None:
+        return Verdict("caution", "Whether tailoring helps was not checked", detail)
+    if validation.gain is None:
+        return Verdict("caution", "These data cannot tell whether tailoring helps", detail)
+    if not validation.established:
+        return Verdict("caution", "A gain from tailoring is not established", detail)
+    return Verdict("good", "Tailoring helped on held-out patients", detail)
