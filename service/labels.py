@@ -5,7 +5,7 @@ import unicodedata
 
 Scalar = str | bool | int | float
 
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 _WHOLE_NUMBER = re.compile(r"([+-]?[0-9]+)\.0+")
 
 
@@ -15,7 +15,7 @@ def label_text(value: Scalar) -> str:
         return "true" if value else "false"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
-    text = " ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split())
+    text = " ".join(unicodedata.normalize("NFC", str(value)).translate(INVISIBLE).split())
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
 

@@ -1,0 +1,117 @@
+"""A column as its file holds it, before anything is assumed about what it means."""
+
+import datetime
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from service.labels import label_text
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Codes = NDArray[np.int32]
+
+# Longer whole numbers are ids, and two of them could round to the same float.
+LARGEST_EXACT = 2**53
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Each cell is a stored number, a piece of text, or empty."""
+
+    numbers: Floats
+    """NaN where the cell is text or empty."""
+    text: pa.Array | pa.ChunkedArray | None = None
+    """Null where the cell is a number or empty; None if all are."""
+    labels: Mapping[float | str, str] = field(default_factory=dict)
+    """The value labels of an SPSS or Stata file."""
+    nested: bool = False
+    """Whether some text stands for a list or an object."""
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def entry(self, index: int) -> str:
+        """One cell as it was written."""
+        number = float(self.numbers[index])
+        if not math.isnan(number):
+            return label_text(number)
+        return "" if self.text is None else self.text[int(index)].as_py() or ""
+
+    def distinct_text(self) -> tuple[pa.Array, Codes]:
+        """The distinct pieces of text, and each cell's index into them or -1."""
+        if self.text is None:
+            return pa.array([], pa.string()), np.full(len(self), -1, np.int32)
+        encoded = pc.dictionary_encode(self.text)
+        if isinstance(encoded, pa.ChunkedArray):
+            encoded = encoded.combine_chunks()
+        return encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
+
+
+def no_numbers(length: int) -> Floats:
+    """All NaN, in no memory."""
+    return np.broadcast_to(np.nan, length)
+
+
+def from_text(text: pa.Array | pa.ChunkedArray) -> Cells:
+    return Cells(no_numbers(len(text)), text)
+
+
+def from_values(values: Sequence[Any]) -> Cells:
+    """From Python objects, as JSON and spreadsheets give them."""
+    types = set(map(type, values)) - {type(None)}
+    try:
+        if types <= {int, float}:
+            numbers = np.array(values, dtype=np.float64)
+            if int not in types or not (np.abs(numbers) >= LARGEST_EXACT).any():
+                return Cells(numbers)
+        elif types == {str}:
+            return from_text(pa.array(values, pa.string()))
+    except (OverflowError, UnicodeError):
+        pass  # Taken one at a time below, these become text.
+    plain = [_plain(value) for value in values]
+    return Cells(
+        np.array([v if isinstance(v, float) else np.nan for v in plain], dtype=np.float64),
+        pa.array([v if isinstance(v, str) else None for v in plain], pa.string()),
+        nested=any(issubclass(kind, list | tuple | dict | np.ndarray) for kind in types),
+    )
+
+
+def from_arrow(array: pa.Array | pa.ChunkedArray) -> Cells:
+    kind = array.type
+    if pa.types.is_dictionary(kind):
+        return from_arrow(array.cast(kind.value_type))
+    if pa.types.is_float32(kind) or pa.types.is_decimal(kind):
+        # By way of its shortest spelling, so that 0.1 stays 0.1.
+        return from_arrow(array.cast(pa.string()).cast(pa.float64()))
+    if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_null(kind):
+        numbers = array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+        if not pa.types.is_integer(kind) or not (np.abs(numbers) >= LARGEST_EXACT).any():
+            return Cells(numbers)
+    try:
+        return from_text(array.cast(pa.string()))
+    except pa.ArrowException:
+        return from_values(array.to_pylist())
+
+
+def _plain(value: Any) -> float | str | None:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, float):
+        return value
+    if isinstance(value, bool):
+        return label_text(value)
+    if isinstance(value, int | Decimal) and -LARGEST_EXACT < value < LARGEST_EXACT:
+        return float(value)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    text = json.dumps(value, default=str) if isinstance(value, list | dict) else str(value)
+    return text.encode(errors="replace").decode()

@@ -1,0 +1,183 @@
+"""CSV and its relatives, streamed through Arrow's parser as text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import zip_longest
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from service.errors import InputError, ServiceError
+from service.tables.cells import Cells, Floats, Mask, no_numbers
+from service.tables.content import Content, Request
+from service.tables.formats.layout import Layout, find_layout
+from service.tables.header import data_rows, filled
+from service.tables.numbers import Notation, cast_plain, marks_shown
+from service.tables.size import check_limit, check_shape
+from service.tables.source import Source, chunks, open_source, read_bytes
+from service.values import Mark
+
+_HEAD_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 23
+_MEASUREMENT = re.compile(r"-?[0-9]+([.,])[0-9]{4,}")
+
+Block = pa.Array | Floats
+
+
+def read_delimited(source: Source, request: Request) -> Content:
+    """`source` is UTF-8."""
+    head = read_bytes(source, _HEAD_BYTES)
+    layout = find_layout(head.decode(errors="ignore"), request.wanted_keys)
+    check_limit(len(layout.headers), "max_columns", request.limits)
+    quotes = any(b'"' in chunk for chunk in chunks(source))
+    with open_source(source) as stream:
+        stream.seek(layout.offset)
+        try:
+            return _read(stream, layout, request, quotes)
+        except pa.ArrowInvalid:
+            pass
+    with open_source(source) as stream:
+        stream.seek(layout.offset)
+        return _read(_evened(stream, layout, request), layout, request, quotes=False)
+
+
+def _read(stream: BinaryIO, layout: Layout, request: Request, quotes: bool) -> Content:
+    kept: dict[int, list[Block]] = {i: [] for i, h in enumerate(layout.headers) if request.keeps(h)}
+    counts, worded, rows = [np.zeros(0, np.int32)], [np.zeros(0, bool)], 0
+    for batch in _batches(stream, layout):
+        if quotes:
+            _check_quotes(batch, layout, layout.first_row + sum(map(len, counts)))
+        counts.append(_filled_counts(batch))
+        worded.append(_has_words(batch.column(0), counts[-1] == 1))
+        check_shape(
+            rows := rows + int(np.count_nonzero(counts[-1])), len(layout.headers), request.limits
+        )
+        check_limit(sum(map(len, counts)) * len(layout.headers), "max_cells", request.limits)
+        for position, blocks in kept.items():
+            blocks.append(_compact(batch.column(position), request))
+    keep, notices = data_rows(np.concatenate(counts), np.concatenate(worded), layout.first_row)
+    columns = {position: _joined(kept.pop(position), keep) for position in list(kept)}
+    pa.default_memory_pool().release_unused()
+    shown = marks_shown(zip_longest(*layout.sample))
+    usual: Mark | None = (
+        None if layout.delimiter == ";" or "," in shown and layout.delimiter != "," else "."
+    )
+    numbers = np.flatnonzero(keep) + layout.first_row
+    return Content(layout.headers, columns.__getitem__, numbers, Notation(shown, usual), notices)
+
+
+def _batches(stream: BinaryIO, layout: Layout) -> Iterator[pa.RecordBatch]:
+    """Blank lines stay in as blank rows, so that rows keep their numbers."""
+    if not stream.read(1):
+        return
+    stream.seek(-1, io.SEEK_CUR)
+    names = [str(position) for position in range(len(layout.headers))]
+    yield from pyarrow.csv.open_csv(
+        stream,
+        pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES),
+        pyarrow.csv.ParseOptions(
+            delimiter=layout.delimiter, newlines_in_values=True, ignore_empty_lines=False
+        ),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+        ),
+    )
+
+
+def _filled_counts(batch: pa.RecordBatch) -> np.typing.NDArray[np.int32]:
+    """Filled cells in each row, counted only until every row is known to have three."""
+    counts = np.zeros(batch.num_rows, np.int32)
+    for column in batch.columns:
+        counts += pc.binary_length(pc.utf8_trim_whitespace(column)).to_numpy() > 0
+        if (counts >= 3).all():
+            break
+    return counts
+
+
+def _has_words(column: pa.Array, among: Mask) -> Mask:
+    if not among.any():
+        return among
+    found: Mask = pc.match_substring_regex(column, r"\pL.* ").to_numpy(zero_copy_only=False)
+    return found
+
+
+def _check_quotes(batch: pa.RecordBatch, layout: Layout, first_row: int) -> None:
+    for column in batch.columns:
+        text = column.buffers()[2].to_pybytes()
+        if re.search(rb'\s"', text) and pc.any(pc.match_substring_regex(column, r'^ +"')).as_py():
+            raise pa.ArrowInvalid("Arrow does not see a quote that follows a space.")
+        if b"\n" in text or b"\r" in text:
+            for index, cell in enumerate(column.to_pylist()):
+                _check_cell(cell, layout, first_row + index)
+
+
+def _check_cell(cell: str, layout: Layout, row: int) -> None:
+    """A stray quote swallows the rows after it into one cell, and no parser objects."""
+    lines = cell.splitlines()[1:]
+    separators = len(layout.headers) - 1
+    whole_rows = sum(line.count(layout.delimiter) >= separators for line in lines)
+    if lines and whole_rows >= max(len(lines) - 1, 1):
+        detail = (
+            f"A quote opens in row {row} and takes in the rows after it. "
+            'Close it, or write a quote inside a cell as "".'
+        )
+        raise InputError.at("file", "unclosed_quote", detail, row)
+
+
+def _evened(stream: BinaryIO, layout: Layout, request: Request) -> BinaryIO:
+    """The slow way, for rows of unequal width: mend those that lose nothing, or name the row."""
+    width = len(layout.headers)
+    out = io.StringIO()
+    writer = csv.writer(out, delimiter=layout.delimiter)
+    text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
+    after_gap = False
+    rows = csv.reader(text, delimiter=layout.delimiter, skipinitialspace=True)
+    for number, row in enumerate(rows, layout.first_row):
+        check_limit((number - layout.first_row) * width, "max_cells", request.limits)
+        for cell in row:
+            _check_cell(cell, layout, number)
+        if row == ["\x1a"]:  # The end-of-file mark of DOS.
+            row = []
+        blank = not filled(row)
+        after_gap = blank or (after_gap and len(row) == 1)
+        if filled(row[width:]) or (filled(layout.headers[len(row) :]) and not after_gap):
+            raise _ragged(number, len(row), width)
+        writer.writerow(row[:width] + [""] * (width - len(row)))
+    return io.BytesIO(out.getvalue().encode())
+
+
+def _ragged(row: int, found: int, width: int) -> ServiceError:
+    detail = (
+        f"Row {row} has {found} cells and the header has {width}. Give every row one cell for "
+        "each column, and put quotes round a cell that holds the separator."
+    )
+    return InputError.at("file", "ragged_row", detail, row)
+
+
+def _compact(text: pa.Array, request: Request) -> Block:
+    """Long decimals take twice the memory as text, and can be neither codes nor thousands."""
+    if request.verbatim or len(text) < 1000:
+        return text
+    found = next(filter(None, map(_MEASUREMENT.fullmatch, text[:20].to_pylist())), None)
+    if not found or request.options.decimal not in (None, found[1]):
+        return text
+    numbers = cast_plain(text, "." if found[1] == "." else ",")
+    return text if numbers is None else numbers
+
+
+def _joined(blocks: list[Block], keep: Mask) -> Cells:
+    stored = [isinstance(block, np.ndarray) for block in blocks]
+    pairs = list(zip(blocks, stored, strict=True))
+    numbers, text = no_numbers(int(keep.sum())), None
+    if any(stored):
+        numbers = np.concatenate([b if s else no_numbers(len(b)) for b, s in pairs])
+        numbers = numbers if keep.all() else numbers[keep]
+    if not all(stored):
+        text = pa.chunked_array([pa.nulls(len(b), pa.string()) if s else b for b, s in pairs])
+        text = text if keep.all() else text.filter(pa.array(keep))
+    return Cells(numbers, text)

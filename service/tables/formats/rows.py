@@ -1,0 +1,45 @@
+"""Rows given as objects, as in a JSON request."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any
+
+from service.errors import InputError
+from service.labels import label_key
+from service.tables.cells import Cells, from_values
+from service.tables.content import Content, Request
+from service.tables.size import check_limit, check_shape
+
+
+def read_rows(rows: Sequence[Mapping[str, Any]], request: Request) -> Content:
+    check_limit(len(rows), "max_rows", request.limits)
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, dict | Mapping):
+            detail = f'Row {number} is not an object. Write each row as {{"column": value}}.'
+            raise InputError.at("rows", "invalid_rows", detail, number)
+    keys = dict.fromkeys(chain.from_iterable(rows))
+    check_shape(len(rows), len(keys), request.limits)
+    columns = _columns(list(keys), rows)
+
+    def cells(position: int) -> Cells:
+        first, *others = columns[position]
+        values = [row.get(first) for row in rows]
+        for key in others:
+            values = [row.get(key, value) for row, value in zip(rows, values, strict=True)]
+        return from_values(values)
+
+    headers = [str(spellings[0]).encode(errors="replace").decode() for spellings in columns]
+    return Content(headers, cells, range(1, len(rows) + 1))
+
+
+def _columns(keys: list[str], rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:
+    """Spellings of a name in different rows are one column. In the same row they are two."""
+    spellings = defaultdict(list)
+    for key in keys:
+        spellings[label_key(key)].append(key)
+    columns = []
+    for group in spellings.values():
+        clash = len(group) > 1 and any(len(row.keys() & group) > 1 for row in rows)
+        columns += [[key] for key in group] if clash else [group]
+    return columns

@@ -1,0 +1,71 @@
+"""Telling a category from the columns that only look like one: ids, dates, notes, spoilt numbers."""
+
+import re
+from typing import Literal
+
+import numpy as np
+
+from service.tables.cells import Floats
+from service.tables.columns import CategoryColumn
+from service.values import plain_number
+
+Impostor = Literal["id", "text", "date", "mixed"]
+
+# With fewer distinct values than this, that they never repeat is no sign of an id.
+_FEW = 10
+
+_ID_NAME = re.compile(
+    r"(?i:(?:.*[\W_])?(?:id|mrn|uuid|identifier)|id[\W_].*|unnamed: 0|rownames?|u?subjid|seqn|pid"
+    r"|(?:patient|pat|pt|subject|subj|participant|record|case|person|study|row)"
+    r"[\W_]?(?:id|no|nr|num|number)?\.?)|.*[a-z]I[Dd]"
+)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
+_DATE = re.compile(
+    r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){1,2}"
+    rf"|\d\d?[-. ]*{_MONTH}[-, ]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})(?:[t, ]+{_TIME})?",
+    re.IGNORECASE,
+)
+_CLOCK = re.compile(_TIME, re.IGNORECASE)
+_QUANTITY = re.compile(r"[-<>≤≥=~≈$€£¥( ]*\d[\d.,' ]*(?:[+%*)€]| ?[^\W\d][^\s\d]{0,7})?")
+
+
+def is_numeric_id(name: str, values: Floats) -> bool:
+    if not _ID_NAME.fullmatch(name.strip()):
+        return False
+    present = values[~np.isnan(values)]
+    return _FEW <= len(present) == len(np.unique(present)) and bool((present % 1 == 0).all())
+
+
+def impostor(column: CategoryColumn, max_levels: int) -> Impostor | None:
+    """What a column of labels really is, if it is not a category."""
+    levels = column.levels
+    counts = np.bincount(column.codes[column.codes >= 0], minlength=len(levels))
+    rows = int(counts.sum())
+    # An even sample is enough to tell what very many levels are.
+    step = max(len(levels) // 2000, 1)
+    sample, counts = levels[::step], counts[::step]
+
+    def rows_where(holds: list[bool]) -> float:
+        return float(counts[np.array(holds, dtype=bool)].sum() / max(counts.sum(), 1))
+
+    many = len(levels) > _FEW
+    dated = [bool(_DATE.fullmatch(t) or (many and _CLOCK.fullmatch(t))) for t in sample]
+    if rows_where(dated) > 0.5:
+        return "date"
+    numeric = [plain_number(text) is not None for text in sample]
+    words = [text for text, number in zip(sample, numeric, strict=True) if not number]
+    quantities = sum(bool(_QUANTITY.fullmatch(text)) for text in words)
+    if (
+        rows_where(numeric) >= 0.5
+        or sum(numeric) > len(words)
+        or (quantities == len(words) and any(numeric))
+        or quantities > max(_FEW, 0.9 * len(words))
+    ):
+        return "mixed"
+    wordy = np.mean([text.count(" ") for text in sample]) >= 2
+    if many and len(levels) > 0.9 * rows:
+        return "text" if wordy else "id"
+    if wordy and many and (len(levels) > rows / 2 or len(levels) > max(max_levels, rows / 10)):
+        return "text"
+    return None

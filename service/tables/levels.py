@@ -1,0 +1,84 @@
+"""Reading a column as labels, with one level for all the spellings of a label."""
+
+import re
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from service.labels import label_key, label_text
+from service.tables.cells import Cells, Codes
+from service.tables.columns import CategoryColumn
+from service.tables.numbers import Numbers
+from service.values import TRUTH_WORDS, MissingCodes, plain_number
+
+_PADDED = re.compile(r"0[0-9]")
+
+
+def distinct_entries(cells: Cells) -> tuple[list[str | float], Codes]:
+    """The distinct cells, text or number, and each cell's index into them or -1."""
+    text, codes = cells.distinct_text()
+    entries: list[str | float] = text.to_pylist()
+    stored = ~np.isnan(cells.numbers)
+    if stored.any():
+        numbers, index = np.unique(cells.numbers[stored], return_inverse=True)
+        codes = codes.copy()
+        codes[stored] = len(entries) + index
+        entries += numbers.tolist()
+    return entries, codes
+
+
+def read_levels(
+    name: str, cells: Cells, numbers: Numbers | None, missing: MissingCodes
+) -> CategoryColumn:
+    """Without `numbers`, as for ids, no entry is read as a number or swapped for its label."""
+    entries, codes = distinct_entries(cells)
+    labels = cells.labels if numbers else {}
+    if numbers:
+        codes = np.where(np.isnan(numbers.values) & ~numbers.stray & ~numbers.ambiguous, -1, codes)
+    present = codes >= 0
+    counts = np.bincount(codes[present], minlength=len(entries)).tolist()
+    texts = [label_text(labels.get(entry) or entry) for entry in entries]
+    if numbers and not labels and not (numbers.stray | numbers.ambiguous).any():
+        values = np.full(len(entries), np.nan)
+        values[codes[present]] = numbers.values[present]
+        texts = _as_numbers(texts, values.tolist(), counts)
+
+    keys = [label_key(text) for text in texts]
+    spellings: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    for key, text, count in zip(keys, texts, counts, strict=True):
+        if count and key not in missing.keys:
+            spellings[key][text] += count
+    if spellings.keys() & {"true", "false"} and spellings.keys() <= {"true", "false", "1", "0"}:
+        position = {key: int(TRUTH_WORDS[key]) for key in spellings}
+        return CategoryColumn(name, _recode(codes, keys, position), ("false", "true"), True)
+    order = _sorted(list(spellings))
+    position = {key: index for index, key in enumerate(order)}
+    levels = tuple(_commonest(spellings[key]) for key in order)
+    return CategoryColumn(name, _recode(codes, keys, position), levels)
+
+
+def _as_numbers(texts: list[str], values: list[float], counts: list[int]) -> list[str]:
+    """Spell 0,50 as 0.5, as a format that stores numbers would. 007, or 1.1 beside 1.10, stay."""
+    used = {(text, value) for text, value, n in zip(texts, values, counts, strict=True) if n}
+    spellings = {label_text(text.replace(",", ".")) for text, _ in used}
+    if len(spellings) > len({value for _, value in used}) or any(map(_PADDED.match, spellings)):
+        return texts
+    return [label_text(value) for value in values]
+
+
+def _commonest(spellings: Counter[str]) -> str:
+    """Ties go by the text, so that the order of the rows does not matter."""
+    return min(spellings, key=lambda text: (-spellings[text], text))
+
+
+def _sorted(keys: list[str]) -> list[str]:
+    values = []
+    for key in keys:
+        if (value := plain_number(key)) is None:
+            return sorted(keys)
+        values.append(value)
+    return [key for _, key in sorted(zip(values, keys, strict=True))]
+
+
+def _recode(codes: Codes, keys: list[str], position: dict[str, int]) -> Codes:
+    return np.array([*(position.get(key, -1) for key in keys), -1], dtype=np.int32)[codes]

@@ -1,0 +1,55 @@
+"""The ways in: a file of any format, rows, or a data frame."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from service.limits import DEFAULT_LIMITS, Limits
+from service.spec import ReadOptions
+from service.tables.content import Request
+from service.tables.formats.delimited import read_delimited
+from service.tables.formats.encoding import as_utf8
+from service.tables.formats.frames import read_frame
+from service.tables.formats.rows import read_rows
+from service.tables.source import Source
+from service.tables.table import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NO_OPTIONS = ReadOptions()
+
+
+def read_table(
+    source: Source,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    wanted: Sequence[str] = (),
+    limits: Limits = DEFAULT_LIMITS,
+) -> Table:
+    """Read a file, telling its format from its content.
+
+    `wanted` names every column that will be asked for. It finds the sheet and the header row,
+    and the other columns are not kept.
+    """
+    request = Request(options, limits, wanted)
+    text, guessed = as_utf8(source, request)
+    return Table(replace(read_delimited(text, request), guessed_encoding=guessed), request)
+
+
+def table_from_rows(
+    rows: Sequence[Mapping[str, Any]],
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    limits: Limits = DEFAULT_LIMITS,
+) -> Table:
+    request = Request(options, limits)
+    return Table(read_rows(rows, request), request)
+
+
+def table_from_frame(
+    frame: "pd.DataFrame", options: ReadOptions = NO_OPTIONS, *, limits: Limits = DEFAULT_LIMITS
+) -> Table:
+    """Columns of floats are shared with the frame, not copied."""
+    request = Request(options, limits)
+    return Table(read_frame(frame, request), request)

@@ -1,0 +1,57 @@
+"""A column in brief, for choosing among the columns of a file."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from service.errors import ServiceError
+from service.labels import label_text
+from service.tables.columns import CategoryColumn, Column
+
+ColumnKind = Literal["number", "boolean", "category", "id", "text", "date", "mixed", "empty"]
+
+_FEW_LEVELS = 20
+_KIND_BY_CODE: dict[str, ColumnKind] = {
+    "id_column": "id",
+    "free_text_column": "text",
+    "date_column": "date",
+    "too_many_levels": "category",
+}
+
+
+class ColumnSummary(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    name: str
+    kind: ColumnKind
+    missing: int
+    distinct: int
+    levels: list[str] | None = None
+    """The distinct values, when there are 20 or fewer."""
+    problem: str | None = None
+    """Why the column cannot be a covariate as it stands."""
+
+
+def summarise(column: Column) -> ColumnSummary:
+    kind: ColumnKind
+    if isinstance(column, CategoryColumn):
+        kind = "boolean" if column.boolean else "category"
+        distinct, first = len(column.levels), list(column.levels[:_FEW_LEVELS])
+    else:
+        values = np.unique(column.values[~column.missing])
+        kind = "number"
+        distinct, first = len(values), [label_text(v) for v in values[:_FEW_LEVELS].tolist()]
+    return ColumnSummary(
+        name=column.name,
+        kind=kind if distinct else "empty",
+        missing=int(column.missing.sum()),
+        distinct=distinct,
+        levels=first if distinct <= _FEW_LEVELS else None,
+        problem=None if distinct else f"Column {column.name!r} has no values.",
+    )
+
+
+def summarise_refused(column: CategoryColumn, error: ServiceError) -> ColumnSummary:
+    changes = {"kind": _KIND_BY_CODE.get(error.code, "mixed"), "problem": error.detail}
+    return summarise(column).model_copy(update=changes)

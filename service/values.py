@@ -1,0 +1,71 @@
+"""What a piece of text means as a value. Files and JSON patients share these rules."""
+
+import re
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import Literal
+
+from service.labels import INVISIBLE, Scalar, label_key
+
+Mark = Literal[".", ","]
+
+MISSING_WORDS = frozenset({"", "na", "n/a", "nan", ".", "#n/a", "<na>", "null"})
+TRUTH_WORDS = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
+
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_TO_ASCII = INVISIBLE | _FULL_WIDTH | str.maketrans("−–’", "--'")
+
+
+def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
+    groups = [rf"[1-9]\d{{0,2}}(?:[{separator}]\d{{3}})+" for separator in (other, " ", "'")]
+    lakhs = [r"[1-9]\d?(?:,\d\d)+,\d{3}"] if mark == "." else []
+    whole = "|".join([r"\d+", *groups, *lakhs])
+    digits = rf"(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{digits}|inf|infinity)", re.ASCII)
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def readings(text: str) -> tuple[float | None, float | None]:
+    """The text as a number with a decimal point, and with a decimal comma."""
+    # Not `label_key`, which drops the zeros of "1.000" and would turn "10²" into 102.
+    tidy = " ".join(text.translate(_TO_ASCII).lower().split())
+    return _parse(tidy, "."), _parse(tidy, ",")
+
+
+def _parse(text: str, mark: Mark) -> float | None:
+    return float(text.translate(_TO_PLAIN[mark])) if _NUMBER[mark].fullmatch(text) else None
+
+
+class MissingCodes:
+    """The words that always mean missing, and the user's further codes such as -99."""
+
+    def __init__(self, codes: Iterable[Scalar] = ()) -> None:
+        own = {label_key(code) for code in codes}
+        self.keys = MISSING_WORDS | own
+        self.numbers = frozenset(n for key in own if (n := plain_number(key)) is not None)
+
+
+def plain_number(text: str) -> float | None:
+    """A number that stands alone, with no column to show its decimal mark: a point comes first."""
+    point, comma = readings(text)
+    return comma if point is None else point
+
+
+def closest(name: str, names: Iterable[str]) -> list[str]:
+    """Up to three of `names` that `name` may be a misspelling of."""
+    by_key = {label_key(candidate): candidate for candidate in names}
+    return [by_key[key] for key in get_close_matches(label_key(name)[:200], by_key, n=3)]
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def listed(values: Sequence[object], most: int = 20) -> str:
+    more = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(map(quoted, values[:most])) + more
