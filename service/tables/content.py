@@ -10,6 +10,7 @@ from service.model import Notice
 from service.spec import ReadOptions
 from service.tables.cells import Cells
 from service.tables.numbers import Notation
+from service.tables.size import check_limit
 
 
 @dataclass(frozen=True)
@@ -17,15 +18,20 @@ class Request:
     options: ReadOptions
     limits: Limits
     wanted: Sequence[str] = ()
-    verbatim: bool = False
-    """Keep every column, and its text as it was written."""
+    batch: bool = False
+    """Patients to score: every column is kept as it was written, and the batch limit applies."""
 
     @cached_property
     def wanted_keys(self) -> frozenset[str]:
         return frozenset(map(label_key, self.wanted))
 
+    def check_shape(self, rows: int, columns: int) -> None:
+        check_limit(columns, "max_columns", self.limits)
+        check_limit(rows, "max_batch_rows" if self.batch else "max_rows", self.limits)
+        check_limit(rows * columns, "max_cells", self.limits)
+
     def keeps(self, name: str) -> bool:
-        return self.verbatim or not self.wanted or label_key(name) in self.wanted_keys
+        return self.batch or not self.wanted or label_key(name) in self.wanted_keys
 
 
 @dataclass(frozen=True)

@@ -72,3 +72,7 @@ def data_rows(counts: NDArray[np.int32], has_text: Mask, first: int) -> tuple[Ma
     keep[gaps[0] :] = False
     message = f"The text below row {first + full[-1]} was taken for notes, and left out."
     return keep, [Notice(code="notes_skipped", message=message)]
+
+
+def is_note(cell: object) -> bool:
+    return isinstance(cell, str) and " " in cell.strip() and plain_number(cell) is None

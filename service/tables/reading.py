@@ -1,14 +1,12 @@
 """The ways in: a file of any format, rows, or a data frame."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from service.limits import DEFAULT_LIMITS, Limits
 from service.spec import ReadOptions
 from service.tables.content import Request
-from service.tables.formats.delimited import read_delimited
-from service.tables.formats.encoding import as_utf8
+from service.tables.formats.detection import read_content
 from service.tables.formats.frames import read_frame
 from service.tables.formats.rows import read_rows
 from service.tables.source import Source
@@ -32,9 +30,11 @@ def read_table(
     `wanted` names every column that will be asked for. It finds the sheet and the header row,
     and the other columns are not kept.
     """
-    request = Request(options, limits, wanted)
-    text, guessed = as_utf8(source, request)
-    return Table(replace(read_delimited(text, request), guessed_encoding=guessed), request)
+    return read_file(source, Request(options, limits, wanted))
+
+
+def read_file(source: Source, request: Request) -> Table:
+    return Table(read_content(source, request), request)
 
 
 def table_from_rows(

@@ -21,9 +21,3 @@ def check_limit(count: int, setting: str, limits: Limits) -> None:
             f"The table has more than {limit:,} {unit}. {remedy}, or raise PDR_{setting.upper()}."
         )
         raise LimitError(code, detail)
-
-
-def check_shape(rows: int, columns: int, limits: Limits) -> None:
-    check_limit(columns, "max_columns", limits)
-    check_limit(rows, "max_rows", limits)
-    check_limit(rows * columns, "max_cells", limits)

@@ -16,9 +16,9 @@ from service.errors import InputError, ServiceError
 from service.tables.cells import Cells, Floats, Mask, no_numbers
 from service.tables.content import Content, Request
 from service.tables.formats.layout import Layout, find_layout
-from service.tables.header import data_rows, filled
+from service.tables.header import data_rows, filled, is_note
 from service.tables.numbers import Notation, cast_plain, marks_shown
-from service.tables.size import check_limit, check_shape
+from service.tables.size import check_limit
 from service.tables.source import Source, chunks, open_source, read_bytes
 from service.values import Mark
 
@@ -48,19 +48,18 @@ def read_delimited(source: Source, request: Request) -> Content:
 
 def _read(stream: BinaryIO, layout: Layout, request: Request, quotes: bool) -> Content:
     kept: dict[int, list[Block]] = {i: [] for i, h in enumerate(layout.headers) if request.keeps(h)}
-    counts, worded, rows = [np.zeros(0, np.int32)], [np.zeros(0, bool)], 0
+    counts, notes, rows = [np.zeros(0, np.int32)], [np.zeros(0, bool)], 0
     for batch in _batches(stream, layout):
         if quotes:
             _check_quotes(batch, layout, layout.first_row + sum(map(len, counts)))
         counts.append(_filled_counts(batch))
-        worded.append(_has_words(batch.column(0), counts[-1] == 1))
-        check_shape(
-            rows := rows + int(np.count_nonzero(counts[-1])), len(layout.headers), request.limits
-        )
+        notes.append(_notes(batch, counts[-1] == 1))
+        rows += int(np.count_nonzero(counts[-1]))
+        request.check_shape(rows, len(layout.headers))
         check_limit(sum(map(len, counts)) * len(layout.headers), "max_cells", request.limits)
         for position, blocks in kept.items():
             blocks.append(_compact(batch.column(position), request))
-    keep, notices = data_rows(np.concatenate(counts), np.concatenate(worded), layout.first_row)
+    keep, notices = data_rows(np.concatenate(counts), np.concatenate(notes), layout.first_row)
     columns = {position: _joined(kept.pop(position), keep) for position in list(kept)}
     pa.default_memory_pool().release_unused()
     shown = marks_shown(zip_longest(*layout.sample))
@@ -99,11 +98,12 @@ def _filled_counts(batch: pa.RecordBatch) -> np.typing.NDArray[np.int32]:
     return counts
 
 
-def _has_words(column: pa.Array, among: Mask) -> Mask:
-    if not among.any():
-        return among
-    found: Mask = pc.match_substring_regex(column, r"\pL.* ").to_numpy(zero_copy_only=False)
-    return found
+def _notes(batch: pa.RecordBatch, lone: Mask) -> Mask:
+    """Which of the rows with one filled cell begin with a note."""
+    notes = lone.copy()
+    if batch.num_columns > 2:
+        notes[lone] = [is_note(cell) for cell in batch.column(0).filter(lone).to_pylist()]
+    return notes
 
 
 def _check_quotes(batch: pa.RecordBatch, layout: Layout, first_row: int) -> None:
@@ -161,7 +161,7 @@ def _ragged(row: int, found: int, width: int) -> ServiceError:
 
 def _compact(text: pa.Array, request: Request) -> Block:
     """Long decimals take twice the memory as text, and can be neither codes nor thousands."""
-    if request.verbatim or len(text) < 1000:
+    if request.batch or len(text) < 1000:
         return text
     found = next(filter(None, map(_MEASUREMENT.fullmatch, text[:20].to_pylist())), None)
     if not found or request.options.decimal not in (None, found[1]):

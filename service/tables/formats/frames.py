@@ -6,14 +6,13 @@ import numpy as np
 
 from service.tables.cells import LARGEST_EXACT, Cells, from_values
 from service.tables.content import Content, Request
-from service.tables.size import check_shape
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def read_frame(frame: "pd.DataFrame", request: Request) -> Content:
-    check_shape(*frame.shape, request.limits)
+    request.check_shape(*frame.shape)
     labels = frame.columns.tolist()
     unique = frame.columns.is_unique
 

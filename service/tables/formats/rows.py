@@ -9,17 +9,16 @@ from service.errors import InputError
 from service.labels import label_key
 from service.tables.cells import Cells, from_values
 from service.tables.content import Content, Request
-from service.tables.size import check_limit, check_shape
 
 
 def read_rows(rows: Sequence[Mapping[str, Any]], request: Request) -> Content:
-    check_limit(len(rows), "max_rows", request.limits)
+    request.check_shape(len(rows), 1)
     for number, row in enumerate(rows, 1):
         if not isinstance(row, dict | Mapping):
             detail = f'Row {number} is not an object. Write each row as {{"column": value}}.'
             raise InputError.at("rows", "invalid_rows", detail, number)
     keys = dict.fromkeys(chain.from_iterable(rows))
-    check_shape(len(rows), len(keys), request.limits)
+    request.check_shape(len(rows), len(keys))
     columns = _columns(list(keys), rows)
 
     def cells(position: int) -> Cells:

@@ -1,0 +1,75 @@
+"""The warnings that come with a recommendation. None quotes a patient's value."""
+
+from collections.abc import Iterable
+
+from service.model import Model, Stage
+from service.scoring.fields import CategoryField, NumberField
+from service.values import closest, listed, quoted
+
+Caution = dict[str, str]
+
+SINGLE_ARM: Caution = {
+    "code": "single_arm_allowed",
+    "message": "Only one arm is allowed, so it was not chosen on its merits.",
+}
+UNCLEAR_AFTER_SELECTION: Caution = {
+    "code": "unclear_after_selection",
+    "message": (
+        "The bootstrap interval, which allows for the choice of variables, includes no "
+        "difference between the two best arms. Treat the result as unclear."
+    ),
+}
+
+
+def of_model(model: Model, stage: Stage) -> list[Caution]:
+    """What every patient's clinician should know about the model itself."""
+    found = {}
+    if stage.tailoring_variables and not (model.validation and model.validation.established):
+        reason = "Validation did not show" if model.validation else "No validation was run to show"
+        found["gain_not_established"] = (
+            f"{reason} that this rule does better than giving everyone the same treatment."
+        )
+    if stage.convergence.stabilised:
+        found["estimate_stabilised"] = (
+            "The trial had too little information for an ordinary estimate, so this one was "
+            "shrunk towards no effect. Its size and interval are rough."
+        )
+    if not stage.convergence.converged:
+        found["not_converged"] = "The fit did not converge. Do not rely on this recommendation."
+    return [{"code": code, "message": message} for code, message in found.items()]
+
+
+def outside_range(field: NumberField, stage: Stage) -> Caution:
+    message = f"{field.name!r} is outside the trial's range of {field.low:g} to {field.high:g}. "
+    if field.name in stage.tailoring_variables:
+        message += "The recommendation is an extrapolation, which its interval does not allow for."
+    else:
+        message += "The rule does not use it, but the trial had no such patient."
+    terms = [*stage.blip_terms, *stage.baseline]
+    if any(term.variable == field.name and term.curve is not None for term in terms):
+        message += " Beyond that range its curve continues as a line."
+    return {"code": "outside_training_range", "message": message}
+
+
+def thin_level(field: CategoryField) -> Caution:
+    message = (
+        f"The trial had too few patients in this category of {field.name!r} to estimate its "
+        f"effect. The answer is that for {field.variable.levels[0]!r}, and may not apply."
+    )
+    return {"code": "thin_level", "message": message}
+
+
+def unknown_field(name: str, known: Iterable[str]) -> Caution:
+    message = f"{quoted(name)} is not a covariate of this model, and was ignored."
+    if near := closest(name, known):
+        message += f" Did you mean {listed(near[:1])}?"
+    return {"code": "unknown_field", "message": message}
+
+
+def expected_note(model: Model, *, final: bool) -> str:
+    note = "Expected outcomes rely on the baseline model and are not doubly robust."
+    if model.spec.exposure:
+        note += f" They are rates for one unit of {model.spec.exposure!r}."
+    if not final:
+        note += " They assume the best treatment at every later stage."
+    return note

@@ -1,0 +1,76 @@
+"""A model, prepared once, that recommends for any number of patients."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from service.errors import InputError
+from service.labels import Scalar
+from service.model import Model, MultiStageModel
+from service.scoring.decision import Answer, Decision
+
+
+class Scorer:
+    """Safe to share between threads."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._decisions = [Decision(model, index) for index in range(len(model.decisions))]
+
+    def decision(self, stage: int | None) -> Decision:
+        return self._decisions[stage_index(self.model, stage)]
+
+    def recommend(
+        self,
+        patient: Mapping[str, Any],
+        *,
+        stage: int | None = None,
+        allowed_arms: Sequence[Scalar] | None = None,
+    ) -> Answer:
+        """A `Recommendation`, as plain values ready for JSON."""
+        decision = self.decision(stage)
+        return decision.answer(patient, decision.allowed(allowed_arms))
+
+    def recommend_many(
+        self,
+        patients: Sequence[Mapping[str, Any]],
+        *,
+        stage: int | None = None,
+        allowed_arms: Sequence[Scalar] | None = None,
+    ) -> list[Answer]:
+        """In order: a `Recommendation` for each patient, or a `FailedRow`."""
+        decision = self.decision(stage)
+        allowed = decision.allowed(allowed_arms)
+        results = []
+        for row, patient in enumerate(patients, 1):
+            try:
+                results.append(decision.answer(patient, allowed))
+            except InputError as error:
+                places = [
+                    {"field": p.field, "row": row, "message": p.message} for p in error.places
+                ]
+                failure = {"code": error.code, "detail": error.detail, "errors": places}
+                results.append({"error": failure})
+        return results
+
+
+def recommend(
+    model: Model,
+    patient: Mapping[str, Any],
+    *,
+    stage: int | None = None,
+    allowed_arms: Sequence[Scalar] | None = None,
+) -> Answer:
+    """One recommendation. For many, keep a `Scorer`."""
+    return Scorer(model).recommend(patient, stage=stage, allowed_arms=allowed_arms)
+
+
+def stage_index(model: Model, stage: int | None) -> int:
+    if stage is None and type(model) is not MultiStageModel:
+        return 0
+    count = len(model.decisions)
+    if stage is not None and 1 <= stage <= count:
+        return stage - 1
+    remedy = f"Give `stage`, from 1 to {count}." if count > 1 else "Give `stage` as 1."
+    if stage is None:
+        raise InputError.at("stage", "stage_required", f"This model has stages. {remedy}")
+    raise InputError.at("stage", "unknown_stage", f"This model has no stage {stage}. {remedy}")

@@ -1,0 +1,145 @@
+"""Scoring a file of patients, and answering with CSV."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from service.labels import Scalar
+from service.limits import DEFAULT_LIMITS, Limits
+from service.scoring import Scorer, cautions
+from service.scoring.columns import Scores, score_columns
+from service.scoring.decision import Decision
+from service.scoring.fields import Fault, field_for
+from service.scoring.patients import too_extreme
+from service.spec import ReadOptions
+from service.tables.cells import Floats, Mask
+from service.tables.content import Request
+from service.tables.csv_writer import as_written, write_csv
+from service.tables.patient_columns import read_variable
+from service.tables.reading import NO_OPTIONS, read_file
+from service.tables.source import Source
+from service.tables.table import Table
+from service.values import MissingCodes
+
+_BLIP = ["blip", "blip_se", "blip_low", "blip_high", "blip_bootstrap_low", "blip_bootstrap_high"]
+_EFFECT = ["effect", "effect_low", "effect_high"]
+_MARGIN = ["margin", "margin_low", "margin_high"]
+
+
+@dataclass(frozen=True)
+class ScoredFile:
+    csv: bytes
+    recommended: list[str | None]
+    """Each patient's arm, in order; None for a row with an error."""
+
+
+def score_file(
+    scorer: Scorer,
+    source: Source,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    stage: int | None = None,
+    allowed_arms: Sequence[Scalar] | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+) -> ScoredFile:
+    """The file's own columns, and after them each row's recommendation or its error."""
+    decision = scorer.decision(stage)
+    allowed = decision.allowed(allowed_arms)
+    codes = [*scorer.model.spec.missing_values, *options.missing_values]
+    options = options.model_copy(update={"missing_values": codes})
+    wanted = decision.stage.tailoring_variables or list(decision.reader.fields)
+    table = read_file(source, Request(options, limits, wanted, batch=True))
+
+    values, faults = _read_patients(table, decision, MissingCodes(codes))
+    scores = score_columns(decision, values, table.n_rows, allowed)
+    for row in np.flatnonzero(~scores["scored"]).tolist():
+        if row not in faults:
+            patient = {name: column[row] for name, column in values.items()}
+            faults[row] = [too_extreme(decision.reader.required, patient)]
+    failed = np.zeros(table.n_rows, dtype=bool)
+    failed[list(faults)] = True
+
+    added = _results(decision, scores, failed, scorer.model.measure)
+    warnings = _warnings(table, decision, values, scores, single_arm=len(allowed) == 1)
+    added["warnings"] = pc.if_else(failed, None, warnings)
+    added["error"] = _errors(faults, table.n_rows)
+    own = [as_written(table.content.cells(i)) for i in range(len(table.content.headers))]
+    headers = [*table.content.headers, *(_unused(name, table) for name in added)]
+    return ScoredFile(write_csv(headers, [*own, *added.values()]), added["recommended"].to_pylist())
+
+
+def _read_patients(
+    table: Table, decision: Decision, missing: MissingCodes
+) -> tuple[dict[str, Floats], dict[int, list[Fault]]]:
+    values, faults = {}, defaultdict(list)
+    for variable in decision.stage.variables:
+        required = variable.name in decision.stage.tailoring_variables
+        if not required and variable.name not in table:
+            continue
+        field = field_for(variable, missing)
+        values[field.name], bad = read_variable(table, field)
+        if required:
+            gaps = np.flatnonzero(np.isnan(values[field.name])).tolist()
+            bad = dict.fromkeys(gaps, field.absent()) | bad
+        for row, fault in bad.items():
+            faults[row].append(fault)
+    return values, faults
+
+
+def _results(decision: Decision, scores: Scores, failed: Mask, measure: str) -> dict[str, pa.Array]:
+    stage = decision.stage
+
+    def by_arm(key: str, values: Sequence[object]) -> pa.Array:
+        return pa.array(values).take(pa.array(scores[key], mask=failed))
+
+    def figures(keys: list[str]) -> dict[str, pa.Array]:
+        return {key: pa.array(scores[key], mask=failed) for key in keys if key in scores}
+
+    results = {"recommended": by_arm("recommended", stage.arms), **figures(["clear"])}
+    if stage.doses:
+        doses = [stage.doses[arm] for arm in stage.arms]
+        results["dose_low"] = by_arm("recommended", [dose.range[0] for dose in doses])
+        results["dose_high"] = by_arm("recommended", [dose.range[1] for dose in doses])
+        results["dose_median"] = by_arm("recommended", [dose.median for dose in doses])
+    results["blip_arm"] = by_arm("blip_arm", stage.arms)
+    results |= figures(_BLIP + _EFFECT)
+    results["effect_measure"] = by_arm("blip_arm", [measure] * len(stage.arms))
+    # With two arms the margin is the blip over again.
+    if len(stage.arms) > 2 and "runner_up" in scores:
+        results |= {"runner_up": by_arm("runner_up", stage.arms), **figures(_MARGIN)}
+    return results
+
+
+def _warnings(
+    table: Table, decision: Decision, values: dict[str, Floats], scores: Scores, single_arm: bool
+) -> pa.Array:
+    """Each row's warning codes, with the variable where one is about a variable."""
+    flags: dict[str, Mask] = {}
+    for name, (low, high, caution) in decision.reader.ranges.items():
+        if name in values:
+            flags[f"{caution['code']} ({name})"] = (values[name] < low) | (values[name] > high)
+    for name, (levels, caution) in decision.reader.thin.items():
+        flags[f"{caution['code']} ({name})"] = np.isin(values[name], list(levels))
+    flags[cautions.UNCLEAR_AFTER_SELECTION["code"]] = scores["unclear_after_selection"]
+    always = [*([cautions.SINGLE_ARM] if single_arm else []), *decision.cautions]
+    codes = [caution["code"] for caution in always] + [notice.code for notice in table.notices]
+    flags |= dict.fromkeys(codes, np.ones(table.n_rows, dtype=bool))
+    parts = [pc.if_else(rows, f"{text}; ", "") for text, rows in flags.items()]
+    return pc.utf8_rtrim(pc.binary_join_element_wise(*parts, ""), "; ")
+
+
+def _errors(faults: dict[int, list[Fault]], rows: int) -> pa.Array:
+    errors: list[str | None] = [None] * rows
+    for row, found in faults.items():
+        errors[row] = f"{found[0].code}: " + " ".join(fault.message for fault in found)
+    return pa.array(errors, pa.string())
+
+
+def _unused(name: str, table: Table) -> str:
+    while name in table:
+        name = f"pdr_{name}"
+    return name

@@ -1,0 +1,48 @@
+"""Writing CSV that a spreadsheet can open without running any of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from service.tables.cells import LARGEST_EXACT, Cells
+
+_FORMULA = r"^[\t\r]|^[\s\pZ\pC]*[-=+@＝＋－＠]"
+_NUMBER = r"^ *[+-][0-9.,' ]*([0-9.][eE][+-]?[0-9]+)? *$"
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
+_INNER_FORMULA = r'([;\t][ "]*)([=@]|[+-][^0-9 ])'
+
+
+def write_csv(headers: Sequence[str], columns: Sequence[pa.Array | pa.ChunkedArray]) -> bytes:
+    names = _defused(pa.array(headers, pa.string())).to_pylist()
+    safe = [_defused(c) if pa.types.is_string(c.type) else c for c in columns]
+    sink = pa.BufferOutputStream()
+    pyarrow.csv.write_csv(pa.Table.from_arrays(safe, names), sink)
+    return bytes(sink.getvalue())
+
+
+def as_written(cells: Cells) -> pa.Array | pa.ChunkedArray:
+    numbers = cells.numbers
+    empty = np.isnan(numbers)
+    if cells.text is not None and empty.all():
+        return cells.text
+    # Arrow would write a long whole number, such as a record number, with an exponent.
+    whole = (np.abs(numbers) < LARGEST_EXACT) & (numbers == np.trunc(numbers))
+    text = pc.coalesce(
+        pa.array(np.where(whole, numbers, 0).astype(np.int64), mask=~whole).cast(pa.string()),
+        pa.array(numbers, mask=empty | whole).cast(pa.string()),
+    )
+    return text if cells.text is None else pc.coalesce(text, cells.text)
+
+
+def _defused(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """A leading apostrophe makes a spreadsheet take a cell as text."""
+    formula = pc.match_substring_regex(text, _FORMULA)
+    if pc.any(formula).as_py():
+        formula = pc.and_not(formula, pc.match_substring_regex(text, _NUMBER))
+        text = pc.if_else(formula, pc.binary_join_element_wise("'", text, ""), text)
+    if pc.any(pc.match_substring_regex(text, _INNER_FORMULA)).as_py():
+        text = pc.replace_substring_regex(text, _INNER_FORMULA, r"\1'\2")
+    return text

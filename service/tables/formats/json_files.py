@@ -1,0 +1,117 @@
+"""JSON and JSON Lines, in the layouts that pandas, R and this service's own requests use."""
+
+import json
+import re
+from typing import Any
+
+from service.errors import InputError
+from service.tables.cells import from_values
+from service.tables.content import Content, Request
+from service.tables.formats.rows import read_rows
+from service.tables.json_depth import check_json_depth
+from service.tables.size import check_limit
+from service.tables.source import Source, chunks, read_bytes
+
+_ROW_KEYS = ("rows", "patients", "data", "records")
+_BETWEEN = re.compile(r"\s*")
+# What a parsed value costs in memory: its object, and its slot in a row.
+_BYTES_PER_VALUE = 64
+
+
+def read_json(source: Source, request: Request) -> Content:
+    """`source` is UTF-8."""
+    values = sum(c.count(b",") + c.count(b"{") + c.count(b"[") for c in chunks(source))
+    check_limit(values * _BYTES_PER_VALUE, "max_unpacked_bytes", request.limits)
+    documents = _parse(read_bytes(source), request)
+    if len(documents) > 1:
+        return _from_list(documents, request)
+    if isinstance(documents[0], list):
+        return _from_list(documents[0], request)
+    return _from_object(documents[0], request)
+
+
+def _parse(data: bytes, request: Request) -> list[Any]:
+    """Every document in the text: one for JSON, one a line for JSON Lines."""
+    check_json_depth(data, request.limits)
+    text = data.decode("utf-8-sig").strip()
+    del data
+    decoder = json.JSONDecoder(object_pairs_hook=_object)
+    documents, position = [], 0
+    try:
+        while position < len(text):
+            document, position = decoder.raw_decode(text, position)
+            documents.append(document)
+            if space := _BETWEEN.match(text, position):
+                position = space.end()
+    except json.JSONDecodeError as error:
+        detail = f"The JSON is not valid at line {error.lineno}, column {error.colno}: {error.msg}."
+        raise InputError.at("file", "invalid_json", detail, error.lineno) from None
+    except ValueError:
+        detail = "The JSON holds a number with thousands of digits. Correct it."
+        raise InputError.at("file", "invalid_json", detail) from None
+    return documents
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A repeated key gains a space, so that it is a duplicate column and not a silent overwrite."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        found = {}
+        for key, value in pairs:
+            found[f"{key} " if key in found else key] = value
+    return found
+
+
+def _from_list(rows: list[Any], request: Request) -> Content:
+    if rows and isinstance(rows[0], list) and all(isinstance(name, str) for name in rows[0]):
+        return _from_arrays(rows[0], rows[1:], request)
+    return read_rows(rows, request)
+
+
+def _from_object(document: dict[str, Any], request: Request) -> Content:
+    tables = [
+        key
+        for key, value in document.items()
+        if isinstance(value, list) and value and isinstance(value[0], dict | list)
+    ]
+    named = [key for key in _ROW_KEYS if key in tables or document.get(key) == []]
+    if named or len(tables) == 1:
+        if named and f"{named[0]} " in document:
+            raise _not_a_table()
+        rows, header = document[(named or tables)[0]], document.get("columns")
+        if rows and isinstance(rows[0], list) and isinstance(header, list):
+            return _from_arrays(header, rows, request)
+        return _from_list(rows, request)
+    columns = list(document.values())
+    if not any(isinstance(value, list | dict) for value in columns):
+        return read_rows([document] if document else [], request)
+    if all(isinstance(value, dict) for value in columns):
+        if all(key.isdecimal() for key in document):
+            return read_rows(columns, request)
+        index = dict.fromkeys(key for column in columns for key in column)
+        request.check_shape(len(index), len(columns))
+        columns = [[column.get(key) for key in index] for column in columns]
+    if not all(isinstance(value, list) and len(value) == len(columns[0]) for value in columns):
+        raise _not_a_table()
+    request.check_shape(len(columns[0]), len(columns))
+    numbers = range(1, len(columns[0]) + 1)
+    return Content(_names(list(document)), lambda i: from_values(columns[i]), numbers)
+
+
+def _from_arrays(header: list[Any], rows: list[Any], request: Request) -> Content:
+    request.check_shape(len(rows), len(header))
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list) or len(row) != len(header):
+            detail = f"Row {number} is not a list of {len(header)} values, one for each column."
+            raise InputError.at("rows", "ragged_row", detail, number)
+    numbers = range(1, len(rows) + 1)
+    return Content(_names(header), lambda i: from_values([row[i] for row in rows]), numbers)
+
+
+def _names(header: list[Any]) -> list[str]:
+    return [str(name).encode(errors="replace").decode() for name in header]
+
+
+def _not_a_table() -> Exception:
+    detail = 'The JSON is not one table. Send a list of rows, such as [{"age": 40}, {"age": 52}].'
+    return InputError.at("rows", "invalid_rows", detail)

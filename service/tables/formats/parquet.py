@@ -1,0 +1,45 @@
+"""Parquet."""
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from service.tables.cells import from_arrow
+from service.tables.content import Content, Request
+from service.tables.formats.damage import reading
+from service.tables.size import check_limit
+from service.tables.source import Source, open_source
+
+
+def read_parquet(source: Source, request: Request) -> Content:
+    import pyarrow.parquet as pq  # Slow to load, and most files are not Parquet.
+
+    with reading("Parquet"), open_source(source) as stream:
+        metadata = pq.read_metadata(stream)
+        groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+        request.check_shape(sum(group.num_rows for group in groups), metadata.num_columns)
+        chunks = [group.column(i) for group in groups for i in range(group.num_columns)]
+        check_limit(sum(chunk.num_values for chunk in chunks), "max_cells", request.limits)
+        unpacked = sum(chunk.total_uncompressed_size for chunk in chunks)
+        check_limit(unpacked, "max_unpacked_bytes", request.limits)
+
+        # One long string, repeated, is tiny in the file. As a dictionary it stays so until sized.
+        paths = [metadata.schema.column(i).path for i in range(metadata.num_columns)]
+        file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=paths)
+        headers, columns = file.schema_arrow.names, {}
+        for name in filter(request.keeps, dict.fromkeys(headers)):
+            positions = [i for i, header in enumerate(headers) if header == name]
+            table = file.read([name])
+            for position, column in zip(positions, table.columns, strict=True):
+                column.validate(full=True)
+                unpacked += sum(map(_repeated_bytes, column.chunks))
+                check_limit(unpacked, "max_unpacked_bytes", request.limits)
+                if len(column) != metadata.num_rows:
+                    raise ValueError("A column is shorter than the file says.")
+                columns[position] = from_arrow(column)
+    return Content(headers, columns.__getitem__, range(1, metadata.num_rows + 1))
+
+
+def _repeated_bytes(array: pa.Array) -> int:
+    if not pa.types.is_dictionary(array.type) or pa.types.is_primitive(array.type.value_type):
+        return 0
+    return pc.sum(pc.binary_length(array.dictionary).take(array.indices)).as_py() or 0
