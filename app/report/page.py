@@ -8,7 +8,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from app.report import text
-from app.report.plots import draw_plots
 from app.report.verdict import verdict
 from service.model import Model
 
@@ -36,6 +35,9 @@ _TEMPLATES.filters.update(
 
 def render_report(model: Model) -> str:
     """The page runs no script, loads nothing, and holds no patient's values."""
+    # Imported here so that a process that needs only `STYLE_SOURCE` never loads Matplotlib.
+    from app.report.plots import draw_plots
+
     return _TEMPLATES.get_template("report.html").render(
         model=model,
         verdict=verdict(model),

@@ -1,0 +1,72 @@
+"""Serve the pages, each under a content security policy that allows this host alone."""
+
+from typing import Any, get_args
+
+from fastapi import APIRouter, FastAPI
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from starlette.responses import Response
+from starlette.types import Scope
+
+from app.report import STYLE_SOURCE
+from service.spec import Family, LinkName, MethodName, PenaltyName, Spec
+
+# The report is shown in a frame, which inherits this policy; hence the hash of its style sheet.
+_POLICY = (
+    f"default-src 'none'; script-src 'self'; style-src 'self' {STYLE_SOURCE}; "
+    "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'"
+)
+_HEADERS = {
+    "Content-Security-Policy": _POLICY,
+    "Cache-Control": "no-cache",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+_TEMPLATES = Environment(
+    loader=PackageLoader("app.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+_router = APIRouter(include_in_schema=False)
+
+
+class _Assets(StaticFiles):
+    """Checked on every load, so that a browser never mixes the scripts of two releases."""
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        response = await super().get_response(path, scope)
+        response.headers["Cache-Control"] = "no-cache"
+        return response
+
+
+def install(app: FastAPI) -> None:
+    """Add `/`, `/docs` and `/static`. Make the app with `docs_url=None` and `redoc_url=None`."""
+    app.include_router(_router)
+    app.mount("/static/swagger", _Assets(packages=[("fastapi_offline", "static")]))
+    app.mount("/static", _Assets(packages=[("app.web", "static")]))
+
+
+@_router.get("/")
+def home() -> HTMLResponse:
+    return _page(
+        "index.html",
+        defaults={name: field.default for name, field in Spec.model_fields.items()},
+        families=get_args(Family),
+        links=get_args(LinkName),
+        methods=get_args(MethodName),
+        penalties=get_args(PenaltyName),
+    )
+
+
+@_router.get("/docs")
+def docs() -> HTMLResponse:
+    return _page("docs.html")
+
+
+def _page(template: str, **context: Any) -> HTMLResponse:
+    return HTMLResponse(_TEMPLATES.get_template(template).render(context), headers=_HEADERS)

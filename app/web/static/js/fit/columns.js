@@ -1,0 +1,28 @@
+// What the service sees in a file.
+
+import { json } from "../api.js";
+import { el, table } from "../dom.js";
+
+const LEVELS_SHOWN = 6;
+
+export function describeFile(file, options, signal) {
+  const body = new FormData();
+  body.append("file", file);
+  for (const [name, value] of Object.entries(options)) if (value) body.append(name, value);
+  return json("columns", { method: "POST", body, signal });
+}
+
+export function columnTable(columns) {
+  const rows = columns.map((column) => [
+    column.name,
+    column.kind,
+    column.missing ? el("b", { class: "caution" }, column.missing.toLocaleString("en")) : "0",
+    column.problem ? el("span", { class: "caution" }, column.problem) : values(column),
+  ]);
+  return table("The file's columns", ["Column", "Type", "Missing", "Values"], rows);
+}
+
+function values({ levels, distinct }) {
+  const few = levels?.length && distinct <= LEVELS_SHOWN;
+  return few ? levels.join(", ") : `${distinct.toLocaleString("en")} distinct`;
+}

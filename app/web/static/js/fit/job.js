@@ -1,0 +1,33 @@
+// A fit, sent as a job and followed to its end.
+
+import { json, Problem, request } from "../api.js";
+
+const POLL_MS = 300;
+
+/** Resolves to the model's id, or to null if the fit was cancelled through `signal`. */
+export async function runFit(file, spec, signal, onProgress) {
+  const body = new FormData();
+  body.append("spec", JSON.stringify(spec));
+  body.append("file", file);
+  // The upload is never aborted: the job might exist already, with no id known to cancel it by.
+  let job = await json("fit", { method: "POST", body, headers: { Prefer: "respond-async" } });
+  const path = `jobs/${encodeURIComponent(job.id)}`;
+  while (job.status === "queued" || job.status === "running") {
+    if (signal.aborted) await request(path, { method: "DELETE" }).catch(unlessFinished);
+    else onProgress(job);
+    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    job = await json(path).catch((problem) => waitOut(problem, job, signal));
+  }
+  if (job.status === "failed") throw new Problem(job.error);
+  return job.status === "succeeded" ? job.model : null;
+}
+
+function unlessFinished(problem) {
+  if (problem.status !== 409) throw problem;
+}
+
+/** A job outlives a restart of the service, so an outage is no reason to stop following it. */
+function waitOut(problem, job, signal) {
+  if (signal.aborted || ![0, 502, 503, 504].includes(problem.status)) throw problem;
+  return { ...job, step: "waiting for the service" };
+}

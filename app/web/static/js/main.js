@@ -1,0 +1,27 @@
+// Shows the view that the address names: #fit, #recommend/ID, #models or #report/ID.
+
+import * as fit from "./fit/view.js";
+import * as models from "./models.js";
+import * as recommend from "./recommend/view.js";
+import * as report from "./report.js";
+
+const VIEWS = new Map(Object.entries({ fit, recommend, models, report }));
+
+function route() {
+  const [wanted, id] = location.hash.slice(1).split("/");
+  const name = VIEWS.has(wanted) ? wanted : "fit";
+  for (const view of VIEWS.keys()) document.querySelector(`#${view}-view`).hidden = view !== name;
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+  }
+  const heading = document.querySelector(`#${name}-view h1`);
+  document.title = `${heading.textContent} · pdr-service`;
+  VIEWS.get(name).show?.(id && decodeURIComponent(id));
+  return heading;
+}
+
+addEventListener("hashchange", () => {
+  route().focus({ preventScroll: true });
+  scrollTo(0, 0);
+});
+route();

@@ -1,0 +1,60 @@
+// A recommendation. Only a clear one is headed by the name of an arm.
+
+import { el } from "../dom.js";
+import { intervalFigure } from "./interval.js";
+import { ranking, reasons } from "./reasons.js";
+import { Scale } from "./scale.js";
+
+// With one of these, an interval that excludes no effect cannot be taken at its word.
+const DOUBTS = ["unclear_after_selection", "not_converged", "thin_level", "outside_training_range"];
+
+export function resultCard(answer, model, stage) {
+  const scale = new Scale(model);
+  const { tone, kicker, heading, text } = headline(answer);
+  const { name, version } = answer.model;
+  const source = `${name}, version ${version}${answer.stage ? `, stage ${answer.stage}` : ""}`;
+  return el(
+    "article",
+    { class: `card result ${tone}` },
+    el("header", {}, el("p", { class: "kicker" }, kicker), el("h2", {}, heading), el("p", {}, text)),
+    answer.dose && el("p", {}, doses(answer)),
+    answer.warnings.map(({ message }) => el("p", { class: "notice" }, message)),
+    intervalFigure(scale, decidingComparison(answer, stage.control)),
+    ranking(answer, stage, scale, model.spec.outcome),
+    reasons(answer, stage, scale),
+    el("p", { class: "hint" }, `Outcome: ${outcome(model.spec)}. Model: ${source}. ${stage.interval_note}`),
+  );
+}
+
+function headline({ recommended, runner_up: second, clear, warnings }) {
+  if (second === null) {
+    const text = "The other arms were ruled out, so the model made no choice.";
+    return { tone: "unclear", kicker: "The only arm allowed", heading: recommended, text };
+  }
+  if (clear && !warnings.some(({ code }) => DOUBTS.includes(code))) {
+    const text = `For patients like this one, the data favour it over ${second}.`;
+    return { tone: "clear", kicker: "Recommended", heading: recommended, text };
+  }
+  const doubt = clear ? "see the warning below" : `the data cannot tell it from ${second}`;
+  const text = `The estimate leans to ${recommended}, but ${doubt}.`;
+  return { tone: "unclear", kicker: "Unclear", heading: "No clear choice", text };
+}
+
+/** The two best arms, with the control second if it is one of them. */
+function decidingComparison(answer, control) {
+  const { recommended: arm, runner_up: other, margin } = answer;
+  if (margin && arm !== control && other !== control) {
+    return { arm, other, estimate: margin.estimate, ci: margin.ci, bootstrap: margin.ci_bootstrap };
+  }
+  const { blip_arm, blip, blip_ci, blip_ci_bootstrap } = answer;
+  return { arm: blip_arm, other: control, estimate: blip, ci: blip_ci, bootstrap: blip_ci_bootstrap };
+}
+
+// Doses are never rounded: a rounded dose is another dose.
+function doses({ dose: { range, median } }) {
+  return `Doses in this arm of the trial ran from ${range[0]} to ${range[1]}, with a median of ${median}.`;
+}
+
+function outcome({ outcome: name, event, better }) {
+  return `${name}${event === null ? "" : ` = ${event}`} (${better} is better)`;
+}

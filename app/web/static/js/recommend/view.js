@@ -1,0 +1,131 @@
+// The clinician's journey: a model, a patient, a recommendation.
+
+import { json, modelPath } from "../api.js";
+import { el, Latest } from "../dom.js";
+import { clearErrors, localFaults, showErrors, showProblem } from "../errors.js";
+import { connect, find, offer, read, write } from "../fields.js";
+import { aboutCard } from "./about.js";
+import { patientFields, readPatient } from "./patient.js";
+import { resultCard } from "./result.js";
+
+const MOST_MODELS = 1000;
+const form = document.querySelector("#patient-form");
+const [modelField, stageField, armsField] = ["model", "stage", "allowed_arms"].map((name) => find(form, name));
+const patient = form.querySelector("#patient");
+const problem = form.querySelector(".problem");
+const button = form.querySelector("#recommend-button");
+const result = document.querySelector("#recommendation");
+const about = document.querySelector("#about-model");
+const loading = new Latest();
+const scoring = new Latest();
+let model = null;
+let schema = null;
+let fields = [];
+
+/** `ref` may be an alias. It is resolved once, so the form and the answer share one version. */
+export function show(ref) {
+  return load(async (signal) => {
+    offer(modelField, []);
+    const { models } = await json(`models?limit=${MOST_MODELS}`, { signal });
+    const live = models.filter(({ retired }) => !retired);
+    const wanted = ref || (live.length === 1 && live[0].id);
+    offer(modelField, live.map(choice));
+    if (!live.length) about.append(el("p", {}, "No model yet. ", el("a", { href: "#fit" }, "Fit a rule"), "."));
+    if (!wanted) return;
+    await loadModel(wanted, signal);
+    if (!live.some(({ id }) => id === model.id)) offer(modelField, [model, ...live].map(choice));
+    write(modelField, model.id);
+  });
+}
+
+function choice({ id, name, version, aliases = [] }) {
+  return [id, [`${name}, version ${version}`, ...aliases.map((alias) => `@${alias}`)].join(" ")];
+}
+
+/** Take down everything that belongs to the last model, then run `task`. */
+async function load(task) {
+  const signal = loading.renew();
+  model = schema = null;
+  offer(stageField, []);
+  showStage();
+  try {
+    await task(signal);
+  } catch (error) {
+    if (!signal.aborted) showProblem(error, problem);
+  }
+}
+
+async function loadModel(ref, signal) {
+  const found = await json(modelPath(ref), { signal });
+  schema = await json(`${modelPath(found.id)}/schema`, { signal });
+  model = found;
+  const stages = model.stages ?? [];
+  offer(stageField, stages.map(({ treatment }, index) => [`${index + 1}`, `${index + 1}: ${treatment}`]));
+  showStage();
+}
+
+/** The part of a model, or of its schema, that is about the chosen stage. */
+function atStage(whole, stages) {
+  return stages ? stages[read(stageField) - 1] : whole;
+}
+
+function showStage() {
+  withdraw();
+  clearErrors(form);
+  stageField.hidden = !model?.stages;
+  const stage = atStage(model, model?.stages);
+  fields = stage ? patientFields(atStage(schema, schema["x-stages"])) : [];
+  patient.replaceChildren(...fields);
+  connect(form);
+  offer(armsField, stage?.arms ?? []);
+  write(armsField, stage?.arms ?? []);
+  armsField.hidden = !(stage?.arms.length > 2);
+  button.hidden = !stage;
+  about.replaceChildren(...(model ? [aboutCard(model, stage)] : []));
+}
+
+/** An answer, shown or on its way, is for the inputs it was asked with and no others. */
+function withdraw() {
+  result.replaceChildren();
+  return scoring.renew();
+}
+
+async function recommend() {
+  const signal = withdraw();
+  clearErrors(form);
+  const faults = localFaults(patient, () => true);
+  if (read(armsField)?.length === 0) faults.push([armsField, "Tick at least one arm."]);
+  if (faults.length) return showErrors(faults);
+  const body = JSON.stringify({
+    model: model.id,
+    patient: readPatient(fields),
+    stage: model.stages && Number(read(stageField)),
+    allowed_arms: read(armsField),
+  });
+  try {
+    const headers = { "Content-Type": "application/json" };
+    const answer = await json("recommend", { method: "POST", headers, body, signal });
+    if (signal.aborted) return;
+    result.append(resultCard(answer, model, atStage(model, model.stages)));
+    result.querySelector("header").scrollIntoView({ block: "nearest" });
+  } catch (error) {
+    const locate = (name) => fields.find((field) => field.dataset.variable === name);
+    if (!signal.aborted) showProblem(error, problem, locate);
+  }
+}
+
+modelField.addEventListener("change", () => {
+  const id = read(modelField);
+  history.replaceState(null, "", id ? `#recommend/${encodeURIComponent(id)}` : "#recommend");
+  load((signal) => id && loadModel(id, signal));
+});
+stageField.addEventListener("change", showStage);
+form.addEventListener("input", ({ target }) => {
+  withdraw();
+  clearErrors(target.closest(".field"));
+});
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  if (!button.hidden) recommend();
+});
+connect(form);

@@ -1,0 +1,50 @@
+// The report is fetched, not linked to, because a link cannot carry the key.
+
+import { json, modelPath, request } from "./api.js";
+import { el, Latest } from "./dom.js";
+
+const view = document.querySelector("#report-view");
+const problem = view.querySelector(".problem");
+const status = view.querySelector("#report-status");
+const holder = view.querySelector("#report-frame");
+const actions = view.querySelector("#report-actions");
+const download = view.querySelector("#report-download");
+const latest = new Latest();
+
+export async function show(ref) {
+  const signal = latest.renew();
+  actions.hidden = true;
+  holder.replaceChildren();
+  problem.replaceChildren();
+  status.textContent = "Drawing the report…";
+  try {
+    const model = await json(modelPath(ref), { signal });
+    const page = await (await request(`${modelPath(model.id)}/report`, { signal })).text();
+    holder.append(frameFor(page));
+    URL.revokeObjectURL(download.href);
+    download.href = URL.createObjectURL(new Blob([page], { type: "text/html" }));
+    download.download = `${model.name}-v${model.version}-report.html`;
+    view.querySelector("#report-recommend").href = `#recommend/${encodeURIComponent(model.id)}`;
+    actions.hidden = false;
+  } catch (error) {
+    if (signal.aborted) return;
+    problem.textContent = error.message;
+  }
+  status.textContent = "";
+}
+
+/** A frame that runs no script, and is as tall as the report so that only the page scrolls. */
+function frameFor(page) {
+  const sandbox = "allow-same-origin allow-modals";
+  const frame = el("iframe", { title: "The model's report", sandbox, srcdoc: page });
+  frame.addEventListener("load", () => {
+    const { body } = frame.contentDocument;
+    const fit = () => (frame.height = Math.ceil(body.getBoundingClientRect().height));
+    new ResizeObserver(() => requestAnimationFrame(fit)).observe(body);
+  });
+  return frame;
+}
+
+view.querySelector("#report-print").addEventListener("click", () => {
+  holder.firstChild.contentWindow.print();
+});
