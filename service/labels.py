@@ -5,7 +5,7 @@ import unicodedata
 
 Scalar = str | bool | int | float
 
-INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
+INVISIBLE = dict.fromkeys(map(ord, "\x00\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 _WHOLE_NUMBER = re.compile(r"([+-]?[0-9]+)\.0+")
 
 

@@ -68,7 +68,7 @@ class Decision:
         shown = best or (ranking[1] if len(ranking) > 1 else min(self._every_arm[1:], key=merit))
         arms = self._arms(blips, errors, ranking)
         low, high = arms[shown]["blip_ci"]
-        answer = {
+        answer: Answer = {
             "model": self._ref.copy(),
             "recommended": names[best],
             "clear": False,

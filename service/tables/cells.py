@@ -4,7 +4,7 @@ import datetime
 import json
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
@@ -45,6 +45,10 @@ class Cells:
         if not math.isnan(number):
             return label_text(number)
         return "" if self.text is None else self.text[int(index)].as_py() or ""
+
+    def head(self, length: int) -> "Cells":
+        text = None if self.text is None else self.text[:length]
+        return replace(self, numbers=self.numbers[:length], text=text)
 
     def distinct_text(self) -> tuple[pa.Array, Codes]:
         """The distinct pieces of text, and each cell's index into them or -1."""
@@ -102,6 +106,11 @@ def from_arrow(array: pa.Array | pa.ChunkedArray) -> Cells:
         return from_values(array.to_pylist())
 
 
+def encodable(value: object) -> str:
+    """JSON can spell half of a surrogate pair, which UTF-8 cannot."""
+    return str(value).encode(errors="replace").decode()
+
+
 def _plain(value: Any) -> float | str | None:
     if isinstance(value, np.generic):
         value = value.item()
@@ -113,5 +122,4 @@ def _plain(value: Any) -> float | str | None:
         return float(value)
     if isinstance(value, datetime.date | datetime.time):
         return value.isoformat()
-    text = json.dumps(value, default=str) if isinstance(value, list | dict) else str(value)
-    return text.encode(errors="replace").decode()
+    return encodable(json.dumps(value, default=str) if isinstance(value, list | dict) else value)

@@ -4,6 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+from numpy.typing import NDArray
+
 from service.labels import label_key
 from service.limits import Limits
 from service.model import Notice
@@ -33,6 +36,12 @@ class Request:
     def keeps(self, name: str) -> bool:
         return self.batch or not self.wanted or label_key(name) in self.wanted_keys
 
+    def kept(self, headers: Sequence[str]) -> list[int]:
+        """The positions to keep, and always the first, which names a row of totals."""
+        return [
+            position for position, name in enumerate(headers) if not position or self.keeps(name)
+        ]
+
 
 @dataclass(frozen=True)
 class Content:
@@ -40,7 +49,7 @@ class Content:
     """As written. They may be blank, and may repeat."""
     cells: Callable[[int], Cells]
     """The column at a position. Only those that the request keeps need be there."""
-    row_numbers: Sequence[int]
+    row_numbers: range | NDArray[np.intp]
     notation: Notation = Notation()  # noqa: RUF009 (frozen)
     notices: Sequence[Notice] = ()
     guessed_encoding: str | None = None

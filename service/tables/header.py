@@ -1,13 +1,8 @@
-"""Finding the header of a grid that may have a title above it and notes below."""
+"""Finding the header of a grid that may have a title above it."""
 
 from collections.abc import Sequence, Set
 
-import numpy as np
-from numpy.typing import NDArray
-
 from service.labels import label_key
-from service.model import Notice
-from service.tables.cells import Mask
 from service.values import plain_number
 
 Row = Sequence[object]
@@ -54,25 +49,3 @@ def find_header(rows: Sequence[Row], wanted: Set[str]) -> int | None:
     found = {index: matches(rows[index], wanted) for index in widths}
     best = max(found, key=found.__getitem__)
     return best if found[best] > max(found[header], 1) else header
-
-
-def data_rows(counts: NDArray[np.int32], has_text: Mask, first: int) -> tuple[Mask, list[Notice]]:
-    """Which rows hold patients, from the number of filled cells in each.
-
-    Blank rows do not. Nor do notes: rows at the end, set off by a blank row, with nothing but
-    text in the first cell. `first` is the number of the first row.
-    """
-    keep = counts > 0
-    full = np.flatnonzero(keep & ~((counts == 1) & has_text))
-    if not len(full) or counts.max() < 3:
-        return keep, []
-    gaps = np.flatnonzero(~keep[full[-1] :]) + full[-1]
-    if not len(gaps) or not keep[gaps[0] :].any():
-        return keep, []
-    keep[gaps[0] :] = False
-    message = f"The text below row {first + full[-1]} was taken for notes, and left out."
-    return keep, [Notice(code="notes_skipped", message=message)]
-
-
-def is_note(cell: object) -> bool:
-    return isinstance(cell, str) and " " in cell.strip() and plain_number(cell) is None

@@ -1,10 +1,12 @@
-"""Telling a category from the columns that only look like one: ids, dates, notes, spoilt numbers."""
+"""Telling a category from columns that only look like one: ids, dates, notes, spoilt numbers."""
 
 import re
+import unicodedata
 from typing import Literal
 
 import numpy as np
 
+from service.labels import label_key
 from service.tables.cells import Floats
 from service.tables.columns import CategoryColumn
 from service.values import plain_number
@@ -28,6 +30,7 @@ _DATE = re.compile(
 )
 _CLOCK = re.compile(_TIME, re.IGNORECASE)
 _QUANTITY = re.compile(r"[-<>≤≥=~≈$€£¥( ]*\d[\d.,' ]*(?:[+%*)€]| ?[^\W\d][^\s\d]{0,7})?")
+_SLIPS = re.compile(r"[\u0300-\u036f]|[.,;:]+$|(?<=[^\W\d])[-_. ]+(?=[^\W\d])")
 
 
 def is_numeric_id(name: str, values: Floats) -> bool:
@@ -35,6 +38,12 @@ def is_numeric_id(name: str, values: Floats) -> bool:
         return False
     present = values[~np.isnan(values)]
     return _FEW <= len(present) == len(np.unique(present)) and bool((present % 1 == 0).all())
+
+
+def has_lookalikes(column: CategoryColumn) -> bool:
+    """Whether two labels differ only in accents or in the punctuation of a slip of the finger."""
+    bare = [_SLIPS.sub("", unicodedata.normalize("NFD", label_key(t))) for t in column.levels]
+    return len(set(bare)) < len(bare)
 
 
 def impostor(column: CategoryColumn, max_levels: int) -> Impostor | None:

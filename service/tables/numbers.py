@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +12,6 @@ from service.labels import label_key
 from service.tables.cells import Cells, Floats, Mask
 from service.values import MISSING_WORDS, Mark, MissingCodes, readings
 
-_MISSING_WORDS = pa.array(sorted(MISSING_WORDS | {word.upper() for word in MISSING_WORDS}))
 _MAYBE_THOUSANDS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -22,7 +22,19 @@ class Notation:
     shown: frozenset[Mark] = frozenset()
     """The decimal marks that its unambiguous numbers use."""
     usual: Mark | None = "."
-    """The mark to expect of its format. None where semicolons hint at decimal commas."""
+    """The mark to expect where none is shown. None where decimal commas are as likely."""
+
+
+def notation_of(sample: Iterable[Iterable[object]], delimiter: str | None = None) -> Notation:
+    """From the first cells of each column. Only columns of numbers count as evidence."""
+    shown: set[Mark] = set()
+    for column in sample:
+        marked = {c for c in column if isinstance(c, str) and ("." in c or "," in c)} - {"."}
+        pairs = np.array([readings(cell) for cell in marked], dtype=np.float64).reshape(-1, 2)
+        if marked and not np.isnan(pairs).all(axis=1).any():
+            shown |= _marks(pairs[:, 0], pairs[:, 1])
+    continental = delimiter == ";" or ("," in shown and delimiter != ",")
+    return Notation(frozenset(shown), None if continental else ".")
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,7 @@ def read_numbers(
         elif shown == {","}:
             ambiguous &= has_point & (notation.usual == ".")
             values = np.where(np.isnan(comma), point, comma)
-        elif not shown and notation.usual == ".":
+        elif not shown and notation.usual == "." and not _grouped(point, ambiguous & has_point):
             ambiguous &= ~has_point
         values[ambiguous] = np.nan
     # A code of -1 picks the appended element.
@@ -74,20 +86,11 @@ def read_numbers(
     )
 
 
-def marks_shown(columns: Iterable[Iterable[object]]) -> frozenset[Mark]:
-    """The decimal marks in a sample of a file. Only columns of numbers count as evidence."""
-    shown: set[Mark] = set()
-    for column in columns:
-        marked = {c for c in column if isinstance(c, str) and ("." in c or "," in c)} - {"."}
-        pairs = np.array([readings(cell) for cell in marked], dtype=np.float64).reshape(-1, 2)
-        if not np.isnan(pairs).all(axis=1).any():
-            shown |= _marks(pairs[:, 0], pairs[:, 1])
-    return frozenset(shown)
-
-
 def cast_plain(text: pa.Array, mark: Mark) -> Floats | None:
     """The fast way, for text that is all bare numbers with this mark, or missing words."""
-    text = pc.if_else(pc.is_in(text, _MISSING_WORDS), None, text)
+    missing = pc.is_in(text, _missing_words())
+    if missing.true_count:
+        text = pc.if_else(missing, None, text)
     if mark == ",":
         if pc.any(pc.match_substring(text, ".")).as_py():
             return None
@@ -115,6 +118,17 @@ def _readings(distinct: pa.Array, missing: MissingCodes) -> tuple[Floats, Floats
     for index in np.flatnonzero(stray):
         stray[index] = label_key(texts[index]) not in missing.keys
     return point, comma, stray
+
+
+@cache
+def _missing_words() -> pa.Array:
+    """Not made on import, because Arrow's first array loads pandas."""
+    return pa.array(sorted(MISSING_WORDS | {word.upper() for word in MISSING_WORDS} | {"NaN"}))
+
+
+def _grouped(point: Floats, twofold: Mask) -> bool:
+    """Whether numbers such as 1.234 stand among whole hundreds, as thousands would."""
+    return bool(twofold.sum() >= 5 and (np.abs(point[~twofold]) >= 100).any())
 
 
 def _mask(array: pa.Array) -> Mask:

@@ -11,7 +11,7 @@ from service.model import Notice
 from service.tables.cells import Cells
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.content import Content, Request
-from service.tables.kinds import impostor, is_numeric_id
+from service.tables.kinds import has_lookalikes, impostor, is_numeric_id
 from service.tables.levels import read_levels
 from service.tables.numbers import Numbers, read_numbers
 from service.tables.refusals import Refusals
@@ -124,6 +124,12 @@ class Table:
         limit = self._request.limits.max_levels
         if len(column.levels) > limit:
             raise refuse.too_many_levels(len(column.levels), limit)
+        if has_lookalikes(column):
+            self._warn(
+                "similar_labels",
+                f"Two labels of {column.name!r} differ only in punctuation or accents, and were "
+                "kept apart. If they are one category, spell them alike.",
+            )
         encoding = self.content.guessed_encoding
         if encoding and not all(level.isascii() for level in column.levels):
             self._warn(

@@ -5,28 +5,29 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import zip_longest
-from typing import BinaryIO
+from typing import BinaryIO, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from numpy.typing import NDArray
 
 from service.errors import InputError, ServiceError
 from service.tables.cells import Cells, Floats, Mask, no_numbers
 from service.tables.content import Content, Request
+from service.tables.footer import data_rows, is_note, without_totals
 from service.tables.formats.layout import Layout, find_layout
-from service.tables.header import data_rows, filled, is_note
-from service.tables.numbers import Notation, cast_plain, marks_shown
+from service.tables.header import filled
+from service.tables.numbers import cast_plain, notation_of
 from service.tables.size import check_limit
 from service.tables.source import Source, chunks, open_source, read_bytes
-from service.values import Mark
 
 _HEAD_BYTES = 1 << 20
-_BLOCK_BYTES = 1 << 23
+_BLOCK_BYTES = 1 << 22
 _MEASUREMENT = re.compile(r"-?[0-9]+([.,])[0-9]{4,}")
 
-Block = pa.Array | Floats
+Block: TypeAlias = pa.Array | Floats
 
 
 def read_delimited(source: Source, request: Request) -> Content:
@@ -43,11 +44,15 @@ def read_delimited(source: Source, request: Request) -> Content:
             pass
     with open_source(source) as stream:
         stream.seek(layout.offset)
-        return _read(_evened(stream, layout, request), layout, request, quotes=False)
+        try:
+            return _read(_evened(stream, layout, request), layout, request, quotes=False)
+        except (pa.ArrowInvalid, csv.Error):
+            detail = "A row is megabytes long. Look for a quote that is opened and not closed."
+            raise InputError.at("file", "unclosed_quote", detail) from None
 
 
 def _read(stream: BinaryIO, layout: Layout, request: Request, quotes: bool) -> Content:
-    kept: dict[int, list[Block]] = {i: [] for i, h in enumerate(layout.headers) if request.keeps(h)}
+    kept: dict[int, list[Block]] = {position: [] for position in request.kept(layout.headers)}
     counts, notes, rows = [np.zeros(0, np.int32)], [np.zeros(0, bool)], 0
     for batch in _batches(stream, layout):
         if quotes:
@@ -62,12 +67,10 @@ def _read(stream: BinaryIO, layout: Layout, request: Request, quotes: bool) -> C
     keep, notices = data_rows(np.concatenate(counts), np.concatenate(notes), layout.first_row)
     columns = {position: _joined(kept.pop(position), keep) for position in list(kept)}
     pa.default_memory_pool().release_unused()
-    shown = marks_shown(zip_longest(*layout.sample))
-    usual: Mark | None = (
-        None if layout.delimiter == ";" or "," in shown and layout.delimiter != "," else "."
-    )
+    notation = notation_of(zip_longest(*layout.sample), layout.delimiter)
     numbers = np.flatnonzero(keep) + layout.first_row
-    return Content(layout.headers, columns.__getitem__, numbers, Notation(shown, usual), notices)
+    content = Content(layout.headers, columns.__getitem__, numbers, notation, notices)
+    return content if request.batch else without_totals(content)
 
 
 def _batches(stream: BinaryIO, layout: Layout) -> Iterator[pa.RecordBatch]:
@@ -88,7 +91,7 @@ def _batches(stream: BinaryIO, layout: Layout) -> Iterator[pa.RecordBatch]:
     )
 
 
-def _filled_counts(batch: pa.RecordBatch) -> np.typing.NDArray[np.int32]:
+def _filled_counts(batch: pa.RecordBatch) -> NDArray[np.int32]:
     """Filled cells in each row, counted only until every row is known to have three."""
     counts = np.zeros(batch.num_rows, np.int32)
     for column in batch.columns:
@@ -109,7 +112,7 @@ def _notes(batch: pa.RecordBatch, lone: Mask) -> Mask:
 def _check_quotes(batch: pa.RecordBatch, layout: Layout, first_row: int) -> None:
     for column in batch.columns:
         text = column.buffers()[2].to_pybytes()
-        if re.search(rb'\s"', text) and pc.any(pc.match_substring_regex(column, r'^ +"')).as_py():
+        if b'"' in text and pc.any(pc.match_substring_regex(column, r'^ +"')).as_py():
             raise pa.ArrowInvalid("Arrow does not see a quote that follows a space.")
         if b"\n" in text or b"\r" in text:
             for index, cell in enumerate(column.to_pylist()):
@@ -161,7 +164,7 @@ def _ragged(row: int, found: int, width: int) -> ServiceError:
 
 def _compact(text: pa.Array, request: Request) -> Block:
     """Long decimals take twice the memory as text, and can be neither codes nor thousands."""
-    if request.batch or len(text) < 1000:
+    if request.batch or len(text) < 200:
         return text
     found = next(filter(None, map(_MEASUREMENT.fullmatch, text[:20].to_pylist())), None)
     if not found or request.options.decimal not in (None, found[1]):

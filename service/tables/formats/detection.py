@@ -1,44 +1,45 @@
 """Telling a file's format from its first bytes, whatever it is called."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 
 from service.errors import InputError
 from service.tables.content import Content, Request
 from service.tables.formats.delimited import read_delimited
 from service.tables.formats.encoding import as_utf8
-from service.tables.formats.excel import read_xls, read_xlsx
+from service.tables.formats.excel import read_workbook, read_xlsx
+from service.tables.formats.isolation import Reader, isolated
 from service.tables.formats.json_files import read_json
 from service.tables.formats.parquet import read_parquet
 from service.tables.formats.statistical import read_sas, read_spss, read_stata, read_xport
 from service.tables.size import check_limit
 from service.tables.source import Source, read_bytes, size_of
 
-_BINARY: dict[bytes, Callable[[Source, Request], Content]] = {
-    rb"PK\x03\x04": read_xlsx,
-    rb"\xd0\xcf\x11\xe0": read_xls,
-    rb"PAR1[\x00-\x08\x0e-\x1f]": read_parquet,
-    rb"\$FL[23]@": read_spss,
-    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00": read_stata,
-    rb"\x00{12}\xc2\xea\x81\x60": read_sas,
-    rb"HEADER RECORD\*{7}LIB": read_xport,
+_BINARY: dict[bytes, tuple[Reader, str]] = {
+    rb"PK\x03\x04": (read_xlsx, "an Excel workbook"),
+    rb"\xd0\xcf\x11\xe0": (read_workbook, "an Excel workbook"),
+    rb"PAR1[\x00-\x08\x0e-\x1f]": (read_parquet, "Parquet"),
+    rb"\$FL[23]@": (read_spss, "an SPSS file"),
+    rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00": (read_stata, "a Stata file"),
+    rb"\x00{12}\xc2\xea\x81\x60": (read_sas, "a SAS file"),
+    rb"HEADER RECORD\*{7}LIB": (read_xport, "a SAS transport file"),
 }
 _REFUSED = {
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc": "compressed",
     rb"%PDF-": "a PDF",
     rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html|table)": "HTML or XML",
 }
-# Not every bracket: a CSV header may begin "[mg] dose".
-_JSON = re.compile(rb'(?:\xef\xbb\xbf)?\s*(?:\{\s*["}]|\[\s*(?:[\[{"\]]|$))')
+# Not every bracket: a CSV header may begin "[mg] dose". After a comment or a code fence it is
+# still meant as JSON, and should be refused as that.
+_JSON = re.compile(rb'(?:\xef\xbb\xbf)?(?:(?://|```).*\n)?\s*(?:\{\s*["}]|\[\s*(?:[\[{"\]]|$))')
 
 
 def read_content(source: Source, request: Request) -> Content:
     check_limit(size_of(source), "max_upload_bytes", request.limits)
     head = read_bytes(source, 64)
-    for signature, reader in _BINARY.items():
+    for signature, (native, format_name) in _BINARY.items():
         if re.match(signature, head):
-            return reader(source, request)
+            return isolated(native, format_name, source, request)
     for signature, what in _REFUSED.items():
         if re.match(signature, head):
             detail = f"The file is {what}. Send the table itself, as CSV or Excel."

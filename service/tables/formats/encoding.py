@@ -34,7 +34,7 @@ def as_utf8(source: Source, request: Request) -> tuple[Source, str | None]:
     head = read_bytes(source, _SAMPLE_BYTES)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     encoding = marked or _named(request.options.encoding) or _unmarked_utf16(head)
-    if encoding is None and _CONTROL.search(head):
+    if encoding is None and len(_CONTROL.findall(head)) > len(head) / 50:
         detail = (
             "The file is not a table in a known format. "
             "Send CSV, Excel, Parquet, JSON, SPSS, Stata or SAS."

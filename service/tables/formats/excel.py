@@ -11,22 +11,21 @@ from service.errors import InputError
 from service.labels import label_key, label_text
 from service.tables.cells import from_values
 from service.tables.content import Content, Request
-from service.tables.formats.damage import reading
+from service.tables.footer import data_rows, is_note, without_totals
 from service.tables.formats.xlsx_size import check_xlsx_size
-from service.tables.header import SEARCHED_ROWS, data_rows, filled, find_header, is_note, matches
-from service.tables.numbers import Notation, marks_shown
+from service.tables.header import SEARCHED_ROWS, filled, find_header, matches
+from service.tables.numbers import notation_of
 from service.tables.source import Source, open_source
 from service.values import listed, quoted
 
 
 def read_xlsx(source: Source, request: Request) -> Content:
-    with reading("an Excel workbook"):
-        check_xlsx_size(source, request)
-    return read_xls(source, request)
+    check_xlsx_size(source, request)
+    return read_workbook(source, request)
 
 
-def read_xls(source: Source, request: Request) -> Content:
-    with reading("an Excel workbook"), open_source(source) as stream:
+def read_workbook(source: Source, request: Request) -> Content:
+    with open_source(source) as stream:
         workbook = CalamineWorkbook.from_filelike(stream)
         best: tuple[int, CalamineSheet, int] | None = None
         for name in _candidates(workbook, request.options.sheet):
@@ -69,7 +68,7 @@ def _content(sheet: CalamineSheet, header: int, request: Request) -> Content:
     rows = islice(_rows(sheet), header, None)
     headers = [name if isinstance(name, str) else label_text(name) for name in next(rows)]
     sample = list(islice(rows, 2 * SEARCHED_ROWS))
-    kept: dict[int, list[Any]] = {i: [] for i, name in enumerate(headers) if request.keeps(name)}
+    kept: dict[int, list[Any]] = {position: [] for position in request.kept(headers)}
     counts, notes = [], []
     for row in chain(sample, rows):
         cells = filled(row)
@@ -80,5 +79,6 @@ def _content(sheet: CalamineSheet, header: int, request: Request) -> Content:
     keep, notices = data_rows(np.array(counts, np.int32), np.array(notes, bool), header + 2)
     indices = np.flatnonzero(keep)
     columns = {i: from_values([values[j] for j in indices.tolist()]) for i, values in kept.items()}
-    notation = Notation(marks_shown(zip(*sample, strict=True)))
-    return Content(headers, columns.__getitem__, indices + header + 2, notation, notices)
+    notation = notation_of(zip(*sample, strict=True))
+    content = Content(headers, columns.__getitem__, indices + header + 2, notation, notices)
+    return content if request.batch else without_totals(content)

@@ -2,13 +2,16 @@
 
 import json
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from service.errors import InputError
-from service.tables.cells import from_values
+from service.tables.cells import encodable, from_values
 from service.tables.content import Content, Request
 from service.tables.formats.rows import read_rows
+from service.tables.header import SEARCHED_ROWS
 from service.tables.json_depth import check_json_depth
+from service.tables.numbers import notation_of
 from service.tables.size import check_limit
 from service.tables.source import Source, chunks, read_bytes
 
@@ -94,8 +97,7 @@ def _from_object(document: dict[str, Any], request: Request) -> Content:
     if not all(isinstance(value, list) and len(value) == len(columns[0]) for value in columns):
         raise _not_a_table()
     request.check_shape(len(columns[0]), len(columns))
-    numbers = range(1, len(columns[0]) + 1)
-    return Content(_names(list(document)), lambda i: from_values(columns[i]), numbers)
+    return _from_columns(list(document), columns)
 
 
 def _from_arrays(header: list[Any], rows: list[Any], request: Request) -> Content:
@@ -104,12 +106,16 @@ def _from_arrays(header: list[Any], rows: list[Any], request: Request) -> Conten
         if not isinstance(row, list) or len(row) != len(header):
             detail = f"Row {number} is not a list of {len(header)} values, one for each column."
             raise InputError.at("rows", "ragged_row", detail, number)
-    numbers = range(1, len(rows) + 1)
-    return Content(_names(header), lambda i: from_values([row[i] for row in rows]), numbers)
+    return _from_columns(header, list(zip(*rows, strict=True)))
 
 
-def _names(header: list[Any]) -> list[str]:
-    return [str(name).encode(errors="replace").decode() for name in header]
+def _from_columns(header: list[Any], columns: Sequence[Sequence[Any]]) -> Content:
+    return Content(
+        [encodable(name) for name in header],
+        lambda position: from_values(columns[position]),
+        range(1, len(columns[0]) + 1 if columns else 1),
+        notation_of(column[:SEARCHED_ROWS] for column in columns),
+    )
 
 
 def _not_a_table() -> Exception:

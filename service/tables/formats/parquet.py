@@ -5,15 +5,14 @@ import pyarrow.compute as pc
 
 from service.tables.cells import from_arrow
 from service.tables.content import Content, Request
-from service.tables.formats.damage import reading
 from service.tables.size import check_limit
 from service.tables.source import Source, open_source
 
 
 def read_parquet(source: Source, request: Request) -> Content:
-    import pyarrow.parquet as pq  # Slow to load, and most files are not Parquet.
+    import pyarrow.parquet as pq  # Only the isolated process needs it.
 
-    with reading("Parquet"), open_source(source) as stream:
+    with open_source(source) as stream:
         metadata = pq.read_metadata(stream)
         groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
         request.check_shape(sum(group.num_rows for group in groups), metadata.num_columns)

@@ -7,8 +7,10 @@ from typing import Any
 
 from service.errors import InputError
 from service.labels import label_key
-from service.tables.cells import Cells, from_values
+from service.tables.cells import Cells, encodable, from_values
 from service.tables.content import Content, Request
+from service.tables.header import SEARCHED_ROWS
+from service.tables.numbers import notation_of
 
 
 def read_rows(rows: Sequence[Mapping[str, Any]], request: Request) -> Content:
@@ -28,8 +30,9 @@ def read_rows(rows: Sequence[Mapping[str, Any]], request: Request) -> Content:
             values = [row.get(key, value) for row, value in zip(rows, values, strict=True)]
         return from_values(values)
 
-    headers = [str(spellings[0]).encode(errors="replace").decode() for spellings in columns]
-    return Content(headers, cells, range(1, len(rows) + 1))
+    headers = [encodable(spellings[0]) for spellings in columns]
+    notation = notation_of([row.get(key) for row in rows[:SEARCHED_ROWS]] for key in keys)
+    return Content(headers, cells, range(1, len(rows) + 1), notation)
 
 
 def _columns(keys: list[str], rows: Sequence[Mapping[str, Any]]) -> list[list[str]]:

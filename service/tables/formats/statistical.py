@@ -8,15 +8,14 @@ import pyarrow as pa
 
 from service.tables.cells import Cells, from_arrow, from_values
 from service.tables.content import Content, Request
-from service.tables.formats.damage import reading
-from service.tables.source import Source, open_source
+from service.tables.source import Source, open_source, size_of
 
 # The rows to read at first from a file that does not state how many it has.
 _FIRST_ROWS = 10_000
 
 
-def _read(function: str, format_name: str, source: Source, request: Request) -> Content:
-    import pyreadstat  # Slow to load, and most files are in none of its formats.
+def _read(function: str, source: Source, request: Request) -> Content:
+    import pyreadstat  # Only the isolated process needs it.
 
     def load(**options: Any) -> tuple[dict[str, Any], Any]:
         with open_source(source) as stream:
@@ -25,21 +24,19 @@ def _read(function: str, format_name: str, source: Source, request: Request) -> 
         return data, meta
 
     encoding = request.options.encoding
-    with reading(format_name):
-        _, meta = load(metadataonly=True)
-        headers = meta.column_names
-        request.check_shape(meta.number_rows or 0, len(headers))
-        # With no column the rows could not be counted.
-        kept = [name for name in headers if request.keeps(name)] or headers[:1]
-        most = (meta.number_rows or _FIRST_ROWS) + 1
-        while True:
-            data, meta = load(usecols=kept, row_limit=most)
-            rows = len(data[kept[0]])
-            request.check_shape(rows, len(headers))
-            if rows < most:
-                break
-            most *= 4
-        columns = {headers.index(name): _cells(data.pop(name), name, meta) for name in kept}
+    _, meta = load(metadataonly=True)
+    headers = meta.column_names
+    request.check_shape(meta.number_rows or 0, len(headers))
+    kept = [headers[position] for position in request.kept(headers)]
+    most = (meta.number_rows or _FIRST_ROWS) + 1
+    while True:
+        data, meta = load(usecols=kept, row_limit=most)
+        rows = len(data[kept[0]])
+        request.check_shape(rows, len(headers))
+        if rows < most:
+            break
+        most *= 4
+    columns = {headers.index(name): _cells(data.pop(name), name, meta) for name in kept}
     return Content(headers, columns.__getitem__, range(1, rows + 1))
 
 
@@ -50,7 +47,13 @@ def _cells(values: Any, name: str, meta: Any) -> Cells:
     return replace(cells, labels=meta.variable_value_labels.get(name, {}))
 
 
-read_spss = partial(_read, "read_sav", "an SPSS file")
-read_stata = partial(_read, "read_dta", "a Stata file")
-read_sas = partial(_read, "read_sas7bdat", "a SAS file")
-read_xport = partial(_read, "read_xport", "a SAS transport file")
+read_spss = partial(_read, "read_sav")
+read_stata = partial(_read, "read_dta")
+read_sas = partial(_read, "read_sas7bdat")
+
+
+def read_xport(source: Source, request: Request) -> Content:
+    # The format has no row count, so only this shows that a file was cut short.
+    if size_of(source) % 80:
+        raise ValueError("A transport file is made of 80-byte records.")
+    return _read("read_xport", source, request)

@@ -6,12 +6,17 @@ from service.model import load_model
 
 VARIABLES = [
     {"name": "dass", "kind": "number", "range": [0, 40], "knots": [0, 10, 20, 40]},
-    {"name": "site", "kind": "category", "levels": ["North", "South", "Île"], "thin_levels": ["Île"]},
+    {
+        "name": "site",
+        "kind": "category",
+        "levels": ["North", "South", "Île"],
+        "thin_levels": ["Île"],
+    },
     {"name": "smoker", "kind": "boolean", "levels": ["false", "true"]},
     {"name": "male", "kind": "number", "range": [0, 1], "indicator": True},
     {"name": "grade", "kind": "category", "levels": ["1", "2", "3"]},
     {"name": "age", "kind": "number", "range": [18, 80]},
-]  # fmt: skip
+]
 DASS = {"variable": "dass", "center": 20.0}
 CURVE = {"variable": "dass", "curve": 0, "center": 0.1}
 SOUTH = {"variable": "site", "level": "South", "center": 0.5}

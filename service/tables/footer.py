@@ -1,0 +1,56 @@
+"""The rows of a spreadsheet that are not patients: blank ones, notes and totals."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from service.model import Notice
+from service.tables.cells import Mask
+from service.tables.content import Content
+from service.values import plain_number
+
+_SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average|median|sd|gesamt|summe):?", re.I)
+
+
+def is_note(cell: object) -> bool:
+    return isinstance(cell, str) and " " in cell.strip() and plain_number(cell) is None
+
+
+def data_rows(counts: NDArray[np.int32], notes: Mask, first: int) -> tuple[Mask, list[Notice]]:
+    """Which rows hold patients, from the number of filled cells in each.
+
+    `notes` marks the rows that are one cell of words. They are left out only at the end, after
+    a blank row. `first` is the number of the first row.
+    """
+    keep = counts > 0
+    full = np.flatnonzero(keep & ~notes)
+    if not len(full) or counts.max() < 3:
+        return keep, []
+    gaps = np.flatnonzero(~keep[full[-1] :]) + full[-1]
+    if not len(gaps) or not keep[gaps[0] :].any():
+        return keep, []
+    keep[gaps[0] :] = False
+    message = f"The text below row {first + gaps[0]} was taken for notes, and left out."
+    return keep, [Notice(code="notes_skipped", message=message)]
+
+
+def without_totals(content: Content) -> Content:
+    """Leaves out last rows that begin with a word such as "Total", which no other row does."""
+    first, rows = content.cells(0), len(content.row_numbers)
+    while rows > 1 and _SUMMARY.fullmatch(word := first.entry(rows - 1).strip()):
+        same = pc.match_substring(first.text, word, ignore_case=True)
+        if pc.sum(same).as_py() > 1:
+            break
+        rows -= 1
+    if rows == len(content.row_numbers):
+        return content
+    message = f"Rows from {content.row_numbers[rows]} on were taken for totals, and left out."
+    return replace(
+        content,
+        cells=lambda position: content.cells(position).head(rows),
+        row_numbers=content.row_numbers[:rows],
+        notices=[*content.notices, Notice(code="totals_skipped", message=message)],
+    )
