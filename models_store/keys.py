@@ -1,0 +1,74 @@
+"""Access keys. Only a digest of each is stored."""
+
+import hashlib
+import re
+import secrets
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import sqlalchemy as sa
+
+from models_store.audit import record
+from models_store.database import Database
+from models_store.errors import ConflictError, NotFoundError
+from models_store.tables import keys, now
+from service.errors import InputError
+from service.spec import NAME_PATTERN
+
+Role = Literal["analyst", "clinician"]
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    role: Role
+    digest: str
+    created_at: datetime
+    revoked_at: datetime | None
+
+
+def digest(secret: str) -> str:
+    """A key is 256 random bits, so a fast hash protects it as well as a slow one would."""
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+class KeyRepository:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def create(self, name: str, role: Role, actor: str) -> str:
+        """Make a key and give its secret, which cannot be had again."""
+        if not re.fullmatch(NAME_PATTERN, name):
+            detail = "A key's name is up to 64 letters, digits, dots, dashes and underscores."
+            raise InputError("invalid_key_name", detail)
+        secret = f"pdr_{secrets.token_urlsafe(32)}"
+        with self._database.exclusive() as connection:
+            if connection.scalar(sa.select(keys.c.name).where(keys.c.name == name)):
+                detail = (
+                    f"The name {name!r} is taken. Choose another: names are not used twice, "
+                    "so that each means one key in the audit trail."
+                )
+                raise ConflictError("key_exists", detail)
+            connection.execute(
+                sa.insert(keys).values(
+                    name=name, role=role, digest=digest(secret), created_at=now()
+                )
+            )
+            record(connection, actor, "create_key", name, role=role)
+        return secret
+
+    def revoke(self, name: str, actor: str) -> None:
+        """The row stays, so revoking the last key does not open the service."""
+        active = sa.update(keys).where(keys.c.name == name, keys.c.revoked_at.is_(None))
+        with self._database.exclusive() as connection:
+            if not connection.execute(active.values(revoked_at=now())).rowcount:
+                detail = f"No active key is named {name!r}. `pdr keys list` shows the names."
+                raise NotFoundError("key_not_found", detail)
+            record(connection, actor, "revoke_key", name)
+
+    def all(self) -> list[Key]:
+        """Every key ever made, revoked ones too."""
+        with self._database.connect() as connection:
+            rows = connection.execute(sa.select(keys).order_by(keys.c.created_at))
+            return [Key(**row) for row in rows.mappings()]
