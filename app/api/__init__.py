@@ -1,0 +1,1 @@
+"""The HTTP interface. `app.api.application` puts it together."""

@@ -1,0 +1,69 @@
+"""Putting the application together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from starlette.middleware.cors import CORSMiddleware
+
+from app import web
+from app.api.context import Context
+from app.api.errors import install_error_handlers
+from app.api.gate import Gate
+from app.api.openapi import DESCRIPTION, install_openapi
+from app.api.routes import aliases, fit, jobs, models, operations, recommend
+from app.logs import configure_logging
+from app.processes import exit_with_parent
+from app.settings import Settings
+
+
+def create_app(context: Context) -> FastAPI:
+    """The app closes `context` when it shuts down."""
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        context.close()
+
+    app = FastAPI(
+        title="pdr-service",
+        version=version("pdr-service"),
+        description=DESCRIPTION,
+        lifespan=lifespan,
+        # Routes are tried in order. `include_router` would add a layer to every request.
+        routes=[
+            route
+            for module in (recommend, fit, jobs, models, aliases, operations)
+            for route in module.router.routes
+        ],
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        # FastAPI's own telemetry would export exception messages, which may quote patients.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+    )
+    web.install(app)
+    install_error_handlers(app)
+    install_openapi(app)
+    app.add_middleware(Gate, context=context)
+    if context.settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=context.settings.cors_origins,
+            allow_methods=["GET", "POST", "PUT", "DELETE"],
+            allow_headers=["Authorization", "Idempotency-Key", "Prefer", "X-Request-ID"],
+            expose_headers=["Location", "Retry-After", "X-Request-ID"],
+        )
+    return app
+
+
+def serving_app() -> FastAPI:
+    """What uvicorn calls in each API process."""
+    # With several processes, an orphan would keep the port and so block a restart.
+    exit_with_parent()
+    settings = Settings()
+    configure_logging(settings.log_level)
+    context = Context(settings)
+    context.tasks.grow()  # So that the first batch does not wait for imports.
+    return create_app(context)

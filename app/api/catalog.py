@@ -1,0 +1,132 @@
+"""Keys, references and scorers in memory, so that a recommendation costs no query.
+
+A process trusts its copy for one short lease from the moment it last asked whether anything had
+changed, and whoever changes something waits out one lease before saying so. After an answer,
+therefore, every process on every machine sees the change. While the database is away or slow,
+the last copy stays in use.
+"""
+
+import asyncio
+import logging
+import time
+from collections import OrderedDict
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from pydantic_core import from_json
+from starlette.concurrency import run_in_threadpool
+
+from app.logs import log, log_exception
+from models_store import Store
+from models_store.directory import Directory, Entry
+from models_store.errors import NotFoundError, UnavailableError, database_unavailable
+from models_store.keys import Key
+from service.model import Model, load_model
+from service.scoring import Scorer
+
+LEASE_SECONDS = 0.025
+PATIENCE_SECONDS = 0.5
+RETRY_SECONDS = 0.5
+MAX_LOADED = 256
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    revision: int
+    directory: Directory
+    keys: dict[str, Key]
+    """By digest, revoked ones too."""
+
+
+@dataclass(frozen=True)
+class Loaded:
+    document: str
+    model: Model
+    scorer: Scorer
+
+    @classmethod
+    def parse(cls, document: str) -> "Loaded":
+        model = load_model(from_json(document))
+        return cls(document, model, Scorer(model))
+
+
+async def settle() -> None:
+    """Wait until no process can be trusting a copy from before now."""
+    await asyncio.sleep(LEASE_SECONDS)
+
+
+class Catalog:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self.snapshot = self._read(None)
+        self.reachable = True
+        self._asked_at = time.monotonic()
+        self._check: asyncio.Task[None] | None = None
+        # Its own thread, so that uploads filling the shared pool cannot hold it up.
+        self._thread = ThreadPoolExecutor(max_workers=1)
+        self._loaded: OrderedDict[str, Loaded] = OrderedDict()
+
+    async def refresh(self) -> None:
+        """Make `snapshot` hold every change that was confirmed before now."""
+        oldest = time.monotonic() - LEASE_SECONDS
+        while self._asked_at < oldest:
+            if self._check is None:
+                self._check = asyncio.create_task(self._check_until_answered())
+            if not self.reachable:
+                return
+            done, _ = await asyncio.wait([self._check], timeout=PATIENCE_SECONDS)
+            if not done:
+                self._set_reachable(False)
+
+    def find(self, ref: str, *, retired: bool = False) -> Entry:
+        try:
+            return self.snapshot.directory.find(ref, retired=retired)
+        except NotFoundError:
+            if self.reachable:
+                raise
+            raise database_unavailable() from None
+
+    async def load(self, ref: str) -> Loaded:
+        model_id = self.find(ref).id
+        if loaded := self._loaded.get(model_id):
+            self._loaded.move_to_end(model_id)
+            return loaded
+        loaded = self._loaded[model_id] = await run_in_threadpool(
+            lambda: Loaded.parse(self._store.models.document(model_id))
+        )
+        if len(self._loaded) > MAX_LOADED:
+            self._loaded.popitem(last=False)
+        return loaded
+
+    def close(self) -> None:
+        if self._check:
+            self._check.cancel()
+        self._thread.shutdown(wait=False)
+
+    async def _check_until_answered(self) -> None:
+        loop = asyncio.get_running_loop()
+        while True:
+            asked_at = time.monotonic()
+            try:
+                self.snapshot = await loop.run_in_executor(self._thread, self._read, self.snapshot)
+                break
+            except UnavailableError:
+                pass
+            except Exception as error:
+                log_exception("catalog_failed", error)
+            await asyncio.sleep(RETRY_SECONDS)
+        self._asked_at, self._check = asked_at, None
+        self._set_reachable(True)
+
+    def _read(self, known: Snapshot | None) -> Snapshot:
+        # The revision first: a change during the other reads then causes one more reload.
+        revision = self._store.database.revision()
+        if known and known.revision == revision:
+            return known
+        keys = {key.digest: key for key in self._store.keys.all()}
+        return Snapshot(revision, self._store.models.directory(), keys)
+
+    def _set_reachable(self, reachable: bool) -> None:
+        if reachable != self.reachable:
+            log("database_available" if reachable else "database_unavailable", logging.WARNING)
+        self.reachable = reachable

@@ -1,0 +1,38 @@
+"""What the routes of one process share."""
+
+from starlette.requests import Request
+
+from app.api.catalog import Catalog
+from app.api.metrics import Metrics
+from app.api.task_pool import TaskPool
+from app.audit import Caller
+from app.jobs.queue import FitQueue
+from app.settings import Settings
+from models_store import Store
+
+
+class Context:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.limits = settings.limits
+        self.store = Store(settings.database_url)
+        self.catalog = Catalog(self.store)
+        self.queue = FitQueue(self.store, settings.max_queued_jobs)
+        self.tasks = TaskPool(settings)
+        self.metrics = Metrics(self.store)
+
+    def close(self) -> None:
+        self.tasks.close()
+        self.catalog.close()
+        self.store.close()
+
+
+# Plain lookups: FastAPI's dependencies cost more for each request than scoring a patient does.
+def context_of(request: Request) -> Context:
+    context: Context = request.scope["pdr.context"]
+    return context
+
+
+def caller_of(request: Request) -> Caller:
+    caller: Caller = request.scope["pdr.caller"]
+    return caller

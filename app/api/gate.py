@@ -1,0 +1,91 @@
+"""What every request passes through: an id, the access check, a log line and a metric.
+
+The check comes before any of the body is read. One plain ASGI middleware does it all, since
+each further layer would show in the rate of /recommend.
+"""
+
+import re
+import secrets
+import time
+from http import HTTPMethod
+
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.api.access import NO_KEY, admit
+from app.api.context import Context
+from app.api.errors import error_response
+from app.audit import Caller
+from app.logs import log, log_exception
+from app.problems import internal_error
+from service.errors import ServiceError
+
+CLIENT_GONE = 499
+# A success on these is too frequent for a log line, or has an audit line instead.
+QUIET_ROUTES = ("/recommend", "/health", "/ready", "/metrics", "/jobs/{job_id}")
+# For a response that does not set its own.
+DEFAULT_HEADERS = (
+    (b"cache-control", b"no-store"),
+    (b"content-security-policy", b"default-src 'none'; frame-ancestors 'none'"),
+    (b"x-content-type-options", b"nosniff"),
+)
+
+_METHODS = {method.value for method in HTTPMethod}
+_REQUEST_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, context: Context) -> None:
+        self._app = app
+        self._context = context
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        started = time.perf_counter()
+        context, headers = self._context, dict(scope["headers"])
+        given = headers.get(b"x-request-id", b"")
+        request_id = given.decode() if _REQUEST_ID.fullmatch(given) else secrets.token_hex(12)
+        key, status = NO_KEY, CLIENT_GONE
+
+        async def respond(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status, own = message["status"], dict(message["headers"])
+                message["headers"] = [
+                    *message["headers"],
+                    *[header for header in DEFAULT_HEADERS if header[0] not in own],
+                    (b"x-request-id", request_id.encode()),
+                ]
+            await send(message)
+
+        try:
+            await context.catalog.refresh()
+            key = admit(scope, headers, context.catalog.snapshot.keys, context.settings)
+            scope["pdr.context"], scope["pdr.caller"] = context, Caller(key, request_id)
+            await self._app(scope, receive, respond)
+        except ClientDisconnect:
+            pass
+        except Exception as error:
+            if not isinstance(error, ServiceError):
+                log_exception("request_failed", error, request_id=request_id)
+            if status == CLIENT_GONE:
+                known = error if isinstance(error, ServiceError) else internal_error()
+                await error_response(known)(scope, receive, respond)
+        return self._record(scope, status, time.perf_counter() - started, key, request_id)
+
+    def _record(self, scope: Scope, status: int, seconds: float, key: str, request_id: str) -> None:
+        # The route's template, never the path or the query, which hold whatever was typed.
+        route = getattr(scope.get("route"), "path", "other")
+        method = scope["method"] if scope["method"] in _METHODS else "other"
+        self._context.metrics.duration(method, route, status).observe(seconds)
+        if status >= 400 or route not in QUIET_ROUTES or method == "DELETE":
+            log(
+                "request",
+                request_id=request_id,
+                key=key,
+                method=method,
+                route=route,
+                status=status,
+                ms=round(1000 * seconds, 1),
+            )

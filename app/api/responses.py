@@ -1,0 +1,24 @@
+"""Responses whose body is ready as bytes."""
+
+from collections.abc import AsyncIterator, Mapping
+
+from starlette.responses import Response, StreamingResponse
+
+JSON = "application/json"
+
+
+def chunked(
+    chunks: list[bytes], media_type: str, headers: Mapping[str, str] | None = None
+) -> Response:
+    """Send a task's result without joining it, which for a large one would stall the process."""
+
+    async def each() -> AsyncIterator[bytes]:
+        for chunk in chunks:
+            yield chunk
+
+    length = {"Content-Length": str(sum(map(len, chunks)))}
+    return StreamingResponse(each(), headers={**length, **(headers or {})}, media_type=media_type)
+
+
+def created(model_id: str, document: str) -> Response:
+    return Response(document, 201, {"Location": f"/models/{model_id}"}, JSON)

@@ -1,0 +1,50 @@
+"""For whoever runs the service."""
+
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic import BaseModel
+
+from app.api.context import context_of
+from app.api.openapi import problems
+from app.api.paging import Limit, Offset, Page
+from models_store.audit import AuditEvent
+from models_store.errors import database_unavailable
+
+router = APIRouter(tags=["Operations"])
+
+
+class Health(BaseModel):
+    status: Literal["ok"]
+
+
+class AuditPage(Page):
+    events: list[AuditEvent]
+
+
+@router.get("/health")
+async def health() -> Health:
+    """The process is alive, whether or not the database is."""
+    return Health(status="ok")
+
+
+@router.get("/ready", responses=problems(503))
+async def ready(request: Request) -> Health:
+    """The database answers."""
+    if not context_of(request).catalog.reachable:
+        raise database_unavailable()
+    return Health(status="ok")
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+def metrics(request: Request) -> Response:
+    """Prometheus metrics, summed over the processes of this `pdr serve`."""
+    return Response(context_of(request).metrics.render(), media_type=CONTENT_TYPE_LATEST)
+
+
+@router.get("/audit")
+def list_audit_events(request: Request, limit: Limit = 50, offset: Offset = 0) -> AuditPage:
+    """Fits, imports, retirements and changes to aliases and keys, newest first."""
+    events, total = context_of(request).store.audit.page(limit, offset)
+    return AuditPage(events=events, total=total, limit=limit, offset=offset)

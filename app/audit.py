@@ -1,0 +1,54 @@
+"""The log line of each recommendation. No log level turns it off."""
+
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pydantic_core import to_json
+
+from app.logs import timestamp
+from service.model import Model
+
+# Several processes share standard error, and a pipe keeps only writes up to this size whole.
+ATOMIC_BYTES = 4096
+
+
+@dataclass(frozen=True)
+class Caller:
+    key: str
+    """The name of the caller's key."""
+    request_id: str
+
+
+def log_recommendations(
+    caller: Caller, model: Model, stage: int | None, arms: Iterable[tuple[str, str]]
+) -> None:
+    """Write a line for each (recommendation id, arm). If that fails, so does the request."""
+    shared = {
+        "time": timestamp(),
+        "level": "info",
+        "event": "recommendation",
+        "request_id": caller.request_id,
+        "key": caller.key,
+        "model": model.name,
+        "version": model.version,
+        "model_id": model.id,
+        "stage": stage,
+    }
+    start = to_json(shared)[:-1]
+    ends: dict[str, bytes] = {}
+    lines = bytearray()
+    for recommendation_id, arm in arms:
+        if arm not in ends:
+            ends[arm] = json.dumps(arm).encode()
+        line = b'%b,"id":"%b","arm":%b}\n' % (start, recommendation_id.encode(), ends[arm])
+        if len(lines) + len(line) > ATOMIC_BYTES:
+            _flush(lines)
+        lines += line
+    _flush(lines)
+
+
+def _flush(lines: bytearray) -> None:
+    while lines:
+        del lines[: os.write(2, lines)]

@@ -1,0 +1,33 @@
+"""What `pdr serve --demo` does before it serves."""
+
+import json
+
+from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
+
+from app.cli.fit import fit_file
+from app.cli.startup import local_actor
+from app.settings import Settings
+from models_store import Store
+from models_store.errors import NotFoundError, RetiredError
+from service.spec import Spec
+
+
+def prepare_demo(store: Store, settings: Settings, url: str, keyed: bool) -> str:
+    """Fit the example unless its name is in service, and give a request to try.
+
+    The name may be a real model's, and made-up data must never become its latest version.
+    """
+    spec, name = Spec.model_validate(EXAMPLE_SPEC), EXAMPLE_SPEC["name"]
+    try:
+        store.models.directory().find(name)
+        state = (
+            f"A model named {name!r} is already stored, so the synthetic example was not fitted."
+        )
+    except (NotFoundError, RetiredError):
+        model = fit_file(example_path("large"), spec, settings.limits)
+        store.models.add(model, local_actor())
+        state = f"Fitted {name!r} to synthetic data, which describe no real patient.\n{model.rule}"
+    body = json.dumps({"model": name, "patient": EXAMPLE_PATIENT})
+    key = ' -H "Authorization: Bearer $KEY"' if keyed else ""
+    request = f"curl {url}/recommend{key} -H 'Content-Type: application/json' -d '{body}'"
+    return f"{state}\n\nTry:\n  {request}\n"

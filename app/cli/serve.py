@@ -1,0 +1,41 @@
+"""`pdr serve`."""
+
+from typing import Annotated
+
+import typer
+
+
+def serve(
+    host: Annotated[str, typer.Option(help="Any but loopback needs a key first.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535)] = 8000,
+    workers: Annotated[int, typer.Option(min=1, help="Processes that answer requests.")] = 1,
+    fit_workers: Annotated[
+        int, typer.Option(min=0, help="Fits at one time; 0 leaves them to `pdr worker`.")
+    ] = 1,
+    demo: Annotated[bool, typer.Option("--demo", help="First fit the synthetic example.")] = False,
+    no_auth: Annotated[
+        bool, typer.Option("--no-auth", help="With no keys, let in anyone who can connect.")
+    ] = False,
+) -> None:
+    """Run the service, with its own worker for fits."""
+    import os
+
+    from app import server
+    from app.cli.demo import prepare_demo
+    from app.cli.startup import open_store, read_settings
+    from app.jobs.queue import migrate_queue
+    from app.logs import configure_logging
+
+    if no_auth:
+        os.environ["PDR_NO_AUTH"] = "true"  # Each API process reads its settings from there.
+    settings = read_settings()
+    configure_logging(settings.log_level)
+    url = server.local_url(host, port)
+    with open_store(settings) as store:
+        keyed = bool(store.keys.all())
+        server.check_address(host, port, may_expose=keyed or settings.no_auth)
+        migrate_queue(store)
+        if demo:
+            typer.echo(prepare_demo(store, settings, url, keyed))
+    typer.echo(f"Serving at {url}, with the API explorer at {url}/docs. Ctrl-C stops it.")
+    server.run(settings, host, port, workers, fit_workers)

@@ -1,0 +1,61 @@
+"""Putting a fit on the queue."""
+
+from collections.abc import Iterable
+
+import sqlalchemy as sa
+from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer
+
+from models_store import Store
+from models_store.jobs import Job, Submission
+
+APPLICATION = "pdr"
+QUEUE = "fits"
+WORKFLOW = "fit"
+# DBOS gives a job only to a worker of the same version. Pinned, so an upgrade strands none.
+APPLICATION_VERSION = "1"
+
+
+def migrate_queue(store: Store) -> None:
+    """DBOS keeps its own tables, and takes its own lock to migrate them."""
+    DBOS.migrate(store.database.url.render_as_string(hide_password=False))
+
+
+class FitQueue:
+    def __init__(self, store: Store, capacity: int) -> None:
+        self._store = store
+        self._capacity = capacity
+        self._client = DBOSClient(
+            system_database_engine=store.database.engine,
+            application_name=APPLICATION,
+            serializer=DBOSPortableJSONSerializer(),
+            lazy=True,
+            retry_connection_errors=False,
+        )
+
+    def submit(self, submission: Submission, upload: Iterable[bytes]) -> Job:
+        """Queue a fit, or give the earlier job that has its idempotency key."""
+        if earlier := self._store.jobs.admit(submission, self._capacity):
+            return earlier
+        job = None
+        try:
+            self._store.uploads.write(submission.id, upload)
+            job = self._store.jobs.create(
+                submission, self._capacity, lambda connection: self._enqueue(connection, submission)
+            )
+            return job
+        finally:
+            if job is None or job.id != submission.id:
+                self._store.uploads.discard(submission.id)
+
+    def _enqueue(self, connection: sa.Connection, submission: Submission) -> None:
+        # DBOS stores a workflow's arguments, so it gets the id and nothing else.
+        self._client.enqueue_in_transaction(
+            connection,
+            {
+                "queue_name": QUEUE,
+                "workflow_name": WORKFLOW,
+                "workflow_id": submission.id,
+                "app_version": APPLICATION_VERSION,
+            },
+            submission.id,
+        )

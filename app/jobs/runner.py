@@ -1,0 +1,121 @@
+"""Running one job to its end. Running it again, here or elsewhere, does no harm."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from pydantic_core import from_json
+
+from app.logs import log, log_exception
+from app.problems import InternalError, Problem, internal_error
+from app.processes import TICK_SECONDS, Child, ChildDiedError
+from app.settings import Settings
+from app.tasks import fit
+from models_store import Store
+from models_store.errors import UnavailableError
+from models_store.jobs import Job
+from service.errors import FitError, ServiceError
+from service.model import Model, load_model
+
+T = TypeVar("T")
+
+
+class _JobGoneError(Exception):
+    """The job was cancelled, or given to another worker."""
+
+
+def worker_lost() -> InternalError:
+    detail = (
+        "The process that ran this fit died on every try, most likely for lack of memory. "
+        "Fit fewer rows or covariates, or give the worker more memory."
+    )
+    return InternalError("worker_lost", detail)
+
+
+class Runner:
+    def __init__(self, store: Store, settings: Settings, worker: str) -> None:
+        self._store = store
+        self._settings = settings
+        self._worker = worker
+        self._child = Child(fit.MODULES, settings.log_level)
+
+    def run(self, job_id: str) -> None:
+        jobs = self._store.jobs
+        while job := self._patiently(partial(jobs.start, job_id, self._worker)):
+            log("job_started", job=job_id, worker=self._worker, attempt=job.attempts)
+            try:
+                self._patiently(partial(jobs.succeed, job_id, self._fit(job)))
+                log("job_fitted", job=job_id)
+            except _JobGoneError:
+                log("job_stopped", job=job_id)
+                return
+            except ChildDiedError:
+                log("fit_process_died", logging.ERROR, job=job_id)
+                continue
+            except ServiceError as error:
+                self._fail(job_id, error)
+            except Exception as error:
+                log_exception("job_crashed", error, job=job_id)
+                self._fail(job_id, internal_error())
+            return
+
+    def _fit(self, job: Job) -> Model:
+        if job.attempts > self._settings.max_job_attempts:
+            raise worker_lost()
+        watch = _Watch(self._store, job, self._worker, self._settings.job_timeout_seconds)
+        task = partial(fit.fit_upload, job.spec, self._settings.limits)
+        chunks = self._patiently(
+            lambda: self._child.run(task, self._upload(job), watch.note, watch.tick)
+        )
+        return load_model(from_json(b"".join(chunks)))
+
+    def _upload(self, job: Job) -> Iterator[bytes]:
+        size = 0
+        for chunk in self._store.uploads.read(job.id):
+            size += len(chunk)
+            yield chunk
+        # Part of a CSV file is a valid CSV file, and must never be fitted.
+        if size != job.upload_bytes:
+            raise InternalError("upload_lost", "Part of the upload was lost. Send it again.")
+
+    def _fail(self, job_id: str, error: ServiceError) -> None:
+        problem = Problem.from_error(error).model_dump()
+        self._patiently(partial(self._store.jobs.fail, job_id, problem))
+        log("job_failed", job=job_id, code=error.code)
+
+    def _patiently(self, action: Callable[[], T]) -> T:
+        """A job outlasts an outage of the database."""
+        while True:
+            with suppress(UnavailableError):
+                return action()
+            time.sleep(self._settings.heartbeat_seconds)
+
+
+class _Watch:
+    """Passes a fit's progress on, and stops the fit when its time is up or its job has gone."""
+
+    def __init__(self, store: Store, job: Job, worker: str, seconds: float) -> None:
+        self._report = partial(store.jobs.report, job.id, worker)
+        self._seconds = seconds
+        self._progress = (job.progress, job.step)
+        self._started = self._reported = time.monotonic()
+
+    def note(self, progress: tuple[float, str]) -> None:
+        self._progress = progress
+
+    def tick(self) -> None:
+        now = time.monotonic()
+        if now - self._started > self._seconds:
+            detail = (
+                f"The fit passed its time limit of {self._seconds:g} s. Lower `bootstrap` or "
+                "`validation_folds`, or raise PDR_JOB_TIMEOUT_SECONDS."
+            )
+            raise FitError("time_limit", detail)
+        if now - self._reported >= TICK_SECONDS:
+            with suppress(UnavailableError):
+                if not self._report(*self._progress):
+                    raise _JobGoneError
+            self._reported = time.monotonic()

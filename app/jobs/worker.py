@@ -1,0 +1,110 @@
+"""A worker: it takes fits from the queue, one at a time, and runs each in a child process.
+
+The worker itself computes nothing, so no fit can starve its heartbeat.
+"""
+
+import logging
+import os
+import signal
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NoReturn
+
+from dbos import DBOS, DBOSPortableJSONSerializer
+
+from app.jobs.queue import APPLICATION, APPLICATION_VERSION, QUEUE, WORKFLOW
+from app.jobs.runner import Runner
+from app.jobs.sweep import Sweeper
+from app.logs import log, log_exception
+from app.settings import Settings
+from models_store import Store
+from models_store.errors import UnavailableError
+
+POLL_SECONDS = 0.05
+# The runner counts a job's attempts itself. DBOS also counts hand-overs at a clean shutdown.
+SPARE_RECOVERIES = 10
+
+
+def run_worker(settings: Settings) -> NoReturn:
+    """Work until SIGTERM or SIGINT. The database must be migrated."""
+    stopping = threading.Event()
+    for signum in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(signum, lambda *_: stopping.set())
+    worker = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:8]}"
+    store = Store(settings.database_url)
+    try:
+        _work(store, settings, worker, stopping)
+    except Exception as error:
+        log_exception("worker_crashed", error, worker=worker)
+        os._exit(1)
+    # A fit may still be running. It ends with this process, and another worker starts it again.
+    os._exit(0)
+
+
+def _work(store: Store, settings: Settings, worker: str, stopping: threading.Event) -> None:
+    runner = Runner(store, settings, worker)
+    store.workers.beat(worker)
+    _launch(store, settings, worker, runner)
+    log("worker_started", worker=worker)
+
+    sweeper = Sweeper(store, settings)
+    while not stopping.is_set():
+        # Sweeps count missed beats, so each follows a beat of our own that succeeded.
+        if _attempt(lambda: store.workers.beat(worker)):
+            _attempt(sweeper.sweep)
+        time.sleep(settings.heartbeat_seconds)
+
+    draining = threading.Thread(
+        target=DBOS.destroy, kwargs={"workflow_completion_timeout_sec": settings.shutdown_seconds}
+    )
+    draining.start()
+    while draining.is_alive():
+        _attempt(lambda: store.workers.beat(worker))
+        draining.join(settings.heartbeat_seconds)
+    with suppress(UnavailableError):
+        store.jobs.release(worker)
+        store.workers.remove(worker)
+    log("worker_stopped", worker=worker)
+
+
+def _launch(store: Store, settings: Settings, worker: str, runner: Runner) -> None:
+    # With no Conductor key and no OTLP, DBOS talks to nothing but the database.
+    DBOS(
+        config={
+            "name": APPLICATION,
+            "application_version": APPLICATION_VERSION,
+            "executor_id": worker,
+            "system_database_url": store.database.url.render_as_string(hide_password=False),
+            "system_database_engine": store.database.engine,
+            "serializer": DBOSPortableJSONSerializer(),
+            "run_migrations": False,
+            "enable_otlp": False,
+            "log_level": "WARNING",
+        }
+    )
+
+    # No steps: the job's row is the only checkpoint, so a replay cannot disagree with it.
+    @DBOS.workflow(
+        name=WORKFLOW, max_recovery_attempts=settings.max_job_attempts + SPARE_RECOVERIES
+    )
+    def fit(job_id: str) -> None:
+        runner.run(job_id)
+
+    DBOS.launch()
+    DBOS.register_queue(QUEUE, worker_concurrency=1, polling_interval_sec=POLL_SECONDS)
+
+
+def _attempt(action: Callable[[], object]) -> bool:
+    try:
+        action()
+    except UnavailableError:
+        log("database_unavailable", logging.WARNING)
+        return False
+    except Exception as error:
+        log_exception("sweep_failed", error)
+        return False
+    return True

@@ -1,0 +1,87 @@
+"""Errors as RFC 9457 problems."""
+
+from collections.abc import Sequence
+from http import HTTPStatus
+
+from pydantic import BaseModel
+
+from models_store.errors import (
+    ConflictError,
+    NotFoundError,
+    QueueFullError,
+    RetiredError,
+    UnavailableError,
+)
+from service.errors import LimitError, Place, ServiceError
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class MalformedError(ServiceError):
+    """The body is not what its media type says."""
+
+
+class UnauthorizedError(ServiceError):
+    """The request has no valid key."""
+
+
+class ForbiddenError(ServiceError):
+    """The caller may not do this."""
+
+
+class MediaTypeError(ServiceError):
+    """The route does not take this kind of body."""
+
+
+class InternalError(ServiceError):
+    """The fault is the service's."""
+
+
+STATUSES: dict[type[ServiceError], int] = {
+    MalformedError: 400,
+    UnauthorizedError: 401,
+    ForbiddenError: 403,
+    NotFoundError: 404,
+    ConflictError: 409,
+    RetiredError: 410,
+    LimitError: 413,
+    MediaTypeError: 415,
+    QueueFullError: 429,
+    InternalError: 500,
+    UnavailableError: 503,
+}
+# Past these limits the remedy is another spec, not a smaller request.
+SHAPE_LIMITS = ("too_many_levels", "too_many_arms", "too_many_terms", "json_too_deep")
+
+
+class ProblemPlace(BaseModel):
+    field: str | None
+    row: int | None
+    message: str
+
+
+class Problem(BaseModel):
+    """`code` is stable. `detail` names the cause and the remedy, and may quote your values."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str
+    detail: str
+    errors: list[ProblemPlace]
+
+    @classmethod
+    def of(cls, status: int, code: str, detail: str, places: Sequence[Place] = ()) -> "Problem":
+        errors = [ProblemPlace(field=p.field, row=p.row, message=p.message) for p in places]
+        title = HTTPStatus(status).phrase
+        return cls(title=title, status=status, code=code, detail=detail, errors=errors)
+
+    @classmethod
+    def from_error(cls, error: ServiceError) -> "Problem":
+        status = 422 if error.code in SHAPE_LIMITS else STATUSES.get(type(error), 422)
+        return cls.of(status, error.code, error.detail, error.places)
+
+
+def internal_error() -> InternalError:
+    detail = "The service failed. Its log says where; please report this as a fault."
+    return InternalError("internal_error", detail)

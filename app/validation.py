@@ -1,0 +1,89 @@
+"""Bytes to JSON and JSON to a schema, with faults that name the field and never log its value."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
+
+from app.problems import MalformedError
+from service.errors import InputError, Place
+from service.limits import Limits
+from service.spec import PropensitySpec, Spec, StageSpec
+from service.tables import check_json_depth
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+MAX_PLACES = 20
+SPEC_CODES = ("invalid_spec", "unsupported_combination", "column_role_conflict")
+NESTED: dict[str, type[BaseModel]] = {"propensity": PropensitySpec, "stages": StageSpec}
+# pydantic adds the member of a union to the place of a fault. The user wrote no such field.
+UNION_MEMBERS = ("str", "bool", "int", "float", "constrained-float")
+
+
+def parse_json(data: bytes, limits: Limits, what: str = "body") -> Any:
+    """NaN and Infinity are let through, so that the field that holds one can be named."""
+    check_json_depth(data, limits)
+    try:
+        return from_json(data.removeprefix(codecs.BOM_UTF8))
+    except ValueError as error:
+        detail = f"The {what} is not valid JSON: {error}. Send UTF-8 JSON, with double quotes."
+        raise MalformedError.at(what, "invalid_json", detail) from None
+
+
+def parse_spec(data: bytes, limits: Limits) -> Spec:
+    return validate_spec(parse_json(data, limits, "spec"))
+
+
+def validate_spec(value: Any) -> Spec:
+    return validate(Spec, value, "spec", "invalid_spec")
+
+
+def validate(
+    schema: type[Schema], value: Any, what: str = "body", code: str = "invalid_request"
+) -> Schema:
+    if not isinstance(value, dict):
+        detail = f'The {what} must be a JSON object, such as {{"{_first_field(schema)}": ...}}.'
+        raise InputError.at(what, code, detail)
+    try:
+        return schema.model_validate(value)
+    except ValidationError as error:
+        raise refusal(error.errors(include_input=False), code, schema) from None
+
+
+def refusal(
+    faults: Sequence[Mapping[str, Any]], code: str, schema: type[BaseModel] | None = None
+) -> InputError:
+    """One error for pydantic's faults. A misspelling comes first, since it causes the others."""
+    faults = sorted(faults, key=lambda fault: fault["type"] != "extra_forbidden")[:MAX_PLACES]
+    places: dict[str | None, Place] = {}
+    for place in (_place(fault, schema) for fault in faults):
+        places.setdefault(place.field, place)
+    code = faults[0]["type"] if faults[0]["type"] in SPEC_CODES else code
+    detail = " ".join(place.message for place in list(places.values())[:3])
+    return InputError(code, detail, list(places.values()))
+
+
+def _first_field(schema: type[BaseModel]) -> str:
+    return next(name for name, field in schema.model_fields.items() if field.is_required())
+
+
+def _place(fault: Mapping[str, Any], schema: type[BaseModel] | None) -> Place:
+    path = [str(part) for part in fault["loc"]]
+    if fault["type"] in SPEC_CODES:
+        return Place(".".join(path) or fault["ctx"]["field"], fault["msg"])
+    if fault["type"] == "extra_forbidden" and schema:
+        owner = next((NESTED[part] for part in reversed(path[:-1]) if part in NESTED), schema)
+        return Place(".".join(path), _unknown(path[-1], list(owner.model_fields)))
+    field = ".".join(part for part in path if part not in UNION_MEMBERS and "[" not in part)
+    if fault["type"] == "missing":
+        return Place(field, f"`{field}` is required.")
+    return Place(field, f"`{field}`: {fault['msg']}.")
+
+
+def _unknown(name: str, known: list[str]) -> str:
+    closest = get_close_matches(name[:100].lower(), known, n=1)
+    remedy = f"Did you mean `{closest[0]}`?" if closest else f"The fields are {', '.join(known)}."
+    return f"There is no field {name[:100]!r}. {remedy}"

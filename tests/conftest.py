@@ -1,0 +1,109 @@
+"""Fixtures for every test: databases, example models, and the service as real processes."""
+
+import os
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support.processes import Command, Server
+
+pytest.register_assert_rewrite("tests.support.api")
+
+
+@pytest.fixture(scope="session")
+def example_model():
+    """The model of the large synthetic example, named "stress"."""
+    from service.example import EXAMPLE_SPEC, example_path
+
+    from service.fitting import fit
+    from service.spec import Spec
+    from service.tables import read_table
+
+    spec = Spec.model_validate(EXAMPLE_SPEC)
+    return fit(read_table(example_path("large"), spec, wanted=spec.columns), spec)
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    from tests.support.postgres import Cluster, find_programs
+
+    programs = find_programs()
+    if programs is None:
+        missing = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        missing("PostgreSQL's server programs (initdb, pg_ctl) are not installed.")
+    cluster = Cluster(programs)
+    cluster.start()
+    yield cluster
+    cluster.remove()
+
+
+@pytest.fixture
+def sqlite_url(tmp_path):
+    return f"sqlite:///{tmp_path / 'pdr.db'}"
+
+
+@pytest.fixture
+def postgres_url(postgres):
+    return postgres.new_database()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request):
+    """An empty database of each kind in turn."""
+    return request.getfixturevalue(f"{request.param}_url")
+
+
+@pytest.fixture
+def open_store():
+    """Opens a migrated store, and closes it after the test."""
+    from models_store import Store
+    from models_store.migrate import migrate
+
+    with ExitStack() as stack:
+
+        def open_(url):
+            store = stack.enter_context(Store(url))
+            migrate(store.database)
+            return store
+
+        yield open_
+
+
+@pytest.fixture(scope="session")
+def live_server(tmp_path_factory):
+    """`pdr serve --demo` on SQLite with no keys: `.url`, `.client` and `.log()`.
+
+    Tests share it. Fit under a name of your own, leave "stress" as it is, and make no key.
+    """
+    folder = tmp_path_factory.mktemp("server")
+    server = Server(folder, f"sqlite:///{folder / 'pdr.db'}", "--demo")
+    try:
+        yield server.wait_until_up()
+    finally:
+        server.kill()
+
+
+@pytest.fixture
+def start_server(tmp_path):
+    """`start_server(database_url, *options, **settings)` runs `pdr serve` for one test."""
+    with ExitStack() as stack:
+
+        def start(database_url, *options, **settings):
+            server = Server(tmp_path, database_url, *options, **settings)
+            stack.callback(server.kill)
+            return server.wait_until_up()
+
+        yield start
+
+
+@pytest.fixture
+def start_worker(tmp_path):
+    """`start_worker(database_url, **settings)` runs `pdr worker` for one test."""
+    with ExitStack() as stack:
+
+        def start(database_url, **settings):
+            worker = Command(tmp_path, database_url, "worker", **settings)
+            stack.callback(worker.kill)
+            return worker
+
+        yield start

@@ -1,0 +1,60 @@
+"""A PostgreSQL cluster of the tests' own, made from the installed programs."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+import psycopg
+
+from tests.support.processes import free_port
+
+
+def find_programs():
+    """The folder with `initdb` and `pg_ctl`. Debian keeps them off the path."""
+    on_path = shutil.which("initdb")
+    found = [Path(on_path)] if on_path else sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    return found[-1].resolve().parent if found else None
+
+
+class Cluster:
+    def __init__(self, programs):
+        self._programs = programs
+        self._port = free_port()
+        # PostgreSQL will not run as root, and no other user may enter pytest's own folders.
+        self._user = "nobody" if os.geteuid() == 0 else None
+        self._folder = Path(tempfile.mkdtemp(prefix="pdr-postgres-"))
+        if self._user:
+            shutil.chown(self._folder, self._user)
+        self._run("initdb", "--username=pdr", "--auth=trust", "--encoding=UTF8", "--no-sync")
+
+    def start(self):
+        options = f"-h 127.0.0.1 -p {self._port} -k {self._folder} -c fsync=off"
+        self._run("pg_ctl", "start", "--wait", "--timeout=180", "--log=log", "-o", options)
+
+    def stop(self):
+        """As in a crash: connections are cut and nothing is flushed."""
+        self._run("pg_ctl", "stop", "--wait", "--timeout=180", "--mode=immediate")
+
+    def remove(self):
+        self.stop()
+        shutil.rmtree(self._folder)
+
+    def new_database(self):
+        server, name = f"postgresql://pdr@127.0.0.1:{self._port}", f"test_{uuid.uuid4().hex}"
+        with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
+            connection.execute(f"CREATE DATABASE {name}")
+        return f"{server}/{name}"
+
+    def _run(self, program, *arguments):
+        done = subprocess.run(
+            [self._programs / program, "--pgdata=data", *arguments],
+            cwd=self._folder,
+            user=self._user,
+            env=os.environ | {"LC_ALL": "C"},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
