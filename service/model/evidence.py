@@ -41,10 +41,10 @@ class PathPoint(Part):
 class Selection(Part):
     criterion: Literal["gic", "cv"]
     path: list[PathPoint]
-    """From the largest penalty down, until no later point can win."""
+    """From the largest penalty down, until smaller ones stop being worth trying."""
     chosen: int
     """An index into `path`."""
-    unconfirmed: list[str] = []
+    unconfirmed: list[str]
     """Tailoring variables at the chosen point that the confirmation step dropped."""
 
 
@@ -92,7 +92,7 @@ class Diagnostics(Part):
     """Over all candidate terms. Rows for a continuous outcome; non-zero rows for a count."""
     influential_rows: list[Influence]
     recommended_share: dict[str, float]
-    calibration: list[CalibrationGroup] = []
+    calibration: list[CalibrationGroup]
     """Empty without validation."""
 
 

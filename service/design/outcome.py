@@ -1,0 +1,89 @@
+"""The outcome column, and the columns that weigh or scale it."""
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.design.source import Source
+from service.errors import FitError, InputError
+from service.labels import label_key
+from service.model import Notice
+from service.spec import Spec
+from service.tables.columns import CategoryColumn, Column, NumberColumn
+from service.wording import listing
+
+
+def read_outcome(
+    source: Source, column: Column, rows: Index, spec: Spec
+) -> tuple[Array, str | None]:
+    """The outcome as numbers, and the label of the event if it is binary."""
+    y = column.codes if isinstance(column, CategoryColumn) else column.values
+    if y[rows].min() == y[rows].max():
+        detail = (
+            f"The outcome {column.name!r} never varies, so no treatment can be told from another. "
+            "Check that this is the right column."
+        )
+        raise FitError.at(column.name, "constant_outcome", detail)
+    if isinstance(column, CategoryColumn):
+        event = _event(source, column, rows, spec.event)
+        return (column.codes == event).astype(float), column.levels[event]
+    if spec.family == "count":
+        _check_counts(source, column, rows)
+    return column.values, None
+
+
+def positive_values(source: Source, column: NumberColumn, rows: Index, field: str) -> Array:
+    source.refuse(
+        column,
+        rows[column.values[rows] <= 0],
+        f"invalid_{field}",
+        f"must be above zero to serve as `{field}`",
+        "Correct those rows, or remove them.",
+    )
+    return column.values
+
+
+def _event(source: Source, column: CategoryColumn, rows: Index, event: str | None) -> int:
+    counts = np.bincount(column.codes[rows])
+    present = {label_key(column.levels[code]): int(code) for code in np.flatnonzero(counts)}
+    labels = listing([column.levels[code] for code in present.values()])
+    if len(present) > 2:
+        source.refuse(
+            column,
+            rows[~np.isin(column.codes[rows], np.argsort(-counts, kind="stable")[:2])],
+            "outcome_not_binary",
+            f"is a binary outcome but has {len(present)} values ({labels})",
+            "Recode it to two, list codes for unknown in `missing_values`, or change `family`.",
+        )
+    if event is not None:
+        if label_key(event) not in present:
+            detail = f"`event` is {event!r}, but {column.name!r} holds {labels}. Give one of those."
+            raise InputError.at("event", "unknown_event", detail)
+        return present[label_key(event)]
+    # Beside a 2, a 1 may as well mean "no".
+    evident = {"true", "yes"} | ({"1"} if present.keys() & {"0", "-1"} else set())
+    if len(found := evident & present.keys()) != 1:
+        detail = f"{column.name!r} holds {labels}. Set `event` to the one that counts as the event."
+        raise InputError.at("event", "event_required", detail)
+    return present[found.pop()]
+
+
+def _check_counts(source: Source, column: NumberColumn, rows: Index) -> None:
+    y = column.values[rows]
+    source.refuse(
+        column,
+        rows[(y < 0) | (y != np.round(y))],
+        "invalid_count",
+        "is a count outcome, so it must hold whole numbers from 0 up",
+        "Correct those rows, list codes for unknown in `missing_values`, or set `family` to "
+        "continuous.",
+    )
+    largest = int(y.argmax())
+    others = y.sum() - y[largest]
+    remedy = "Check that value; if it is a code for unknown, list it in `missing_values`."
+    if y[largest] > 20 * (others + 1):
+        fault = "has one count over 20 times the sum of all the others, which would decide the fit"
+        source.refuse(column, rows[[largest]], "extreme_count", fault, remedy)
+    if y[largest] > 20 * (np.partition(y, -2)[-2] + 1):
+        row = source.table.row_number(int(rows[largest]))
+        message = f"The count in row {row} of {column.name!r} is over 20 times any other. {remedy}"
+        source.notices.append(Notice(code="extreme_count", message=message))

@@ -1,0 +1,150 @@
+"""Check a table against a spec, and make the trial."""
+
+from dataclasses import dataclass
+from uuid import uuid4
+
+import numpy as np
+
+from service.arrays import Array, Index, Mask
+from service.design.arms import dose_arms, labelled_arms
+from service.design.assignment import column_probabilities, known_probabilities
+from service.design.missing import Need, usable_rows
+from service.design.outcome import positive_values, read_outcome
+from service.design.source import Source
+from service.design.trial import Decision, Sample, Trial
+from service.errors import FitError
+from service.labels import label_key
+from service.limits import Limits
+from service.model import Notice
+from service.spec import PropensitySpec, Spec, StageSpec
+from service.tables.columns import CategoryColumn, Column, NumberColumn
+
+FEWEST_ROWS = 10
+FEWEST_CLUSTERS = 4
+NOT_RANDOMISED = "not randomised"
+
+
+@dataclass(frozen=True)
+class _StageColumns:
+    spec: StageSpec
+    treatment: Column
+    covariates: list[Column]
+    propensity_covariates: list[Column]
+    propensity_column: NumberColumn | None
+    randomised: Mask | None
+    """None at the first stage, where everyone must be."""
+
+    @property
+    def needs(self) -> list[Need]:
+        fillable = self.covariates + self.propensity_covariates
+        given = [self.treatment, *filter(None, [self.propensity_column])]
+        return [Need(c, self.randomised) for c in given] + [
+            Need(c, self.randomised, imputable=True) for c in fillable
+        ]
+
+
+def prepare(source: Source, spec: Spec, limits: Limits) -> Trial:
+    read = source.labels if spec.family == "binary" else source.numbers
+    outcome = read(spec.outcome, "outcome")
+    stages = [_read_stage(source, spec, index) for index in range(len(spec.decisions))]
+    exposure = source.numbers(spec.exposure, "exposure") if spec.exposure else None
+    weights = source.numbers(spec.weights, "weights") if spec.weights else None
+    cluster = source.labels(spec.cluster, "cluster") if spec.cluster else None
+
+    needs = [Need(column) for column in (outcome, exposure, weights, cluster) if column]
+    usable = usable_rows(source, needs + [n for stage in stages for n in stage.needs], spec)
+    if weights and (unweighted := usable & (weights.values == 0)).any():
+        message = f"{np.count_nonzero(unweighted)} rows with a weight of zero were left out."
+        source.notices.append(Notice(code="zero_weights", message=message))
+        usable &= ~unweighted
+    rows = np.flatnonzero(usable)
+    clusters = cluster.codes.astype(np.intp) if cluster else None
+    _check_size(rows, clusters, "")
+
+    y, event = read_outcome(source, outcome, rows, spec)
+    decisions = []
+    for stage in stages:
+        members = rows if stage.randomised is None else rows[stage.randomised[rows]]
+        _check_size(members, clusters, f" with a value of {stage.spec.treatment!r}")
+        decisions.append(_decide(source, stage, members, spec, limits))
+    ones = np.ones(len(y))
+    return Trial(
+        spec=_filled(spec, event, decisions),
+        y=y,
+        exposure=positive_values(source, exposure, rows, "exposure") if exposure else ones,
+        weight=positive_values(source, weights, rows, "weights") if weights else ones,
+        decisions=decisions,
+        sample=Sample.of(rows, None if clusters is None else clusters[rows]),
+    )
+
+
+def _read_stage(source: Source, spec: Spec, index: int) -> _StageColumns:
+    stage = spec.decisions[index]
+    earlier = {label_key(s.treatment): at for at, s in enumerate(spec.decisions[:index])}
+    coded = set(map(label_key, spec.categorical)) | earlier.keys()
+
+    def read(name: str, field: str) -> Column:
+        key = label_key(name)
+        column = source.column(name, field, "category" if key in coded else "auto")
+        # At any stage after the first, an empty treatment is a fact and not a gap.
+        if earlier.get(key, 0) > 0 and isinstance(column, CategoryColumn) and column.missing.any():
+            codes = np.where(column.missing, len(column.levels), column.codes).astype(np.int32)
+            return CategoryColumn(name, codes, (*column.levels, NOT_RANDOMISED))
+        return column
+
+    treatment = (source.numbers if spec.dose_bins else source.labels)(stage.treatment, "treatment")
+    covariates = {name: read(name, "covariates") for name in stage.covariates}
+    propensity = stage.propensity or PropensitySpec(covariates=stage.covariates)
+    return _StageColumns(
+        spec=stage.model_copy(update={"propensity": propensity}),
+        treatment=treatment,
+        covariates=list(covariates.values()),
+        propensity_covariates=[
+            covariates.get(name) or read(name, "propensity")
+            for name in dict.fromkeys(propensity.covariates or [])
+        ],
+        propensity_column=(
+            source.numbers(propensity.column, "propensity") if propensity.column else None
+        ),
+        randomised=~treatment.missing if index else None,
+    )
+
+
+def _decide(
+    source: Source, stage: _StageColumns, rows: Index, spec: Spec, limits: Limits
+) -> Decision:
+    given = stage.spec
+    if isinstance(stage.treatment, NumberColumn):
+        arms = dose_arms(source, stage.treatment, rows, given.control, spec.dose_bins or 0)
+    else:
+        coded = label_key(given.treatment) in map(label_key, spec.categorical)
+        arms = labelled_arms(source, stage.treatment, rows, given.control, limits, coded=coded)
+    propensity: list[Column] | Array = stage.propensity_covariates
+    if column := stage.propensity_column:
+        propensity = column_probabilities(source, column, rows, arms, stage.covariates)
+    elif given.propensity and given.propensity.probability is not None:
+        propensity = known_probabilities(given.propensity.probability, arms)
+    tailoring = given.covariates if given.tailoring is None else given.tailoring
+    filled = given.model_copy(update={"control": arms.labels[0], "tailoring": tailoring})
+    return Decision(filled, arms, stage.covariates, propensity)
+
+
+def _check_size(rows: Index, clusters: Index | None, which: str) -> None:
+    if len(rows) < FEWEST_ROWS:
+        detail = (
+            f"There are {len(rows)} usable rows{which}, and a fit needs at least {FEWEST_ROWS}. "
+            "Add patients, or fill in missing values."
+        )
+        raise FitError("too_few_rows", detail)
+    if clusters is not None and (count := len(np.unique(clusters[rows]))) < FEWEST_CLUSTERS:
+        detail = (
+            f"The rows{which} fall in {count} clusters, and robust errors need at least "
+            f"{FEWEST_CLUSTERS}. Give so few groups as a covariate, not as `cluster`."
+        )
+        raise FitError.at("cluster", "too_few_clusters", detail)
+
+
+def _filled(spec: Spec, event: str | None, decisions: list[Decision]) -> Spec:
+    name = spec.name or f"model-{uuid4().hex[:8]}"
+    staged = {"stages": [d.spec for d in decisions]} if spec.stages else dict(decisions[0].spec)
+    return spec.model_copy(update={"name": name, "event": event, "link": spec.link_name, **staged})

@@ -1,0 +1,59 @@
+"""A table being read for a fit: its typed columns, and errors that point into it."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from service.arrays import Index
+from service.errors import InputError, Place
+from service.model import Notice
+from service.tables.columns import CategoryColumn, Column, NumberColumn
+
+if TYPE_CHECKING:
+    from service.tables import Table
+
+# Beyond this, squares and their sums leave the range of a double.
+_LARGEST = 1e60
+
+
+@dataclass(frozen=True)
+class Source:
+    table: "Table"
+    notices: list[Notice] = field(default_factory=list)
+
+    def column(
+        self, name: str, field: str, kind: Literal["auto", "number", "category", "id"]
+    ) -> Column:
+        column = self.table.column(name, field=field, kind=kind)
+        if isinstance(column, NumberColumn):
+            huge = np.flatnonzero(np.abs(column.values) > _LARGEST)
+            fault = "holds numbers too large to compute with"
+            self.refuse(column, huge, "number_too_large", fault, "Correct them, or rescale it.")
+        return column
+
+    def numbers(self, name: str, field: str) -> NumberColumn:
+        column = self.column(name, field, "number")
+        assert isinstance(column, NumberColumn)
+        return column
+
+    def labels(self, name: str, field: str) -> CategoryColumn:
+        column = self.column(name, field, "id")
+        assert isinstance(column, CategoryColumn)
+        return column
+
+    def refuse(self, column: Column, rows: Index, code: str, fault: str, remedy: str) -> None:
+        """Raise an error that shows these rows, if there are any."""
+        if not len(rows):
+            return
+        shown = [(self.table.row_number(int(row)), _value(column, row)) for row in rows[:20]]
+        examples = ", ".join(f"row {row} has {value}" for row, value in shown[:3])
+        more = f", and {len(rows) - 3} more" if len(rows) > 3 else ""
+        places = [Place(column.name, f"Found {value}. {remedy}", row) for row, value in shown]
+        raise InputError(code, f"{column.name!r} {fault}: {examples}{more}. {remedy}", places)
+
+
+def _value(column: Column, row: int) -> str:
+    if isinstance(column, NumberColumn):
+        return f"{column.values[row]:.10g}"
+    return repr(column.levels[column.codes[row]])

@@ -1,0 +1,134 @@
+"""How each covariate becomes terms: a number, its spline terms, or one indicator per level."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.model.splines import curve
+from service.tables.columns import CategoryColumn, Column, NumberColumn
+
+# Harrell's quantiles: four knots for a small sample, five for a large one.
+_FOUR_KNOTS = (0.05, 0.35, 0.65, 0.95)
+_FIVE_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)
+_ROWS_FOR_FIVE_KNOTS = 500
+
+
+@dataclass(frozen=True)
+class Term:
+    variable: str
+    level: str | None = None
+    curve: int | None = None
+
+    @property
+    def name(self) -> str:
+        if self.level is not None:
+            return f"{self.variable} = {self.level}"
+        return self.variable if self.curve is None else f"{self.variable} (curve {self.curve + 1})"
+
+
+@dataclass(frozen=True)
+class NumberEncoding:
+    column: NumberColumn
+    fill: float | None
+    low: float
+    high: float
+    knots: list[float]
+
+    @property
+    def terms(self) -> list[Term]:
+        name = self.column.name
+        curves = [Term(name, curve=index) for index in range(len(self.knots) - 2)]
+        # A spread at the level of rounding error is no spread.
+        varies = self.high - self.low > max(1e-13 * max(abs(self.low), abs(self.high)), 1e-100)
+        return [Term(name), *curves] if varies else []
+
+    def read(self, rows: Index) -> Array:
+        x = self.column.values[rows]
+        return x if self.fill is None else np.where(np.isnan(x), self.fill, x)
+
+    def values(self, rows: Index, terms: list[Term]) -> Iterator[Array]:
+        x = self.read(rows)
+        return (x if term.curve is None else curve(x, self.knots, term.curve) for term in terms)
+
+    @property
+    def rounded_range(self) -> tuple[float, float]:
+        """Rounded outwards, by at most 1% of its width, so that it quotes no patient's value."""
+        width = (self.high - self.low) or abs(self.high) or 1.0
+        digits = min(2 - math.floor(math.log10(width)), 100)
+        low, high, step = round(self.low, digits), round(self.high, digits), 10.0**-digits
+        return (
+            low if low <= self.low else min(round(low - step, digits), self.low),
+            high if high >= self.high else max(round(high + step, digits), self.high),
+        )
+
+
+@dataclass(frozen=True)
+class LevelEncoding:
+    column: CategoryColumn
+    fill: int | None
+    codes: list[int]
+    """The levels seen, the reference first."""
+
+    @property
+    def terms(self) -> list[Term]:
+        return [Term(self.column.name, self.column.levels[code]) for code in self.codes[1:]]
+
+    def read(self, rows: Index) -> Index:
+        codes = self.column.codes[rows].astype(np.intp)
+        return codes if self.fill is None else np.where(codes < 0, self.fill, codes)
+
+    def values(self, rows: Index, terms: list[Term]) -> Iterator[Array]:
+        codes, levels = self.read(rows), self.column.levels
+        return ((codes == levels.index(term.level)).astype(float) for term in terms)
+
+
+Encoding = NumberEncoding | LevelEncoding
+
+
+def encode(
+    column: Column, rows: Index, arm: Index, y: Array, *, spline: bool, impute: bool
+) -> Encoding:
+    """Learn a covariate's encoding from these rows alone."""
+    if isinstance(column, CategoryColumn):
+        return _encode_levels(column, rows, arm, y, impute)
+    x, fill = column.values[rows], None
+    if impute:
+        x = x[~np.isnan(x)] if not np.isnan(x).all() else np.zeros(1)
+        fill = float(np.median(x))
+    return NumberEncoding(column, fill, float(x.min()), float(x.max()), _knots(x) if spline else [])
+
+
+def _knots(x: Array) -> list[float]:
+    """Quantiles of the values; of the distinct values, if ties make some of those equal."""
+    places = _FIVE_KNOTS if len(x) >= _ROWS_FOR_FIVE_KNOTS else _FOUR_KNOTS
+    knots, distinct = np.unique(np.quantile(x, places)), np.unique(x)
+    if len(distinct) <= len(places):
+        knots = distinct
+    elif len(knots) < len(places):
+        knots = np.quantile(distinct, places)
+    return [float(knot) for knot in knots] if len(knots) >= 3 else []
+
+
+def _encode_levels(
+    column: CategoryColumn, rows: Index, arm: Index, y: Array, impute: bool
+) -> LevelEncoding:
+    """The reference is the level best seen in every arm, so renaming levels changes nothing.
+
+    Between two levels the choice only flips a sign, and the first in sorted order reads better.
+    """
+    seen = column.codes[rows] >= 0
+    codes, size = column.codes[rows][seen].astype(np.intp), len(column.levels)
+    cells = cell_counts(codes, size, arm[seen])
+    counts, outcomes = cells.sum(axis=1), np.bincount(codes, y[seen], size).round(6)
+    order = [int(c) for c in np.lexsort((-outcomes, -counts, -cells.min(axis=1))) if counts[c]]
+    fill = int(np.lexsort((-outcomes, -counts))[0]) if impute else None
+    return LevelEncoding(column, fill, sorted(order) if len(order) == 2 else order or [0])
+
+
+def cell_counts(codes: Index, n_levels: int, arm: Index) -> Index:
+    """Patients by level and arm."""
+    n_arms = int(arm.max(initial=0)) + 1
+    return np.bincount(codes * n_arms + arm, minlength=n_levels * n_arms).reshape(n_levels, n_arms)
