@@ -1,1 +1,31 @@
-"""The statistics: a table and a spec give a model; a model and a patient, a recommendation."""
+"""The statistics: a table and a spec give a model; a model and a patient, a recommendation.
+
+Names are imported on first use, so that scoring loads neither pandas nor the fitting code.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from service.fitting import fit
+    from service.model import Model, load_model
+    from service.scoring import recommend
+    from service.spec import Spec
+    from service.tables import read_table
+
+__all__ = ["Model", "Spec", "fit", "load_model", "read_table", "recommend"]
+
+_HOMES = {
+    "Model": "model",
+    "Spec": "spec",
+    "fit": "fitting",
+    "load_model": "model",
+    "read_table": "tables",
+    "recommend": "scoring",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"service.{_HOMES[name]}"), name)

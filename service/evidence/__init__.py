@@ -1,0 +1,1 @@
+"""Whether a rule can be trusted: validation, diagnostics, the bootstrap, and warnings."""

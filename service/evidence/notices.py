@@ -1,0 +1,207 @@
+"""Turn each problem with a fit into a warning that says what to do."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from service.design.trial import Trial
+from service.estimation.ridge import events
+from service.evidence.covariate_notices import Found, covariate_notices
+from service.evidence.diagnostics import effective_size, inverse_probability_weight
+from service.evidence.overlap import responsible
+from service.fitting.stages import StageFit
+from service.fitting.starts import FEW_EVENTS_PER_TERM
+from service.model import Stage
+from service.model.evidence import Validation
+from service.wording import listing
+
+_SMALL_SAMPLE = 100
+_RARE_EVENTS = 20
+_FEW_CLUSTERS = 30
+_LARGE_SHIFT = 0.6
+_STABLE = 0.7
+_FEW_REPLICATES = 100
+
+
+def stage_notices(fit: StageFit, stage: Stage) -> Found:
+    yield from covariate_notices(fit)
+    yield from _size(fit, stage)
+    yield from _solver(fit, stage)
+    yield from _assignment(fit, stage)
+    yield from _outcome_model(fit, stage)
+    yield from _rule(fit, stage)
+    yield from _stability(stage)
+
+
+def model_notices(trial: Trial, stages: list[Stage], validation: Validation | None) -> Found:
+    if trial.sample.cluster is not None and trial.sample.n_units < _FEW_CLUSTERS:
+        yield (
+            "few_clusters",
+            f"With {trial.sample.n_units} clusters the robust intervals are themselves uncertain. "
+            "Read borderline results as unclear.",
+        )
+    tailors = any(stage.tailoring_variables for stage in stages)
+    if validation and validation.gain is None:
+        yield "too_few_to_validate", f"{validation.summary} Test the rule on new patients first."
+    elif validation and not validation.established:
+        advice = "Prefer one arm for all until new patients confirm the rule."
+        advice = advice if tailors else "More patients may show a difference."
+        yield "gain_not_established", f"{validation.summary} {advice}"
+
+
+def _size(fit: StageFit, stage: Stage) -> Found:
+    if stage.n_used < _SMALL_SAMPLE:
+        yield (
+            "small_sample",
+            f"With {stage.n_used} patients, only a very large difference in who benefits can be "
+            "found. Treat the rule as a hypothesis for a larger trial.",
+        )
+    if (count := events(fit.candidates)) < min(_RARE_EVENTS, stage.n_used / 4):
+        yield (
+            "rare_event",
+            f"Only {count:.0f} patients differ from the usual outcome, and the estimates rest on "
+            "them. Use a commoner outcome, or add patients.",
+        )
+    if (per_term := stage.diagnostics.events_per_term) < FEW_EVENTS_PER_TERM:
+        yield (
+            "few_events_per_term",
+            f"There are {per_term:.1f} informative rows for each candidate term, so real "
+            "tailoring variables may be missed. Shorten `covariates` or `tailoring`.",
+        )
+
+
+def _solver(fit: StageFit, stage: Stage) -> Found:
+    method, convergence = fit.trial.spec.method, stage.convergence
+    if convergence.start == "ridge" and stage.selection is None:
+        yield (
+            "no_root",
+            f"The {method} equation has no sound solution on these data. A ridge estimate with "
+            "bounded weights is reported in its place, and is shrunk towards no effect. Use the "
+            "method pdr, or fewer covariates.",
+        )
+        return
+    if convergence.start == "ridge":
+        yield (
+            "ridge_start",
+            "The fit on all terms has no reliable unpenalised solution, so selection started "
+            "from a ridge estimate. Set `bootstrap` to see how stable the selection is.",
+        )
+    if convergence.stabilised:
+        yield (
+            "separation",
+            "In some group of patients the outcome is all but determined, so the estimates were "
+            "held finite by a weak ridge. Their sizes are not reliable; merge sparse categories, "
+            "and check for a covariate that restates the outcome.",
+        )
+
+
+def _assignment(fit: StageFit, stage: Stage) -> Found:
+    diagnostics = stage.diagnostics
+    if (share := diagnostics.extreme_propensity_share) >= 0.01:
+        yield (
+            "poor_overlap",
+            f"{share:.0%} of patients had almost no chance of some arm, because of "
+            f"{responsible(fit)}. The rule is extrapolated for such patients; consider leaving "
+            "them out, and not using the rule on them.",
+        )
+    if stage.propensity.penalised:
+        yield (
+            "propensity_penalised",
+            "The propensity model had too many terms or separated the arms, so it was penalised "
+            "and may leave some confounding. In a randomised trial give the known `probability`; "
+            "otherwise list only the confounders under `propensity`.",
+        )
+    sizes = diagnostics.effective_sample_size
+    if low := [arm for arm in stage.arms if sizes[arm] < stage.arm_sizes[arm] / 2]:
+        yield (
+            "low_effective_sample_size",
+            f"After weighting, {listing(low)} counts for under half of its patients. Restrict the "
+            "data to patients who could have had any arm, and check any sampling weights.",
+        )
+    # Beyond the usual 0.1, and beyond what chance gives among this many terms.
+    weight, groups = inverse_probability_weight(fit), fit.candidates.matrix.groups
+    error = np.sqrt(2 / min(effective_size(weight[rows]) for rows in groups))
+    limit = max(0.1, error * _chance(len(diagnostics.balance) * (len(groups) - 1)))
+    if uneven := [balance.term for balance in diagnostics.balance if balance.after > limit]:
+        yield (
+            "imbalance",
+            f"The arms still differ in {listing(uneven)} after weighting, so the propensity is "
+            "probably wrong. Add those covariates, or curves in them, to the propensity model.",
+        )
+    if stage.guarantee.code == "baseline_only":
+        yield "not_doubly_robust", stage.guarantee.statement
+
+
+def _outcome_model(fit: StageFit, stage: Stage) -> Found:
+    diagnostics, spec = stage.diagnostics, fit.trial.spec
+    if diagnostics.dispersion and diagnostics.dispersion > 2:
+        advice = "The intervals allow for it; a covariate that explains it would narrow them."
+        if spec.method != "pdr" and stage.selection and spec.tuning == "gic":
+            advice = f"The criterion of {spec.method} then selects noise; use the method pdr."
+        yield (
+            "overdispersion",
+            f"The counts vary {diagnostics.dispersion:.1f} times as much as Poisson counts do. "
+            f"{advice}",
+        )
+    if rows := [str(i.row) for i in diagnostics.influential_rows if i.shift > _LARGE_SHIFT]:
+        which = "The cluster of row" if spec.cluster else "Row"
+        yield (
+            "influential_rows",
+            f"{which} {', '.join(rows)} alone moves the blip by over half a standard error. Check "
+            "it for entry errors, and refit without it to see whether the rule holds.",
+        )
+    limit = _chance(len(diagnostics.calibration)) / 1.96
+    if any(
+        abs(g.observed.estimate - g.predicted) > limit * (g.observed.ci[1] - g.observed.ci[0]) / 2
+        for g in diagnostics.calibration
+    ):
+        yield (
+            "miscalibrated",
+            "In some held-out groups the observed effect differs from the predicted one, so the "
+            "baseline or the blip has the wrong shape. Try `splines`, and do not rely on the "
+            "expected outcomes.",
+        )
+
+
+def _rule(fit: StageFit, stage: Stage) -> Found:
+    shares = stage.diagnostics.recommended_share
+    favourite = max(shares, key=shares.__getitem__)
+    if stage.tailoring_variables and shares[favourite] >= 0.98:
+        yield (
+            "one_arm_for_nearly_all",
+            f"The rule sends {shares[favourite]:.0%} of patients to {favourite!r}. Giving it to "
+            "everyone is simpler and about as good.",
+        )
+    if not stage.tailoring_variables:
+        blips = np.array([0.0, *(stage.blip[arm][0].estimate for arm in stage.arms[1:])])
+        best, second = np.argsort(-fit.trial.sign * blips, kind="stable")[:2]
+        contrast = (np.eye(len(blips))[best] - np.eye(len(blips))[second])[1:]
+        se = np.sqrt(max(contrast @ np.array(stage.covariance) @ contrast, 0))
+        if abs(blips[best] - blips[second]) <= stage.critical_value * se:
+            yield (
+                "effect_unclear",
+                f"The data do not show that {stage.arms[best]!r} is better than "
+                f"{stage.arms[second]!r}. Choose between them on cost, harm or preference.",
+            )
+
+
+def _stability(stage: Stage) -> Found:
+    if not (bootstrap := stage.bootstrap):
+        return
+    frequency = bootstrap.selection_frequency
+    if shaky := [name for name in stage.tailoring_variables if frequency[name] < _STABLE]:
+        yield (
+            "unstable_selection",
+            f"{listing(shaky)} was selected in under {_STABLE:.0%} of resamples. Another trial "
+            "could well give another rule; rely on the bootstrap intervals.",
+        )
+    if len(bootstrap.draws) < _FEW_REPLICATES:
+        yield (
+            "few_replicates",
+            f"Intervals from {len(bootstrap.draws)} replicates are rough. Set `bootstrap` to 200 "
+            "or more.",
+        )
+
+
+def _chance(comparisons: int) -> float:
+    """The z that the largest of this many passes by chance once in a hundred times."""
+    return float(ndtri(1 - 0.005 / max(comparisons, 1)))

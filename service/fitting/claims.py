@@ -1,0 +1,54 @@
+"""What a model may claim: its scale, its robustness, and the limits of its intervals."""
+
+from service.model.evidence import Guarantee
+from service.spec import Spec
+
+_CAUSAL = "It also assumes that the blip has the fitted form and that no confounder is missing."
+_ADVICE = "For full protection set `link` to log (risk ratios) or identity (risk differences)."
+
+
+def measure(spec: Spec) -> str:
+    if spec.link_name == "logit":
+        return "odds ratio"
+    if spec.link_name == "log":
+        return "risk ratio" if spec.family == "binary" else "rate ratio"
+    return "risk difference" if spec.family == "binary" else "mean difference"
+
+
+def scale(spec: Spec) -> str:
+    return measure(spec) if spec.link_name == "identity" else f"log {measure(spec)}"
+
+
+def guarantee(spec: Spec, *, known_propensity: bool) -> Guarantee:
+    if spec.link_name != "logit":
+        propensity = "the propensity that was given" if known_propensity else "the propensity model"
+        statement = f"The blip is consistent if {propensity} or the baseline model is right."
+        return Guarantee(code="doubly_robust", statement=f"{statement} {_CAUSAL}")
+    if known_propensity:
+        statement = (
+            "The blip is consistent if the baseline model is right, or if there is no effect: a "
+            "known propensity does not protect an odds ratio."
+        )
+        return Guarantee(code="baseline_only", statement=f"{statement} {_CAUSAL} {_ADVICE}")
+    statement = (
+        "The blip is consistent if the baseline model is right, or the model of the arm among "
+        "patients without the event is. Randomisation alone does not make that model right."
+    )
+    return Guarantee(code="doubly_robust_odds", statement=f"{statement} {_CAUSAL} {_ADVICE}")
+
+
+def interval_note(spec: Spec, *, selected: bool, last_stage: bool) -> str:
+    notes = ["Intervals are 95% and robust."]
+    if selected:
+        notes.append(
+            "They take the selected variables as given, so they are too narrow where selection "
+            "was uncertain; `bootstrap` allows for that."
+        )
+    if selected and spec.method != "pdr":
+        notes.append("They do not allow for the penalty's shrinkage towards zero.")
+    if not last_stage:
+        notes.append(
+            "They allow for the later stages being estimated, but can mislead when many patients "
+            "have a later effect near zero."
+        )
+    return " ".join(notes)

@@ -1,0 +1,135 @@
+"""The rule as a sentence that a clinician can read."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.arrays import Array
+from service.model import Coefficient, Variable
+from service.model.splines import curve
+from service.wording import rounded
+
+_GRID = 1025
+_BARE_LABEL = re.compile(r"[-+.\d]+( to [-+.\d]+)?|true|false|yes|no", re.IGNORECASE)
+
+
+def arm_name(treatment: str, label: str) -> str:
+    """A label such as 1 or yes means nothing without its column."""
+    return f"{treatment} = {label}" if _BARE_LABEL.fullmatch(label) else label
+
+
+@dataclass(frozen=True)
+class Rule:
+    arms: list[str]
+    """As they are to be called, the control first."""
+    blips: list[list[Coefficient]]
+    """Of each arm after the control."""
+    variables: list[Variable]
+    """The tailoring variables."""
+    sign: int
+
+    def sentence(self) -> str:
+        if not self.variables:
+            best = self.arms[int((self.sign * self._blips(None, np.zeros(1))).argmax())]
+            return f"No variable is worth tailoring on: give everyone {best}."
+        if len(self.variables) == 1:
+            return f"Recommend {self._choices(self.variables[0])}."
+        curved = {term.variable for term in self._terms if term.curve is not None}
+        ranges = (
+            f" With the other variables at their averages, recommend {self._choices(variable)}."
+            for variable in self.variables
+            if variable.name in curved
+        )
+        return self._formula() + "".join(ranges)
+
+    @property
+    def _terms(self) -> list[Coefficient]:
+        return self.blips[0]
+
+    def _blips(self, variable: Variable | None, values: Array) -> Array:
+        """Arms by values, the other variables at their averages. A level is given by its place."""
+
+        def value(term: Coefficient) -> Array:
+            if variable is None or term.variable != variable.name:
+                return np.full(len(values), term.center if term.variable else 1.0)
+            if term.level is not None:
+                return np.equal(values, variable.levels.index(term.level)).astype(float)
+            return values if term.curve is None else curve(values, variable.knots, term.curve)
+
+        estimates = [[term.estimate for term in blip] for blip in self.blips]
+        terms = np.array([value(term) for term in self._terms])
+        return np.vstack([np.zeros(len(values)), np.array(estimates) @ terms])
+
+    def _choices(self, variable: Variable) -> str:
+        """Which arm wins where, over one variable."""
+        if variable.range and not variable.indicator:
+            places = self._ranges(variable, *variable.range)
+        else:
+            levels = variable.levels or ["0", "1"]
+            winners = (self.sign * self._blips(variable, np.arange(len(levels)) + 0.0)).argmax(0)
+            places = list(zip(winners.tolist(), levels, strict=True))
+        arms = sorted({arm for arm, _ in places}, key=lambda arm: arm or math.inf)
+        if len(arms) == 1:
+            return (
+                f"{self.arms[arms[0]]} for every value of {variable.name} seen in training; "
+                f"how much it helps depends on {variable.name}"
+            )
+        return "; ".join(
+            f"{self.arms[arm]} when {variable.name} is "
+            + " or ".join(where for winner, where in places if winner == arm)
+            for arm in arms
+        )
+
+    def _ranges(self, variable: Variable, low: float, high: float) -> list[tuple[int, str]]:
+        values = np.linspace(low, high, _GRID)
+        scores = self.sign * self._blips(variable, values)
+        winners = scores.argmax(axis=0)
+        changes = np.flatnonzero(np.diff(winners))
+        decimals = 2 - math.floor(math.log10((high - low) or 1))
+        cuts = []
+        for at in changes:
+            lead, trail = (scores[winners[at]] - scores[winners[at + 1]])[at : at + 2]
+            cut = values[at] + (values[1] - values[0]) * lead / (lead - trail)
+            cuts.append(f"{round(float(cut), decimals) + 0.0:.15g}")
+        if not cuts:
+            return [(int(winners[0]), "anything")]
+        inner = [f"between {cuts[at]} and {cuts[at + 1]}" for at in range(len(cuts) - 1)]
+        places = [f"below {cuts[0]}", *inner, f"above {cuts[-1]}"]
+        return list(zip(winners[[*changes, -1]].tolist(), places, strict=True))
+
+    def _formula(self) -> str:
+        control, *others = self.arms
+        levels = any(term.level is not None for term in self._terms)
+        note = " A bracket counts 1 if true and 0 if not." if levels else ""
+        if len(others) == 1:
+            side = "above" if self.sign > 0 else "below"
+            return (
+                f"Recommend {others[0]} when {self._sum(self.blips[0])} is {side} 0; "
+                f"otherwise {control}.{note}"
+            )
+        scores = "; ".join(
+            f"{arm} scores {self._sum(blip)}" for arm, blip in zip(others, self.blips, strict=True)
+        )
+        end = "highest" if self.sign > 0 else "lowest"
+        return f"Recommend the arm with the {end} score: {control} scores 0; {scores}.{note}"
+
+    def _sum(self, blip: list[Coefficient]) -> str:
+        intercept, *terms = blip
+        digits = self._digits()
+        text = rounded(intercept.estimate, digits)
+        for term in terms:
+            name = term.variable if term.level is None else f"[{term.variable} is {term.level}]"
+            if term.curve is None:
+                sign = "-" if term.estimate < 0 else "+"
+                text += f" {sign} {rounded(abs(term.estimate), digits)} × {name}"
+            elif f" + a curve in {name}" not in text:
+                text += f" + a curve in {name}"
+        return text
+
+    def _digits(self) -> int:
+        """Three, and more for a variable far from zero, such as a year, where terms cancel."""
+        ranges = [variable.range for variable in self.variables if variable.range]
+        distance = max((abs(low) / (high - low) for low, high in ranges), default=0)
+        return 3 + int(math.log10(1 + 3 * distance))

@@ -1,0 +1,1 @@
+"""Which variables enter the baseline and the blip."""
