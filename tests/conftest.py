@@ -14,7 +14,6 @@ pytest.register_assert_rewrite("tests.support.api")
 def example_model():
     """The model of the large synthetic example, named "stress"."""
     from service.example import EXAMPLE_SPEC, example_path
-
     from service.fitting import fit
     from service.spec import Spec
     from service.tables import read_table

@@ -5,10 +5,10 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from starlette.middleware.cors import CORSMiddleware
 
 from app import web
 from app.api.context import Context
+from app.api.cors import Cors
 from app.api.errors import install_error_handlers
 from app.api.gate import Gate
 from app.api.openapi import DESCRIPTION, install_openapi
@@ -16,6 +16,16 @@ from app.api.routes import aliases, fit, jobs, models, operations, recommend
 from app.logs import configure_logging
 from app.processes import exit_with_parent
 from app.settings import Settings
+
+ROUTERS = (
+    recommend.router,
+    fit.router,
+    jobs.router,
+    models.router,
+    models.retiring,
+    aliases.router,
+    operations.router,
+)
 
 
 def create_app(context: Context) -> FastAPI:
@@ -32,11 +42,7 @@ def create_app(context: Context) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         # Routes are tried in order. `include_router` would add a layer to every request.
-        routes=[
-            route
-            for module in (recommend, fit, jobs, models, aliases, operations)
-            for route in module.router.routes
-        ],
+        routes=[route for router in ROUTERS for route in router.routes],
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -48,13 +54,7 @@ def create_app(context: Context) -> FastAPI:
     install_openapi(app)
     app.add_middleware(Gate, context=context)
     if context.settings.cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=context.settings.cors_origins,
-            allow_methods=["GET", "POST", "PUT", "DELETE"],
-            allow_headers=["Authorization", "Idempotency-Key", "Prefer", "X-Request-ID"],
-            expose_headers=["Location", "Retry-After", "X-Request-ID"],
-        )
+        app.add_middleware(Cors, origins=context.settings.cors_origins)
     return app
 
 

@@ -15,6 +15,7 @@ from starlette.requests import Request
 from app.api.context import context_of
 from app.problems import MalformedError, MediaTypeError
 from app.processes import CHUNK_BYTES
+from app.settings import Settings
 from app.validation import Schema, parse_json, validate
 from service.errors import InputError, LimitError
 
@@ -39,6 +40,22 @@ class Upload:
 
     def read(self) -> bytes:
         return b"".join(self.chunks())
+
+
+class _WholeFormParser(MultiPartParser):
+    """Starlette drops the last part of a form that is cut short, and it might be `allowed_arms`."""
+
+    _ended = False
+
+    def on_end(self) -> None:
+        self._ended = True
+
+    async def parse(self) -> FormData:
+        form = await super().parse()
+        if not self._ended:
+            await form.close()
+            raise MultiPartException("It has no closing boundary.")
+        return form
 
 
 def is_multipart(request: Request) -> bool:
@@ -77,7 +94,7 @@ async def receive_form(request: Request) -> AsyncIterator[tuple[Upload, dict[str
     """The part named `file`, and the other parts as text."""
     if not is_multipart(request):
         raise _unsupported("Send the file as multipart/form-data: curl -F file=@trial.csv.")
-    parser = MultiPartParser(
+    parser = _WholeFormParser(
         request.headers, _limited(request, "max_upload_bytes"), max_files=3, max_fields=MAX_FIELDS
     )
     try:
@@ -86,7 +103,7 @@ async def receive_form(request: Request) -> AsyncIterator[tuple[Upload, dict[str
         detail = f"The form cannot be read: {error.message} Build it with a client such as curl -F."
         raise MalformedError("invalid_form", detail) from None
     try:
-        yield _file(form), await _fields(form, context_of(request).settings.max_request_bytes)
+        yield _file(form), await _fields(form, context_of(request).settings)
     finally:
         await form.close()
 
@@ -128,14 +145,15 @@ def _file(form: FormData) -> Upload:
     return Upload(io.BytesIO(data), len(data))
 
 
-async def _fields(form: FormData, limit: int) -> dict[str, Any]:
-    """Empty parts are left out, since that is how a browser sends an unfilled field."""
+async def _fields(form: FormData, settings: Settings) -> dict[str, Any]:
+    """A list is a JSON array, or a part for each item. An empty part is an unfilled field."""
     fields: dict[str, Any] = {}
     for name, part in form.multi_items():
-        if name == "file" or not (text := await _text(name, part, limit)):
+        if name == "file" or not (text := await _text(name, part, settings.max_request_bytes)):
             continue
         if name in LIST_FIELDS:
-            fields.setdefault(name, []).append(text)
+            items = parse_json(text.encode(), settings, name) if text[0] == "[" else [text]
+            fields.setdefault(name, []).extend(items)
         elif fields.setdefault(name, text) != text:
             raise InputError.at(name, "invalid_request", f"{name!r} is sent twice. Send it once.")
     return fields

@@ -26,7 +26,7 @@ Learn a treatment rule from a trial with `POST /fit`, and apply it with `POST /r
 Send the example of `/fit` first: it makes the model that the other examples name. Its data are
 synthetic. This is decision support, not a validated medical device.
 """
-TAGS = ("Fitting", "Recommending", "Models", "Operations")
+TAGS = ("Fitting", "Recommending", "Models", "Aliases", "Retiring", "Operations")
 FILE = {"type": "string", "format": "binary", "description": "The table, in any accepted format."}
 REF = "#/components/schemas/{model}"
 

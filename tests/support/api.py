@@ -4,7 +4,6 @@ import json
 import uuid
 
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
-
 from tests.support.processes import wait_for
 
 ASYNC = {"Prefer": "respond-async"}

@@ -136,12 +136,14 @@ class Server(Command):
         )
         super().__init__(folder, database_url, "serve", "--port", self.port, *options, **settings)
 
-    def wait_until_up(self):
-        def answers():
-            with suppress(httpx.TransportError):
-                return self.client.get("/health").is_success
+    def is_up(self):
+        try:
+            return self.client.get("/health").is_success
+        except httpx.TransportError:
+            return False
 
-        self.wait_for(answers, "the server")
+    def wait_until_up(self):
+        self.wait_for(self.is_up, "the server")
         return self
 
     def kill(self):

@@ -20,6 +20,8 @@ from service.scoring import patient_schema
 from service.spec import NAME_PATTERN
 
 router = APIRouter(tags=["Models"])
+# Listed last in the explorer, since its example ends the model that the others use.
+retiring = APIRouter(tags=["Retiring"])
 
 Ref = Annotated[
     str,
@@ -112,7 +114,7 @@ def export_model(request: Request, ref: Ref) -> Response:
     return Response(context.store.models.document(entry.id), headers=download, media_type=JSON)
 
 
-@router.delete("/models/{ref}", status_code=204, responses=problems(404, 409, 410))
+@retiring.delete("/models/{ref}", status_code=204, responses=problems(404, 409, 410))
 async def retire_model(request: Request, ref: Ref) -> None:
     """Take one version out of service. Its record stays, and its number is never used again."""
     await run_in_threadpool(context_of(request).store.models.retire, ref, caller_of(request).key)

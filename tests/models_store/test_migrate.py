@@ -1,0 +1,66 @@
+import stat
+import subprocess
+import sys
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+from models_store import Store
+from models_store.errors import ConflictError
+from models_store.migrate import migrate
+from models_store.tables import metadata
+from service.errors import InputError
+from tests.support.processes import PATIENCE
+
+# Says when its imports are done and then waits, so that all begin to migrate together.
+STARTER = """
+import sys
+from app.jobs.queue import migrate_queue
+from models_store import Store
+from models_store.migrate import migrate
+store = Store(sys.argv[1])
+print(flush=True)
+sys.stdin.read()
+migrate(store.database)
+migrate_queue(store)
+"""
+
+
+def test_the_migrations_make_the_tables_that_the_code_expects(store):
+    with store.database.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+def test_several_processes_may_start_at_once(database_url, open_store):
+    command = [sys.executable, "-c", STARTER, database_url]
+    starters = [
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for _ in range(3)
+    ]
+    for starter in starters:
+        with starter.stdout:
+            starter.stdout.readline()
+    for starter in starters:
+        starter.stdin.close()
+    assert [starter.wait(PATIENCE) for starter in starters] == [0, 0, 0]
+    assert open_store(database_url).database.revision() == 0
+
+
+def test_a_database_from_a_newer_release_is_refused(store):
+    with store.database.connect() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(ConflictError, match="newer release"):
+        migrate(store.database)
+
+
+def test_sqlite_files_are_private(open_store, sqlite_url, tmp_path):
+    open_store(sqlite_url)
+    modes = {path.name: stat.S_IMODE(path.stat().st_mode) for path in tmp_path.iterdir()}
+    assert modes == {"pdr.db": 0o600, "pdr.db-wal": 0o600, "pdr.db-shm": 0o600}
+
+
+@pytest.mark.parametrize("url", ["pdr.db", "sqlite://", "sqlite:///:memory:", "mysql://u:pw@h/db"])
+def test_an_unusable_url_is_refused_without_quoting_it(url):
+    with pytest.raises(InputError, match="PDR_DATABASE_URL") as refusal:
+        Store(url)
+    assert "pw" not in refusal.value.detail
