@@ -30,6 +30,7 @@ class PatientReader:
             for field in self.required
             if isinstance(field, CategoryField) and field.thin
         }
+        self._order = {name: index for index, name in enumerate(self.fields)}
         # Covariates of other stages, and those the fit dropped, are known but not read.
         known = [*(name for s in model.spec.decisions for name in s.predictors), *self.fields]
         self._names = {label_key(name): name for name in known}
@@ -67,6 +68,7 @@ class PatientReader:
             if field.name not in values and all(f.field != field.name for f in faults):
                 faults.append(field.absent())
         if faults:
+            faults.sort(key=lambda fault: self._order.get(fault.field, -1))
             raise refusal(faults, [w["message"] for w in warnings if w["code"] == "unknown_field"])
         return values, warnings
 

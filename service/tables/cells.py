@@ -4,6 +4,7 @@ import datetime
 import json
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
@@ -77,8 +78,8 @@ def from_values(values: Sequence[Any]) -> Cells:
             numbers = np.array(values, dtype=np.float64)
             if int not in types or not (np.abs(numbers) >= LARGEST_EXACT).any():
                 return Cells(numbers)
-        elif types == {str}:
-            return from_text(pa.array(values, pa.string()))
+        elif types in ({str}, {bool}):
+            return from_text(pa.array(values).cast(pa.string()))
     except (OverflowError, UnicodeError):
         pass  # Taken one at a time below, these become text.
     plain = [_plain(value) for value in values]
@@ -100,10 +101,11 @@ def from_arrow(array: pa.Array | pa.ChunkedArray) -> Cells:
         numbers = array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         if not pa.types.is_integer(kind) or not (np.abs(numbers) >= LARGEST_EXACT).any():
             return Cells(numbers)
-    try:
-        return from_text(array.cast(pa.string()))
-    except pa.ArrowException:
-        return from_values(array.to_pylist())
+    # Cast, a duration would become a bare count of a unit that nobody chose.
+    if not pa.types.is_duration(kind):
+        with suppress(pa.ArrowException):
+            return from_text(array.cast(pa.string()))
+    return from_values(array.to_pylist())
 
 
 def encodable(value: object) -> str:

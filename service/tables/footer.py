@@ -19,13 +19,18 @@ def is_note(cell: object) -> bool:
     return isinstance(cell, str) and " " in cell.strip() and plain_number(cell) is None
 
 
-def data_rows(counts: NDArray[np.int32], notes: Mask, first: int) -> tuple[Mask, list[Notice]]:
+def data_rows(
+    counts: NDArray[np.int32], notes: Mask, first: int, *, lone_column: bool
+) -> tuple[Mask, list[Notice]]:
     """Which rows hold patients, from the number of filled cells in each.
 
     `notes` marks the rows that are one cell of words. They are left out only at the end, after
-    a blank row. `first` is the number of the first row.
+    a blank row. `first` is the number of the first row. In a `lone_column` of patients to score,
+    a gap is a patient with no value: leaving it out would shift the answers below it.
     """
     keep = counts > 0
+    if lone_column:
+        return np.logical_or.accumulate(keep) & np.logical_or.accumulate(keep[::-1])[::-1], []
     full = np.flatnonzero(keep & ~notes)
     if not len(full) or counts.max() < 3:
         return keep, []

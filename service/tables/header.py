@@ -3,11 +3,12 @@
 from collections.abc import Sequence, Set
 
 from service.labels import label_key
-from service.values import plain_number
+from service.values import MISSING_WORDS, plain_number
 
 Row = Sequence[object]
 
 SEARCHED_ROWS = 100
+_NOT_NAMES = MISSING_WORDS | {"true", "false"}
 
 
 def filled(row: Row) -> list[object]:
@@ -22,8 +23,10 @@ def matches(row: Row, wanted: Set[str]) -> int:
 
 
 def word_share(row: Row) -> float:
+    """The share of the filled cells that could be a column's name."""
     cells = filled(row)
-    return sum(isinstance(c, str) and plain_number(c) is None for c in cells) / max(len(cells), 1)
+    words = [c for c in cells if isinstance(c, str) and label_key(c) not in _NOT_NAMES]
+    return sum(plain_number(word) is None for word in words) / max(len(cells), 1)
 
 
 def find_header(rows: Sequence[Row], wanted: Set[str]) -> int | None:
@@ -31,21 +34,29 @@ def find_header(rows: Sequence[Row], wanted: Set[str]) -> int | None:
     widths = {i: n for i, row in enumerate(rows[:SEARCHED_ROWS]) if (n := len(filled(row)))}
     if not widths:
         return None
-    widest = max(widths.values())
-    wide = [index for index, width in widths.items() if 2 * width > widest]
-    # R leaves the first of two columns unnamed.
-    above = wide[0] - 1
-    if widest == 2 and above in widths and not filled(rows[above][:1]):
-        wide.insert(0, above)
-    header = wide[0]
-    for below in wide[1:]:
-        is_title = widths[below] > widths[header] + (below == header + 1)
-        if not is_title or word_share(rows[below]) < 1:
-            break
-        header = below
+    header = _by_shape(rows, widths)
     if matches(rows[header], wanted) == len(wanted):
         return header
-    # One match alone could be a patient's value, so it does not overrule the shape.
     found = {index: matches(rows[index], wanted) for index in widths}
     best = max(found, key=found.__getitem__)
-    return best if found[best] > max(found[header], 1) else header
+    # One match could be a patient's value, unless a blank row sets it off.
+    convincing = found[best] > 1 or best - 1 not in widths
+    return best if found[best] > found[header] and convincing else header
+
+
+def _by_shape(rows: Sequence[Row], widths: dict[int, int]) -> int:
+    """The first wide row, unless a row of names below shows it to be a title."""
+    widest = max(widths.values())
+    header, *rest = [index for index, width in widths.items() if 2 * width > widest]
+    # R leaves the first of two columns unnamed.
+    if widest == 2 and header - 1 in widths and not filled(rows[header - 1][:1]):
+        return header - 1
+    for below in rest:
+        set_off = below - 1 not in widths
+        wider = widths[below] - widths[header]
+        over_values = below + 1 in widths and word_share(rows[below + 1]) < 1
+        if word_share(rows[below]) == 1 and (wider > 1 or (set_off and wider >= 0 and over_values)):
+            header = below
+        elif widths[below] == widest:
+            break
+    return header

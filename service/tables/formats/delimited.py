@@ -64,7 +64,12 @@ def _read(stream: BinaryIO, layout: Layout, request: Request, quotes: bool) -> C
         check_limit(sum(map(len, counts)) * len(layout.headers), "max_cells", request.limits)
         for position, blocks in kept.items():
             blocks.append(_compact(batch.column(position), request))
-    keep, notices = data_rows(np.concatenate(counts), np.concatenate(notes), layout.first_row)
+    keep, notices = data_rows(
+        np.concatenate(counts),
+        np.concatenate(notes),
+        layout.first_row,
+        lone_column=request.batch and len(layout.headers) == 1,
+    )
     columns = {position: _joined(kept.pop(position), keep) for position in list(kept)}
     pa.default_memory_pool().release_unused()
     notation = notation_of(zip_longest(*layout.sample), layout.delimiter)

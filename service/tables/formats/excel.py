@@ -76,7 +76,12 @@ def _content(sheet: CalamineSheet, header: int, request: Request) -> Content:
         notes.append(len(cells) == 1 and is_note(cells[0]))
         for position, values in kept.items():
             values.append(None if row[position] == "" else row[position])
-    keep, notices = data_rows(np.array(counts, np.int32), np.array(notes, bool), header + 2)
+    keep, notices = data_rows(
+        np.array(counts, np.int32),
+        np.array(notes, bool),
+        header + 2,
+        lone_column=request.batch and len(headers) == 1,
+    )
     indices = np.flatnonzero(keep)
     columns = {i: from_values([values[j] for j in indices.tolist()]) for i, values in kept.items()}
     notation = notation_of(zip(*sample, strict=True))

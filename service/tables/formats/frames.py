@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pyarrow as pa
 
-from service.tables.cells import LARGEST_EXACT, Cells, from_values
+from service.tables.cells import LARGEST_EXACT, Cells, from_arrow, from_values
 from service.tables.content import Content, Request
 
 if TYPE_CHECKING:
@@ -26,6 +27,8 @@ def read_frame(frame: "pd.DataFrame", request: Request) -> Content:
             kind in "iuf" and not (np.abs(values) >= LARGEST_EXACT).any()
         ):
             return Cells(values.astype(np.float64, copy=False))
+        if series.dtype.kind in "bM" or series.dtype.name in ("str", "string"):
+            return from_arrow(pa.array(series))
         return from_values(series.astype(object).where(series.notna(), None).tolist())
 
     return Content([str(label) for label in labels], cells, range(1, len(frame) + 1))

@@ -27,44 +27,49 @@ _SPARE_BYTES = 2 * GIB
 
 
 def isolated(reader: Reader, format_name: str, source: Source, request: Request) -> Content:
-    try:
+    result: Content | ServiceError | None = None
+    with suppress(subprocess.TimeoutExpired):
         child = subprocess.run(
             [sys.executable, "-P", "-c", _CHILD],
             input=pickle.dumps((reader, source, request)),
             capture_output=True,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
             timeout=_SECONDS + size_of(source) / _SLOWEST_BYTES_PER_SECOND,
-            check=True,
         )
-    except subprocess.SubprocessError:
-        # The library's own message is left out: it may quote a patient's value.
-        detail = (
-            f"The file begins like {format_name} but cannot be read: it may be cut short, damaged, "
-            "protected by a password or too large. Save it again, or send it as CSV."
-        )
-        raise InputError.at("file", "corrupt_file", detail) from None
-    result: Content | ServiceError = pickle.loads(child.stdout)
-    if isinstance(result, ServiceError):
-        raise result
-    return result
+        if child.returncode == 1:
+            # Python's own status for an uncaught exception: the fault is ours, not the file's.
+            raise RuntimeError(f"The reader did not start: {child.stderr.decode(errors='replace')}")
+        if child.returncode == 0:
+            result = pickle.loads(child.stdout)
+    if isinstance(result, Content):
+        return result
+    detail = (
+        f"The file begins like {format_name} but cannot be read: it may be cut short, damaged, "
+        "protected by a password or too large. Save it again, or send it as CSV."
+    )
+    raise result or InputError.at("file", "corrupt_file", detail)
 
 
 def serve() -> None:
-    """The child's side. Any failure but a `ServiceError` ends it, which says enough."""
+    """The child's side."""
     reader, source, request = pickle.load(sys.stdin.buffer)
     _confine(request.limits.max_unpacked_bytes + _SPARE_BYTES)
-    # Arrow loads pandas if it can, only to recognise its types. That would double the start-up.
-    sys.modules["pandas"] = None  # type: ignore[assignment]
     with os.fdopen(os.dup(1), "wb") as answer:
         os.dup2(2, 1)  # What a library prints must not mix with the answer.
-        try:
-            content = reader(source, request)
-            columns = {
-                position: content.cells(position) for position in request.kept(content.headers)
-            }
-            pickle.dump(replace(content, cells=columns.__getitem__), answer, protocol=5)
-        except ServiceError as error:
-            pickle.dump(error, answer)
+        pickle.dump(_attempt(reader, source, request), answer, protocol=5)
+
+
+def _attempt(reader: Reader, source: Source, request: Request) -> Content | ServiceError | None:
+    try:
+        content = reader(source, request)
+        columns = {position: content.cells(position) for position in request.kept(content.headers)}
+        return replace(content, cells=columns.__getitem__)
+    except ServiceError as error:
+        return error
+    except ImportError:
+        raise
+    except BaseException:  # A panic in a Rust library is not an `Exception`.
+        return None  # The library's message is dropped: it may quote a patient's value.
 
 
 def _confine(most_bytes: int) -> None:

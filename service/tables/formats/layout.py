@@ -80,6 +80,7 @@ def _aligned(header: list[str], sample: list[list[str]], *, row_names: bool) -> 
 
 
 def _merit(layout: Layout, wanted: Set[str]) -> tuple[int, bool, float, int]:
+    """Most wanted names; then several columns; then rows as wide as the header; then no title."""
     width = len(layout.headers)
     regular = sum(len(row) == width for row in layout.sample) / max(len(layout.sample), 1)
     # A wrong delimiter leaves the true header whole, and takes a row of numbers for the header.

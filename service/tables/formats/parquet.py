@@ -25,16 +25,15 @@ def read_parquet(source: Source, request: Request) -> Content:
         paths = [metadata.schema.column(i).path for i in range(metadata.num_columns)]
         file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=paths)
         headers, columns = file.schema_arrow.names, {}
-        for name in filter(request.keeps, dict.fromkeys(headers)):
-            positions = [i for i, header in enumerate(headers) if header == name]
-            table = file.read([name])
-            for position, column in zip(positions, table.columns, strict=True):
-                column.validate(full=True)
-                unpacked += sum(map(_repeated_bytes, column.chunks))
-                check_limit(unpacked, "max_unpacked_bytes", request.limits)
-                if len(column) != metadata.num_rows:
-                    raise ValueError("A column is shorter than the file says.")
-                columns[position] = from_arrow(column)
+        for position in request.kept(headers):
+            name = headers[position]
+            column = file.read([name]).column(headers[:position].count(name))
+            column.validate(full=True)
+            unpacked += sum(map(_repeated_bytes, column.chunks))
+            check_limit(unpacked, "max_unpacked_bytes", request.limits)
+            if len(column) != metadata.num_rows:
+                raise ValueError("A column is shorter than the file says.")
+            columns[position] = from_arrow(column)
     return Content(headers, columns.__getitem__, range(1, metadata.num_rows + 1))
 
 

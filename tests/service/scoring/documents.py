@@ -72,6 +72,7 @@ def stage(terms=(DASS, SOUTH), blip=None, covariance=None, draws=None, **changes
             "events_per_term": 10,
             "influential_rows": [],
             "recommended_share": {},
+            "calibration": [],
         },
         "bootstrap": None if draws is None else bootstrap | {"draws": np.asarray(draws).tolist()},
     } | changes
