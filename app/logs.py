@@ -28,6 +28,10 @@ def log_exception(event: str, error: BaseException, **fields: object) -> None:
     log(event, logging.ERROR, **fields, **_describe(error))
 
 
+def log_reachable(reachable: bool) -> None:
+    log("database_available" if reachable else "database_unavailable", logging.WARNING)
+
+
 def configure_logging(level: str) -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())

@@ -105,8 +105,7 @@ class Child:
 
     def _start(self) -> None:
         self._pipe, theirs = spawn.Pipe()
-        # Not a daemon, since a daemon may not start the processes that a bootstrap needs.
-        self._process = spawn.Process(target=_serve, args=(theirs, *self._arguments))
+        self._process = spawn.Process(target=_serve, args=(theirs, *self._arguments), daemon=True)
         self._process.start()
         theirs.close()
 
@@ -152,6 +151,8 @@ def _end_group(leader: int) -> None:
 def _serve(pipe: Connection, modules: tuple[str, ...], log_level: str) -> None:
     leave_process_group()
     exit_with_parent(lambda: _end_group(os.getpid()))
+    # A daemon to its parent, whose exit then need not wait; but a bootstrap needs children.
+    multiprocessing.current_process().daemon = False
     configure_logging(log_level)
     for module in modules:
         importlib.import_module(module)

@@ -7,7 +7,6 @@ the last copy stays in use.
 """
 
 import asyncio
-import logging
 import time
 from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
@@ -16,7 +15,7 @@ from dataclasses import dataclass
 from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
-from app.logs import log, log_exception
+from app.logs import log_exception, log_reachable
 from models_store import Store
 from models_store.directory import Directory, Entry
 from models_store.errors import NotFoundError, UnavailableError, database_unavailable
@@ -128,5 +127,5 @@ class Catalog:
 
     def _set_reachable(self, reachable: bool) -> None:
         if reachable != self.reachable:
-            log("database_available" if reachable else "database_unavailable", logging.WARNING)
+            log_reachable(reachable)
         self.reachable = reachable

@@ -4,6 +4,7 @@ The check comes before any of the body is read. One plain ASGI middleware does i
 each further layer would show in the rate of /recommend.
 """
 
+import asyncio
 import re
 import secrets
 import time
@@ -18,6 +19,7 @@ from app.api.errors import error_response
 from app.audit import Caller
 from app.logs import log, log_exception
 from app.problems import internal_error
+from models_store.errors import UnavailableError
 from service.errors import ServiceError
 
 CLIENT_GONE = 499
@@ -66,12 +68,10 @@ class Gate:
             await self._app(scope, receive, respond)
         except ClientDisconnect:
             pass
-        except Exception as error:
-            if not isinstance(error, ServiceError):
-                log_exception("request_failed", error, request_id=request_id)
+        except (Exception, asyncio.CancelledError) as error:
+            refusal = _as_service_error(error, request_id)
             if status == CLIENT_GONE:
-                known = error if isinstance(error, ServiceError) else internal_error()
-                await error_response(known)(scope, receive, respond)
+                await error_response(refusal)(scope, receive, respond)
         return self._record(scope, status, time.perf_counter() - started, key, request_id)
 
     def _record(self, scope: Scope, status: int, seconds: float, key: str, request_id: str) -> None:
@@ -89,3 +89,14 @@ class Gate:
                 status=status,
                 ms=round(1000 * seconds, 1),
             )
+
+
+def _as_service_error(error: BaseException, request_id: str) -> ServiceError:
+    if isinstance(error, ServiceError):
+        return error
+    # uvicorn cancels what is still running when the time for a graceful shutdown is up.
+    if isinstance(error, asyncio.CancelledError):
+        detail = "The service is stopping. Try again; a fit that was queued will still run."
+        return UnavailableError("shutting_down", detail)
+    log_exception("request_failed", error, request_id=request_id)
+    return internal_error()

@@ -62,9 +62,6 @@ class Runner:
                 self._fail(job_id, internal_error())
             return
 
-    def close(self) -> None:
-        self._child.close()
-
     def _fit(self, job: Job) -> Model:
         if job.attempts > self._settings.max_job_attempts:
             raise worker_lost()

@@ -3,7 +3,6 @@
 The worker itself computes nothing, so no fit can starve its heartbeat.
 """
 
-import logging
 import os
 import signal
 import socket
@@ -19,7 +18,7 @@ from dbos import DBOS, DBOSPortableJSONSerializer
 from app.jobs.queue import APPLICATION, APPLICATION_VERSION, QUEUE, WORKFLOW
 from app.jobs.runner import Runner
 from app.jobs.sweep import Sweeper
-from app.logs import log, log_exception
+from app.logs import log, log_exception, log_reachable
 from app.settings import Settings
 from models_store import Store
 from models_store.errors import UnavailableError
@@ -51,10 +50,13 @@ def _work(store: Store, settings: Settings, worker: str, stopping: threading.Eve
     _launch(store, settings, worker, runner)
     log("worker_started", worker=worker)
 
-    sweeper = Sweeper(store, settings)
+    sweeper, reachable = Sweeper(store, settings), True
     while not stopping.is_set():
+        was_reachable, reachable = reachable, _attempt(lambda: store.workers.beat(worker))
+        if reachable != was_reachable:
+            log_reachable(reachable)
         # Sweeps count missed beats, so each follows a beat of our own that succeeded.
-        if _attempt(lambda: store.workers.beat(worker)):
+        if reachable:
             _attempt(sweeper.sweep)
         time.sleep(settings.heartbeat_seconds)
 
@@ -102,7 +104,6 @@ def _attempt(action: Callable[[], object]) -> bool:
     try:
         action()
     except UnavailableError:
-        log("database_unavailable", logging.WARNING)
         return False
     except Exception as error:
         log_exception("sweep_failed", error)
