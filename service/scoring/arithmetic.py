@@ -13,6 +13,8 @@ from service.model.splines import Values, curve
 
 # The largest exponent, in round figures, that a float can take.
 LARGEST_EXPONENT = 700.0
+# Blips and intervals below this can be squared and subtracted without overflow.
+LARGEST_BLIP = 1e140
 
 
 class Terms:

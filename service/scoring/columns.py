@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from service.scoring.arithmetic import LARGEST_EXPONENT
+from service.scoring.arithmetic import LARGEST_BLIP, LARGEST_EXPONENT
 from service.scoring.decision import Decision
 
 Floats = NDArray[np.float64]
@@ -21,7 +21,7 @@ def score_columns(
 ) -> Scores:
     """The figures of `Decision.answer`, with arms as their numbers.
 
-    `values` has every tailoring variable. `scored` is false where the result is not finite.
+    `values` has every tailoring variable. `scored` is false where the result is absurdly large.
     """
     blocks = []
     for start in range(0, rows, _BLOCK_ROWS):
@@ -75,7 +75,7 @@ def _score(
         scores |= {"runner_up": ranking[1], "margin": margin, "clear": clear}
         scores |= {"margin_low": margin - half, "margin_high": margin + half}
         scores["unclear_after_selection"] = clear & ((decision.sign * ends).max(axis=0) >= 0)
-    scores["scored"] = np.isfinite(np.abs(blips).sum(axis=0) + se)
+    scores["scored"] = np.abs(blips).sum(axis=0) + critical * se < LARGEST_BLIP
     return scores
 
 

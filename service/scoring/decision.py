@@ -8,7 +8,7 @@ from service.errors import InputError
 from service.labels import Scalar, label_key
 from service.model import Model, MultiStageModel
 from service.scoring import cautions
-from service.scoring.arithmetic import LARGEST_EXPONENT, Arithmetic, dot
+from service.scoring.arithmetic import LARGEST_BLIP, LARGEST_EXPONENT, Arithmetic, dot
 from service.scoring.patients import PatientReader, refusal, too_extreme
 from service.values import listed, quoted
 
@@ -58,7 +58,7 @@ class Decision:
         centred = arithmetic.centred(terms)
         blips = arithmetic.blips(terms)
         errors = [0.0] + [arithmetic.standard_error(centred, k, 0) for k in self._every_arm[1:]]
-        if not math.isfinite(sum(map(abs, blips)) + sum(errors)):
+        if not sum(map(abs, blips)) + self.stage.critical_value * sum(errors) < LARGEST_BLIP:
             raise refusal([too_extreme(self.reader.required, values)])
 
         # The sort is stable, so a tie goes to the control.

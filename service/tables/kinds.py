@@ -30,7 +30,7 @@ _DATE = re.compile(
 )
 _CLOCK = re.compile(_TIME, re.IGNORECASE)
 _QUANTITY = re.compile(r"[-<>≤≥=~≈$€£¥( ]*\d[\d.,' ]*(?:[+%*)€]| ?[^\W\d][^\s\d]{0,7})?")
-_SLIPS = re.compile(r"[\u0300-\u036f]|[.,;:]+$|(?<=[^\W\d])[-_. ]+(?=[^\W\d])")
+_SLIPS = re.compile(r"[\u0300-\u036f]|[.,;:]{1,3}$|(?<=[^\W\d])[-_. ]+(?=[^\W\d])")
 
 
 def is_numeric_id(name: str, values: Floats) -> bool:

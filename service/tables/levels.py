@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from service.labels import label_key, label_text
-from service.tables.cells import Cells, Codes
+from service.tables.cells import LARGEST_EXACT, Cells, Codes
 from service.tables.columns import CategoryColumn
 from service.tables.numbers import Numbers
 from service.values import TRUTH_WORDS, MissingCodes, plain_number
@@ -27,18 +27,14 @@ def distinct_entries(cells: Cells) -> tuple[list[str | float], Codes]:
     return entries, codes
 
 
-def read_levels(
-    name: str, cells: Cells, numbers: Numbers | None, missing: MissingCodes
-) -> CategoryColumn:
-    """Without `numbers`, as for ids, no entry is read as a number or swapped for its label."""
+def read_levels(name: str, cells: Cells, numbers: Numbers, missing: MissingCodes) -> CategoryColumn:
     entries, codes = distinct_entries(cells)
-    labels = cells.labels if numbers else {}
-    if numbers:
-        codes = np.where(np.isnan(numbers.values) & ~numbers.stray & ~numbers.ambiguous, -1, codes)
-    present = codes >= 0
+    words = numbers.stray | numbers.ambiguous
+    present = words | ~np.isnan(numbers.values)
+    codes = np.where(present, codes, -1)
     counts = np.bincount(codes[present], minlength=len(entries)).tolist()
-    texts = [label_text(labels.get(entry) or entry) for entry in entries]
-    if numbers and not labels and not (numbers.stray | numbers.ambiguous).any():
+    texts = [label_text(cells.labels.get(entry) or entry) for entry in entries]
+    if not cells.labels and not (words | (np.abs(numbers.values) >= LARGEST_EXACT)).any():
         values = np.full(len(entries), np.nan)
         values[codes[present]] = numbers.values[present]
         texts = _as_numbers(texts, values.tolist(), counts)

@@ -23,7 +23,8 @@ def read_bytes(source: Source, most: int = -1) -> bytes:
         return stream.read(most)
 
 
-def chunks(source: Source) -> Iterator[bytes]:
+def chunks(source: Source, start: int = 0) -> Iterator[bytes]:
     with open_source(source) as stream:
+        stream.seek(start)
         while chunk := stream.read(_CHUNK_BYTES):
             yield chunk

@@ -44,14 +44,20 @@ class Table:
         return int(self.content.row_numbers[index])
 
     def column(self, name: str, *, field: str, kind: Kind = "auto") -> Column:
-        """The named column, typed. `field` is the spec field that an error points at."""
+        """The named column, typed. `field` is the spec field that an error points at.
+
+        "auto" gives numbers or categories, and refuses what is neither. "number" and "category"
+        insist on one. "id" is "category" with no limit on the levels.
+        """
         cells = self.cells(name, field=field)
         refuse = Refusals(name, field, cells, self.row_number)
         if cells.nested:
             raise refuse.nested()
-        if kind == "id":
-            return read_levels(name, cells, None, self._missing)
         numbers = self.numbers(cells)
+        if kind == "id":
+            ids = read_levels(name, cells, numbers, self._missing)
+            few = len(ids.levels) <= self._request.limits.max_levels
+            return self._checked(ids, refuse) if few else ids
         labelled = labelled_share(numbers.values, cells.labels) if cells.labels else 0
         if kind == "category" or (kind == "auto" and labelled == 1):
             return self._checked(read_levels(name, cells, numbers, self._missing), refuse)
@@ -149,4 +155,5 @@ class Table:
             return summarise(self.column(name, field="covariates"))
         except ServiceError as error:
             cells = self.content.cells(self._positions[label_key(name)][0])
-            return summarise_refused(read_levels(name, cells, None, self._missing), error)
+            labels = read_levels(name, cells, self.numbers(cells), self._missing)
+            return summarise_refused(labels, error)

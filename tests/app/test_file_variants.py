@@ -65,7 +65,9 @@ VARIANTS = {
 def substance(response):
     assert response.status_code == 201, response.text
     model = response.json()
-    return {key: model[key] for key in ("data_hash", "n_used", "rule", "blip", "warnings")}
+    # The messages of warnings name rows, which a title moves.
+    codes = [warning["code"] for warning in model["warnings"]]
+    return codes, {key: model[key] for key in ("data_hash", "n_used", "rule", "blip")}
 
 
 def answers(client, model, data):

@@ -33,9 +33,18 @@ Block: TypeAlias = pa.Array | Floats
 def read_delimited(source: Source, request: Request) -> Content:
     """`source` is UTF-8."""
     head = read_bytes(source, _HEAD_BYTES)
+    if len(head) == _HEAD_BYTES:
+        head = head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1] or head
     layout = find_layout(head.decode(errors="ignore"), request.wanted_keys)
     check_limit(len(layout.headers), "max_columns", request.limits)
-    quotes = any(b'"' in chunk for chunk in chunks(source))
+    quotes, lines = False, 0
+    for chunk in chunks(source, layout.offset):
+        quotes = quotes or b'"' in chunk
+        lines += chunk.count(b"\n")
+        if b"\r" in chunk:
+            lines += chunk.count(b"\r") - chunk.count(b"\r\n")
+        # Blank lines count: the parser makes a full row of each.
+        check_limit(lines * len(layout.headers), "max_cells", request.limits)
     with open_source(source) as stream:
         stream.seek(layout.offset)
         try:
@@ -45,7 +54,7 @@ def read_delimited(source: Source, request: Request) -> Content:
     with open_source(source) as stream:
         stream.seek(layout.offset)
         try:
-            return _read(_evened(stream, layout, request), layout, request, quotes=False)
+            return _read(_evened(stream, layout), layout, request, quotes=False)
         except (pa.ArrowInvalid, csv.Error):
             detail = "A row is megabytes long. Look for a quote that is opened and not closed."
             raise InputError.at("file", "unclosed_quote", detail) from None
@@ -61,7 +70,6 @@ def _read(stream: BinaryIO, layout: Layout, request: Request, quotes: bool) -> C
         notes.append(_notes(batch, counts[-1] == 1))
         rows += int(np.count_nonzero(counts[-1]))
         request.check_shape(rows, len(layout.headers))
-        check_limit(sum(map(len, counts)) * len(layout.headers), "max_cells", request.limits)
         for position, blocks in kept.items():
             blocks.append(_compact(batch.column(position), request))
     keep, notices = data_rows(
@@ -137,7 +145,7 @@ def _check_cell(cell: str, layout: Layout, row: int) -> None:
         raise InputError.at("file", "unclosed_quote", detail, row)
 
 
-def _evened(stream: BinaryIO, layout: Layout, request: Request) -> BinaryIO:
+def _evened(stream: BinaryIO, layout: Layout) -> BinaryIO:
     """The slow way, for rows of unequal width: mend those that lose nothing, or name the row."""
     width = len(layout.headers)
     out = io.StringIO()
@@ -146,7 +154,6 @@ def _evened(stream: BinaryIO, layout: Layout, request: Request) -> BinaryIO:
     after_gap = False
     rows = csv.reader(text, delimiter=layout.delimiter, skipinitialspace=True)
     for number, row in enumerate(rows, layout.first_row):
-        check_limit((number - layout.first_row) * width, "max_cells", request.limits)
         for cell in row:
             _check_cell(cell, layout, number)
         if row == ["\x1a"]:  # The end-of-file mark of DOS.

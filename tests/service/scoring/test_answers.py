@@ -150,7 +150,7 @@ def test_the_models_weaknesses_reach_the_clinician(fitted, expected):
     assert codes(recommend(fitted, NORTH)) == expected
 
 
-@pytest.mark.parametrize("dass", [1e6, -1e6, 1e150])
+@pytest.mark.parametrize("dass", [1e6, -1e6, 1e100])
 def test_an_absurd_value_gives_a_finite_answer_and_a_warning(dass):
     answer = recommend(
         model(documents.random_stage(2, draws=9)), PATIENT | {"dass": dass, "age": 50}

@@ -69,7 +69,7 @@ def test_value_labels(write):
     }
     data = write(columns, variable_value_labels=labels)
     table = read_table(data)
-    assert values(table, "arm") == ["Web", "Coach", "Web"]
+    assert values(table, "arm") == values(table, "arm", "id") == ["Web", "Coach", "Web"]
     assert values(table, "arm", "number") == [1, 2, 1]
     assert values(table, "bmi") == [20, 25, 30]
     assert not table.notices

@@ -62,6 +62,11 @@ def test_one_long_string_repeated_in_parquet():
     assert refusal(data.getvalue()).code == "unpacked_too_large"
 
 
+def test_blank_lines_under_a_wide_header():
+    header = ",".join(f"x{n}" for n in range(5000)).encode()
+    assert refusal(header + b"\n" * 1_000_000).code == "too_many_cells"
+
+
 def test_deep_json():
     assert refusal(b"[" * 100_000).code == "json_too_deep"
 
