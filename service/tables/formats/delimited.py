@@ -133,11 +133,18 @@ def _check_quotes(batch: pa.RecordBatch, layout: Layout, first_row: int) -> None
 
 
 def _check_cell(cell: str, layout: Layout, row: int) -> None:
-    """A stray quote swallows the rows after it into one cell, and no parser objects."""
-    lines = cell.splitlines()[1:]
+    """A stray quote swallows the rows after it into one cell, and no parser objects.
+
+    Such a cell has a row's worth of separators for each line break.
+    """
+    lines = [line for line in cell.splitlines()[1:] if line]
     separators = len(layout.headers) - 1
-    whole_rows = sum(line.count(layout.delimiter) >= separators for line in lines)
-    if lines and whole_rows >= max(len(lines) - 1, 1):
+    if not lines or cell.count(layout.delimiter) != separators * len(lines):
+        return
+    # In a narrow table an ordinary note can do that by chance, so each line must look like a row.
+    if separators > 3 or all(
+        line.count(layout.delimiter) == separators for line in lines[:-1] or lines
+    ):
         detail = (
             f"A quote opens in row {row} and takes in the rows after it. "
             'Close it, or write a quote inside a cell as "".'

@@ -80,6 +80,7 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them():
         ("id,b,y\n1,2,5,3\n2,4,5,6\n", "ragged_row", 2),
         ('y,note\n1,ok\n2,"open\n3,x\n4,x\n', "unclosed_quote", 3),
         ('note,y\n"open,1\nx,2\nshut",3\nx,4\n', "unclosed_quote", 2),
+        ('a,b,note,c,y\n1,1,"open,1,1\n2,2,shut",2,2\n', "unclosed_quote", 2),
     ],
 )
 def test_broken_rows_are_named(text, code, row):
