@@ -40,7 +40,7 @@ def profile(stage: Stage, variable: Variable) -> Profile:
     else:
         levels = []
         positions = np.linspace(*variable.range, GRID_POINTS)
-    values = np.tile(_average_patient(stage), (len(positions), 1))
+    values = np.tile(_mean_terms(stage), (len(positions), 1))
     for column, term in enumerate(stage.blip_terms):
         if term.variable == variable.name:
             values[:, column] = _term_values(term, variable, positions)
@@ -51,7 +51,7 @@ def profile(stage: Stage, variable: Variable) -> Profile:
 
 def average_blip(stage: Stage, arm: str) -> Estimate:
     """The blip with every term at its training mean."""
-    band = _band(stage, arm, _average_patient(stage)[np.newaxis])
+    band = _band(stage, arm, _mean_terms(stage)[np.newaxis])
     return Estimate(estimate=band.estimate[0], ci=(band.low[0], band.high[0]))
 
 
@@ -60,15 +60,15 @@ def strength(term: Coefficient) -> float:
     return abs(term.estimate) / term.se if term.se else 0.0
 
 
-def _average_patient(stage: Stage) -> Floats:
+def _mean_terms(stage: Stage) -> Floats:
     return np.array([1.0, *(term.center for term in stage.blip_terms[1:])])
 
 
 def _term_values(term: Coefficient, variable: Variable, positions: Floats) -> Floats:
     if term.level is not None:
-        return (positions == variable.levels.index(term.level)).astype(np.float64)
+        return np.where(positions == variable.levels.index(term.level), 1.0, 0.0)
     if term.curve is not None:
-        return np.asarray(curve(positions, variable.knots, term.curve))
+        return curve(positions, variable.knots, term.curve)
     return positions
 
 

@@ -26,6 +26,8 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters.update(
     number=text.number,
+    within=text.within,
+    exact=text.tick,
     interval=text.interval,
     percent=text.percent,
     count=text.count,
@@ -42,7 +44,7 @@ def render_report(model: Model) -> str:
         model=model,
         verdict=verdict(model),
         plots=draw_plots(model),
-        spec=model.spec.model_dump(mode="json"),
+        spec=model.spec.model_dump(mode="json", exclude_none=True),
         style=Markup(_STYLE),
         style_source=Markup(STYLE_SOURCE),
     )

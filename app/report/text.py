@@ -1,6 +1,7 @@
 """Numbers and labels as the report writes them."""
 
 import json
+import math
 import unicodedata
 
 from service.model.parts import Interval
@@ -12,13 +13,26 @@ def number(value: float) -> str:
     return written.replace("-", "−")
 
 
+def within(value: float, ends: Interval) -> str:
+    """To the decimals that its interval calls for, so 140.2 to 140.4 is not "140 to 140"."""
+    width = ends[1] - ends[0]
+    if not 1e-5 <= width < 1e12:
+        return number(value)
+    decimals = max(2 - math.floor(math.log10(width)), 0)
+    return f"{value:z,.{decimals}f}".replace("-", "−")
+
+
 def tick(value: float) -> str:
-    """An axis value. It keeps enough digits to tell 1999.5 from 2000."""
+    """An axis value or a dose. It keeps enough digits to tell 1999.5 from 2000."""
     return f"{value + 0.0:,.8g}".replace("-", "−")
 
 
 def interval(ends: Interval) -> str:
-    return f"{number(ends[0])} to {number(ends[1])}"
+    return f"{within(ends[0], ends)} to {within(ends[1], ends)}"
+
+
+def with_interval(value: float, ends: Interval) -> str:
+    return f"{within(value, ends)} ({interval(ends)})"
 
 
 def percent(share: float) -> str:
@@ -36,6 +50,11 @@ def json_text(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def label_width(label: str) -> float:
+    """Roughly, in narrow characters."""
+    return sum(map(_width, label))
+
+
 def shorten(label: str, width: int) -> str:
     """Fit a label in `width` narrow characters.
 
@@ -43,7 +62,7 @@ def shorten(label: str, width: int) -> str:
     XML forbids are dropped.
     """
     letters = [letter for letter in label if letter.isprintable()]
-    if sum(map(_width, letters)) <= width:
+    if label_width(label) <= width:
         return "".join(letters)
     half = (width - 1) / 2
     return "".join([*_leading(letters, half), "…", *reversed(_leading(letters[::-1], half))])

@@ -21,11 +21,11 @@ def verdict(model: Model) -> Verdict:
         else "Validation was skipped. Fit again with validation folds before relying on the rule."
     )
     if not model.tailoring_variables:
-        return Verdict("plain", "This rule does not tailor", detail)
+        return Verdict("plain", "This rule does not tailor.", detail)
     if validation is None:
-        return Verdict("caution", "Whether tailoring helps was not checked", detail)
+        return Verdict("caution", "That was not checked.", detail)
     if validation.gain is None:
-        return Verdict("caution", "These data cannot tell whether tailoring helps", detail)
+        return Verdict("caution", "These data cannot tell.", detail)
     if not validation.established:
-        return Verdict("caution", "A gain from tailoring is not established", detail)
-    return Verdict("good", "Tailoring helped on held-out patients", detail)
+        return Verdict("caution", "That is not established.", detail)
+    return Verdict("good", "Yes, on this evidence.", detail)

@@ -2,14 +2,15 @@
 
 from typing import Any, get_args
 
-from fastapi import APIRouter, FastAPI
-from fastapi.responses import HTMLResponse
+from fastapi import APIRouter, FastAPI, HTTPException
+from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import Response
 from starlette.types import Scope
 
 from app.report import STYLE_SOURCE
+from service.example import EXAMPLE_SMART_SPEC, EXAMPLE_SPEC, example_path
 from service.spec import Family, LinkName, MethodName, PenaltyName, Spec
 
 # The report is shown in a frame, which inherits this policy; hence the hash of its style sheet.
@@ -31,6 +32,11 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+# The name labels the model as synthetic, and keeps it from becoming a version of a real one.
+_EXAMPLES = {
+    example_path(size): spec | {"name": f"synthetic-{spec['name']}"}
+    for size, spec in (("large", EXAMPLE_SPEC), ("smart", EXAMPLE_SMART_SPEC))
+}
 
 _router = APIRouter(include_in_schema=False)
 
@@ -60,12 +66,21 @@ def home() -> HTMLResponse:
         links=get_args(LinkName),
         methods=get_args(MethodName),
         penalties=get_args(PenaltyName),
+        examples={path.name: spec for path, spec in _EXAMPLES.items()},
     )
 
 
 @_router.get("/docs")
 def docs() -> HTMLResponse:
     return _page("docs.html")
+
+
+@_router.get("/static/example/{name}")
+def example(name: str) -> FileResponse:
+    for path in _EXAMPLES:
+        if path.name == name:
+            return FileResponse(path)
+    raise HTTPException(404)
 
 
 def _page(template: str, **context: Any) -> HTMLResponse:

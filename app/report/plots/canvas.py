@@ -23,9 +23,9 @@ SERIES = ("#176b87", "#b85c00", "#7a4a9e")
 
 WIDE, HALF = 7.4, 3.6
 """Figure widths in inches: the whole page, and two abreast."""
-LABEL_MARGIN, LABEL_WIDTH = 2.45, 34
-"""The room for a row's label in a wide figure: in inches, and in characters."""
-ROW_HEIGHT = 0.26
+ROW_HEIGHT, CHARACTER_WIDTH = 0.26, 0.073
+MIN_LABEL, MAX_LABEL = 20, 40
+"""The room for a row's label, in characters."""
 
 _STYLE = {
     "svg.fonttype": "none",
@@ -75,8 +75,10 @@ class Canvas:
 
     def rows(self, labels: Sequence[str], extra_height: float = 0) -> Axes:
         """Wide axes with a labelled row at y = 0, 1, ..., from the top."""
-        axes = self.axes(WIDE, 0.65 + ROW_HEIGHT * len(labels) + extra_height, LABEL_MARGIN)
-        axes.set_yticks(range(len(labels)), [text.shorten(row, LABEL_WIDTH) for row in labels])
+        labels = [text.shorten(label, MAX_LABEL) for label in labels]
+        left = 0.15 + CHARACTER_WIDTH * max(MIN_LABEL, *map(text.label_width, labels))
+        axes = self.axes(WIDE, 0.65 + ROW_HEIGHT * len(labels) + extra_height, left)
+        axes.set_yticks(range(len(labels)), labels)
         axes.set_ylim(len(labels) - 0.4, -0.6)
         axes.tick_params(axis="y", length=0, labelcolor=INK, pad=8)
         axes.spines["left"].set_visible(False)

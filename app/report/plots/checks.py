@@ -40,7 +40,7 @@ def balance(canvas: Canvas, terms: list[Balance]) -> Plot:
     axes = canvas.rows([term.term for term in worst])
     rows, before, after = range(len(worst)), [t.before for t in worst], [t.after for t in worst]
     axes.hlines(rows, before, after, color=MUTED, linewidth=0.6)
-    axes.plot(before, rows, "o", color=MUTED, markerfacecolor="white", clip_on=False)
+    axes.plot(before, rows, "o", color=MUTED, markerfacecolor="white", markersize=8, clip_on=False)
     axes.plot(after, rows, "o", color=SERIES[0], clip_on=False)
     axes.axvline(USUAL_IMBALANCE, color=INK, linewidth=0.8, linestyle="--")
     axes.set_xlim(0, 1.1 * max(USUAL_IMBALANCE, *before, *after))
@@ -78,7 +78,7 @@ def _calibration(canvas: Canvas, groups: list[CalibrationGroup], title: str) -> 
     axes.set(xlabel="group, by held-out blip", ylabel="difference in means")
     parts = (
         f"{text.count(group.n)} patients, predicted {text.number(group.predicted)}, observed "
-        f"{text.number(group.observed.estimate)} ({text.interval(group.observed.ci)})"
+        f"{text.with_interval(group.observed.estimate, group.observed.ci)}"
         for group in groups
     )
     alt = f"Observed and predicted effect in each group: {'; '.join(parts)}."

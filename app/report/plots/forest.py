@@ -15,9 +15,10 @@ MAX_POLICIES = 12
 
 
 def coefficients(canvas: Canvas, model: Model, stage: Stage, arm: str) -> Plot:
-    terms = stage.blip[arm][1:]
+    curved = {term.variable for term in stage.blip_terms if term.curve is not None}
+    terms = [term for term in stage.blip[arm][1:] if term.variable not in curved]
     ranked = sorted(range(len(terms)), key=lambda index: -strength(terms[index]))
-    rows = [("Average patient", average_blip(stage, arm))]
+    rows = [("Trial average", average_blip(stage, arm))]
     rows += [_per_round_step(stage, terms[index]) for index in sorted(ranked[:MAX_TERMS])]
     axes = _forest(canvas, rows, [INK] + [SERIES[0]] * (len(rows) - 1))
     axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
@@ -52,7 +53,7 @@ def gain(canvas: Canvas, estimate: Estimate) -> Plot:
 def _per_round_step(stage: Stage, term: Coefficient) -> tuple[str, Estimate]:
     """A slope per dollar would vanish beside one per year, so each gets a step of its own size."""
     ends = next(variable.range for variable in stage.variables if variable.name == term.variable)
-    if ends is None or ends[0] >= ends[1] or term.curve is not None:
+    if ends is None or ends[0] >= ends[1]:
         return term.term, term
     step = 10.0 ** math.floor(math.log10(ends[1] - ends[0]))
     if step == 1:
@@ -70,5 +71,5 @@ def _forest(canvas: Canvas, rows: Sequence[tuple[str, Estimate]], colours: Seque
 
 
 def _describe(rows: Sequence[tuple[str, Estimate]]) -> str:
-    parts = (f"{name}: {text.number(row.estimate)} ({text.interval(row.ci)})" for name, row in rows)
+    parts = (f"{name}: {text.with_interval(row.estimate, row.ci)}" for name, row in rows)
     return f"Estimates with 95% intervals. {'; '.join(parts)}."

@@ -75,13 +75,12 @@ def _panel(
         axes.set_xlim(-0.5, len(positions) - 0.5)
     else:
         axes.margins(x=0)
+        axes.set_xlabel(text.shorten(across.variable.name, 36))
     axes.axhline(0, color=INK, linewidth=0.8, linestyle="--")
     if model.spec.link_name != "identity":
         _label_ratios(axes.yaxis, *limits)
     axes.set_ylim(limits)
     axes.set_ylabel(model.measure)
-    if len(across.levels) <= 4:
-        axes.set_xlabel(text.shorten(across.variable.name, 36))
 
     sides = [stage.control, arms[0] if len(arms) == 1 else "the arm drawn"]
     below, above = sides if model.spec.better == "higher" else sides[::-1]
@@ -134,7 +133,7 @@ def _describe(model: Model, stage: Stage, across: Profile, arms: Sequence[str]) 
         blips = np.array([band.estimate, band.low, band.high])
         middle, low, high = blips if model.spec.link_name == "identity" else _ratio(blips)
         parts = (
-            f"at {label}, {text.number(middle[i])} ({text.interval((low[i], high[i]))})"
+            f"at {label}, {text.with_interval(middle[i], (low[i], high[i]))}"
             for i, label in points.items()
         )
         sentences.append(f"{arm} against {stage.control}: {'; '.join(parts)}.")

@@ -28,12 +28,14 @@ export function showErrors(faults) {
 /** Show a Problem in `summary`, and each of its places at the field that `locate` finds. */
 export function showProblem(problem, summary, locate = () => null) {
   summary.textContent = problem.message;
+  // A column may have a place for each of many rows. The problem's own message sums them up.
+  const names = new Set((problem.errors ?? []).map(({ field }) => field).filter(Boolean));
   const faults = [];
-  for (const { field: name, row, message } of problem.errors ?? []) {
-    const text = row == null || message === problem.message ? message : `Row ${row}: ${message}`;
-    const field = name ? locate(name) : null;
-    if (field) faults.push([field, text]);
-    else if (message !== problem.message) summary.append(el("br"), name ? `${name}: ${text}` : text);
+  for (const name of names) {
+    const { row, message } = problem.errors.find(({ field }) => field === name);
+    const own = row == null ? message : `${name}, row ${row}: ${message}`;
+    const field = locate(name);
+    if (field) faults.push([field, names.size === 1 ? problem.message : own]);
   }
   showErrors(faults);
 }

@@ -39,7 +39,11 @@ export function read(field) {
   if (kind === "checks") return [...field.querySelectorAll(":checked")].map((box) => box.value);
   const text = control(field).value.trim();
   if (!text) return kind === "number-or-null" ? null : undefined;
-  if (kind === "list") return text.split(";").map((item) => item.trim()).filter(Boolean);
+  if (kind === "list")
+    return text
+      .split(";")
+      .map((item) => item.trim())
+      .filter(Boolean);
   return kind === "text" ? text : toNumber(text);
 }
 

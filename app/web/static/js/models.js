@@ -25,7 +25,7 @@ async function loadMore() {
     const page = await json(`models?limit=${PAGE}&offset=${loaded.length}`, { signal });
     loaded.push(...page.models);
     more.hidden = loaded.length >= page.total;
-    const cards = [...Map.groupBy(loaded, (model) => model.name)].map(card);
+    const cards = [...new Set(loaded.map(({ name }) => name))].map(card);
     const none = el("p", {}, "No model yet. ", el("a", { href: "#fit" }, "Fit a rule"), ".");
     list.replaceChildren(...(cards.length ? cards : [none]));
   } catch (error) {
@@ -33,7 +33,8 @@ async function loadMore() {
   }
 }
 
-function card([name, versions]) {
+function card(name) {
+  const versions = loaded.filter((model) => model.name === name);
   const rows = versions.sort((a, b) => b.version - a.version).map(version);
   return el("div", { class: "card" }, el("h2", {}, name), el("ul", { class: "versions" }, rows));
 }
@@ -61,7 +62,7 @@ function version(model) {
     ),
     !model.retired &&
       el("p", { class: "links" }, link("report", "Report"), link("recommend", "Recommend")),
-    el("p", { class: "full" }, model.rule),
+    el("p", { class: "full excerpt" }, model.rule),
   );
 }
 

@@ -4,11 +4,14 @@ import { json } from "../api.js";
 import { el, table } from "../dom.js";
 
 const LEVELS_SHOWN = 6;
+const NEVER_COVARIATES = ["id", "text", "date"];
 
 export function describeFile(file, options, signal) {
   const body = new FormData();
   body.append("file", file);
-  for (const [name, value] of Object.entries(options)) if (value) body.append(name, value);
+  for (const [name, value] of Object.entries(options)) {
+    if (value) body.append(name, Array.isArray(value) ? JSON.stringify(value) : value);
+  }
   return json("columns", { method: "POST", body, signal });
 }
 
@@ -17,12 +20,15 @@ export function columnTable(columns) {
     column.name,
     column.kind,
     column.missing ? el("b", { class: "caution" }, column.missing.toLocaleString("en")) : "0",
-    column.problem ? el("span", { class: "caution" }, column.problem) : values(column),
+    values(column),
   ]);
   return table("The file's columns", ["Column", "Type", "Missing", "Values"], rows);
 }
 
-function values({ levels, distinct }) {
+function values({ kind, levels, distinct, problem }) {
+  // Most files have such a column, and nothing is wrong with it.
+  if (NEVER_COVARIATES.includes(kind)) return "not usable as a covariate";
+  if (problem) return el("span", { class: "caution" }, problem);
   const few = levels?.length && distinct <= LEVELS_SHOWN;
   return few ? levels.join(", ") : `${distinct.toLocaleString("en")} distinct`;
 }

@@ -6,6 +6,14 @@ import { Stage } from "./stage.js";
 
 const REQUIRED = /^(outcome|family|better|treatment|propensity\..*)$/;
 const SINGLE_COLUMNS = ["outcome", "exposure", "weights", "cluster"];
+const COLUMN_ROLES = [
+  ...SINGLE_COLUMNS,
+  "treatment",
+  "covariates",
+  "propensity.column",
+  "propensity.covariates",
+];
+const LABELLED = ["category", "boolean"];
 
 export class SpecForm {
   #columns = [];
@@ -55,7 +63,11 @@ export class SpecForm {
   refresh() {
     const field = (name) => find(this.root, name);
     const column = (wanted) => this.#columns.find(({ name }) => name === wanted);
-    for (const name of SINGLE_COLUMNS) offer(field(name), this.#columns.map(({ name }) => name));
+    for (const name of SINGLE_COLUMNS)
+      offer(
+        field(name),
+        this.#columns.map(({ name }) => name),
+      );
     const outcome = this.value("outcome");
     // Which way is better was said of one outcome. Carried to another, it could reverse the rule.
     if (this.#judged && outcome !== this.#judged) write(field("better"), "");
@@ -64,16 +76,22 @@ export class SpecForm {
     offer(field("event"), column(outcome)?.levels ?? []);
 
     const unknown = [outcome];
-    for (const stage of this.#stages.toReversed()) {
+    for (const stage of [...this.#stages].reverse()) {
       stage.refresh(this.#columns, unknown, Boolean(this.value("dose_bins")));
       unknown.push(stage.value("treatment"));
     }
     const ticked = (name) => this.#stages.flatMap((stage) => stage.value(name) ?? []);
-    const numeric = (names) => [...new Set(names)].filter((name) => column(name).kind === "number");
-    const covariates = ticked("covariates");
-    offer(field("keep"), [...new Set(covariates)]);
-    offer(field("splines"), numeric(covariates));
-    offer(field("categorical"), numeric([...covariates, ...ticked("propensity.covariates")]));
+    const covariates = [...new Set(ticked("covariates"))];
+    const used = new Set(["covariates", "propensity.covariates", "treatment"].flatMap(ticked));
+    offer(field("keep"), covariates);
+    offer(
+      field("splines"),
+      covariates.filter((name) => column(name).kind === "number"),
+    );
+    offer(
+      field("categorical"),
+      [...used].filter((name) => !LABELLED.includes(column(name).kind)),
+    );
   }
 
   /** The spec, less what is at its default, so that the curl command stays short. */
@@ -104,8 +122,7 @@ export class SpecForm {
   /** The field that an API error means: it names a column, or a path such as stages.1.control. */
   locate(place) {
     const holder = [...this.root.querySelectorAll("[data-kind]")].find((field) => {
-      const columnRole = [...SINGLE_COLUMNS, "treatment", "covariates"].includes(field.dataset.field);
-      return columnRole && [read(field)].flat().includes(place);
+      return COLUMN_ROLES.includes(field.dataset.field) && [read(field)].flat().includes(place);
     });
     const [, stage, name] = place.match(/^(?:spec\.)?(?:stages\.(\d+)\.)?([^.]*)/);
     const field = holder ?? find(this.#stages[stage]?.root ?? this.root, name);

@@ -26,6 +26,8 @@ export class Stage {
     const treatment = this.value("treatment");
     const arms = (!isDose && columns.find(({ name }) => name === treatment)?.levels) || [];
     offer(this.field("control"), arms);
+    this.field("control").hidden = isDose;
+    this.field("control_dose").hidden = !isDose;
     const earlier = names.filter((name) => name !== treatment);
     for (const name of ["covariates", "propensity.covariates", "propensity.column"]) {
       offer(this.field(name), earlier);
@@ -38,9 +40,13 @@ export class Stage {
   }
 
   spec() {
-    const fields = ["treatment", "control", "covariates", "tailoring"];
-    const spec = Object.fromEntries(fields.map((name) => [name, this.value(name)]));
-    return { ...spec, propensity: this.#propensity() };
+    return {
+      treatment: this.value("treatment"),
+      control: this.value("control") ?? this.value("control_dose"),
+      covariates: this.value("covariates"),
+      tailoring: this.value("tailoring"),
+      propensity: this.#propensity(),
+    };
   }
 
   /** Take a spec's values. `refresh` brings in the choices that depend on those before. */

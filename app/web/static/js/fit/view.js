@@ -11,6 +11,7 @@ import { curlCommand } from "./curl.js";
 import { SpecForm } from "./form.js";
 import { runFit } from "./job.js";
 
+const READ_OPTIONS = ["sheet", "decimal", "encoding", "missing_values"];
 const root = document.querySelector("#fit-form");
 const part = (selector) => root.querySelector(selector);
 const form = new SpecForm(root);
@@ -27,27 +28,37 @@ async function choose(chosen, exampleSpec) {
   const files = new DataTransfer();
   files.items.add(file);
   picker.files = files.files;
-  if ((await readColumns()) && exampleSpec) form.fill(exampleSpec);
-  showCurl();
+  hideColumns();
+  if ((await readColumns()) && exampleSpec) {
+    form.fill(exampleSpec);
+    showCurl();
+  }
+}
+
+function hideColumns() {
+  part("#spec-fields").hidden = true;
+  part("#columns").replaceChildren();
 }
 
 async function readColumns() {
   const signal = reading.renew();
   clearErrors(root);
-  part("#spec-fields").hidden = true;
-  part("#columns").replaceChildren();
   part("#file-status").textContent = `Reading ${file.name}…`;
-  const options = ["sheet", "decimal", "encoding"].map((name) => [name, form.value(name)]);
+  const options = READ_OPTIONS.map((name) => [name, form.value(name)]);
   try {
     const { n_rows, columns } = await describeFile(file, Object.fromEntries(options), signal);
     const size = `${counted(n_rows, "row")}, ${counted(columns.length, "column")}.`;
-    part("#file-status").textContent = isExample ? `Synthetic data, of no real patient: ${size}` : size;
-    part("#columns").append(columnTable(columns));
+    part("#file-status").textContent = isExample
+      ? `Synthetic data, of no real patient: ${size}`
+      : size;
+    part("#columns").replaceChildren(columnTable(columns));
     form.setColumns(columns);
+    showCurl();
     part("#spec-fields").hidden = false;
     return true;
   } catch (problem) {
     if (signal.aborted) return false;
+    hideColumns();
     part("#file-status").textContent = "";
     showProblem(problem, part("#file-card .problem"), (name) => find(part("#read-options"), name));
     return false;
@@ -108,7 +119,7 @@ function showProgress({ status, progress, step }) {
 
 function showFitted(href) {
   part("#fit-status").replaceChildren("Fitted. ", el("a", { href }, "Read the report"), ".");
-  if (root.checkVisibility()) location.hash = href;
+  if (!root.closest("[hidden]")) location.hash = href;
 }
 
 function changed() {
@@ -126,7 +137,10 @@ for (const button of root.querySelectorAll("[data-example]")) {
   button.addEventListener("click", () => chooseExample(button.dataset));
 }
 part("#read-options").addEventListener("change", () => file && readColumns());
-for (const [selector, step] of [["#add-stage", 1], ["#remove-stage", -1]]) {
+for (const [selector, step] of [
+  ["#add-stage", 1],
+  ["#remove-stage", -1],
+]) {
   part(selector).addEventListener("click", () => {
     form.setStageCount(form.stageCount + step);
     changed();

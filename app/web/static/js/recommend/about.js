@@ -12,7 +12,12 @@ export function aboutCard(model, stage) {
     el("p", {}, (stage ?? model).rule),
     el("p", {}, model.validation?.summary ?? "This rule was not validated."),
     warnings.length > 0 &&
-      el("details", {}, el("summary", {}, `${counted(warnings.length, "warning")} from the fit`), warnings),
+      el(
+        "details",
+        { open: "" },
+        el("summary", {}, `${counted(warnings.length, "warning")} from the fit`),
+        warnings,
+      ),
     el(
       "p",
       { class: "hint" },

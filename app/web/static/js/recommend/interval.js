@@ -26,8 +26,18 @@ export function intervalFigure(scale, { arm, other, estimate, ci, bootstrap }) {
     {},
     el("figcaption", {}, `${arm} against ${other}: ${scale.measure} `, el("b", {}, summary)),
     drawing,
-    el("p", { class: "sides hint" }, el("span", {}, `← favours ${left}`), el("span", {}, `favours ${right} →`)),
-    bootstrap && el("p", { class: "hint" }, `Thin line, allowing for the choice of variables: ${scale.interval(bootstrap)}.`),
+    el(
+      "p",
+      { class: "sides hint" },
+      el("span", {}, `← favours ${left}`),
+      el("span", {}, `favours ${right} →`),
+    ),
+    bootstrap &&
+      el(
+        "p",
+        { class: "hint" },
+        `Thin line, allowing for the choice of variables: ${scale.interval(bootstrap)}.`,
+      ),
   );
 }
 

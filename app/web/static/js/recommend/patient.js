@@ -4,16 +4,23 @@ import { el } from "../dom.js";
 import { makeField, read } from "../fields.js";
 
 const CHOICES = {
-  boolean: [["true", "Yes"], ["false", "No"]],
-  indicator: [["1", "1 (yes)"], ["0", "0 (no)"]],
+  boolean: [
+    ["true", "Yes"],
+    ["false", "No"],
+  ],
+  indicator: [
+    ["1", "1 (yes)"],
+    ["0", "0 (no)"],
+  ],
 };
 
 /** One field for each tailoring variable. None has a default: a default could go unnoticed. */
 export function patientFields({ required, properties }) {
   return required.map((name) => {
     const property = properties[name];
-    const choices = property.enum?.map((level) => [level, level])
-      ?? CHOICES[property["x-indicator"] ? "indicator" : property.type];
+    const choices =
+      property.enum?.map((level) => [level, level]) ??
+      CHOICES[property["x-indicator"] ? "indicator" : property.type];
     const field = choices ? choiceField(name, choices) : numberField(name, property);
     field.dataset.variable = name;
     return field;

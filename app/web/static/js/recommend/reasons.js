@@ -1,15 +1,17 @@
 // Why this patient's effect is what it is, and how every arm compares.
 
 import { el, table } from "../dom.js";
-import { number } from "../format.js";
+import { number, outcomeName, percent } from "../format.js";
 
 /**
  * The API's contributions are measured from zero, which for most variables describes nobody.
- * Measured from the trial's average patient, their sign says which way each one pushes.
+ * Measured from the trial's average, their sign says which way each one pushes.
  */
 export function reasons(answer, stage, scale) {
   if (!answer.contributions.length) {
-    return [el("p", { class: "hint" }, "This rule does not tailor: every patient gets this answer.")];
+    return [
+      el("p", { class: "hint" }, "This rule does not tailor: every patient gets this answer."),
+    ];
   }
   const terms = stage.blip[answer.blip_arm];
   const atMean = (some) => some.reduce((sum, term) => sum + term.estimate * term.center, 0);
@@ -22,7 +24,7 @@ export function reasons(answer, stage, scale) {
   }));
   shifts.sort((a, b) => Math.abs(b.shift) - Math.abs(a.shift));
   const rows = [
-    ["Average patient in the trial", scale.effect(average), side(average)],
+    ["Average over the trial", scale.effect(average), side(average)],
     ...shifts.map(({ label, shift }) => [label, scale.change(shift), side(shift)]),
     ["This patient", scale.effect(answer.blip), side(answer.blip)].map((text) => el("b", {}, text)),
   ];
@@ -31,18 +33,24 @@ export function reasons(answer, stage, scale) {
 }
 
 /** With two arms and no expected outcomes, the interval has said it all. */
-export function ranking(answer, stage, scale, outcome) {
+export function ranking(answer, stage, scale, spec) {
   const expected = Boolean(answer.expected_note);
   if (answer.arms.length === 2 && !expected) return [];
+  const isChance = spec.family === "binary" && !spec.exposure;
+  const write = isChance ? percent : (mean) => number(mean, 4);
+  const meaning = isChance ? `chance of ${outcomeName(spec)}` : `expected ${spec.outcome}`;
   const last = answer.arms.length + 1;
-  const rows = answer.arms
-    .toSorted((a, b) => (a.rank ?? last) - (b.rank ?? last))
+  // No rank numbers: before a dose, "1." would be read as part of it.
+  const rows = [...answer.arms]
+    .sort((a, b) => (a.rank ?? last) - (b.rank ?? last))
     .map((arm) => [
-      arm.allowed ? `${arm.rank}. ${arm.arm}` : `${arm.arm} (not allowed)`,
-      arm.arm === stage.control ? "control" : `${scale.effect(arm.blip)} (${scale.interval(arm.blip_ci)})`,
-      ...(expected ? [number(arm.expected)] : []),
+      arm.allowed ? arm.arm : `${arm.arm} (not allowed)`,
+      arm.arm === stage.control
+        ? "control"
+        : `${scale.effect(arm.blip)} (${scale.interval(arm.blip_ci)})`,
+      ...(expected ? [write(arm.expected)] : []),
     ]);
-  const headings = ["arm", `${scale.measure} (95% interval)`, ...(expected ? [`expected ${outcome}`] : [])];
+  const headings = ["arm", `${scale.measure} (95% interval)`, ...(expected ? [meaning] : [])];
   return [
     el("h3", {}, "Every arm, best first"),
     table("Every arm", headings, rows),

@@ -1,6 +1,7 @@
 // A recommendation. Only a clear one is headed by the name of an arm.
 
 import { el } from "../dom.js";
+import { outcomeName } from "../format.js";
 import { intervalFigure } from "./interval.js";
 import { ranking, reasons } from "./reasons.js";
 import { Scale } from "./scale.js";
@@ -12,28 +13,36 @@ export function resultCard(answer, model, stage) {
   const scale = new Scale(model);
   const { tone, kicker, heading, text } = headline(answer);
   const { name, version } = answer.model;
+  const outcome = `${outcomeName(model.spec)} (${model.spec.better} is better)`;
   const source = `${name}, version ${version}${answer.stage ? `, stage ${answer.stage}` : ""}`;
   return el(
     "article",
     { class: `card result ${tone}` },
-    el("header", {}, el("p", { class: "kicker" }, kicker), el("h2", {}, heading), el("p", {}, text)),
+    el(
+      "header",
+      {},
+      el("p", { class: "kicker" }, kicker),
+      el("h2", {}, heading),
+      el("p", {}, text),
+    ),
     answer.dose && el("p", {}, doses(answer)),
     answer.warnings.map(({ message }) => el("p", { class: "notice" }, message)),
     intervalFigure(scale, decidingComparison(answer, stage.control)),
-    ranking(answer, stage, scale, model.spec.outcome),
+    ranking(answer, stage, scale, model.spec),
     reasons(answer, stage, scale),
-    el("p", { class: "hint" }, `Outcome: ${outcome(model.spec)}. Model: ${source}. ${stage.interval_note}`),
+    el("p", { class: "hint" }, `Outcome: ${outcome}. Model: ${source}. ${stage.interval_note}`),
   );
 }
 
-function headline({ recommended, runner_up: second, clear, warnings }) {
+function headline({ recommended, runner_up: second, clear, dose, warnings }) {
   if (second === null) {
     const text = "The other arms were ruled out, so the model made no choice.";
     return { tone: "unclear", kicker: "The only arm allowed", heading: recommended, text };
   }
   if (clear && !warnings.some(({ code }) => DOUBTS.includes(code))) {
     const text = `For patients like this one, the data favour it over ${second}.`;
-    return { tone: "clear", kicker: "Recommended", heading: recommended, text };
+    const kicker = dose ? "Recommended dose" : "Recommended";
+    return { tone: "clear", kicker, heading: recommended, text };
   }
   const doubt = clear ? "see the warning below" : `the data cannot tell it from ${second}`;
   const text = `The estimate leans to ${recommended}, but ${doubt}.`;
@@ -47,14 +56,16 @@ function decidingComparison(answer, control) {
     return { arm, other, estimate: margin.estimate, ci: margin.ci, bootstrap: margin.ci_bootstrap };
   }
   const { blip_arm, blip, blip_ci, blip_ci_bootstrap } = answer;
-  return { arm: blip_arm, other: control, estimate: blip, ci: blip_ci, bootstrap: blip_ci_bootstrap };
+  return {
+    arm: blip_arm,
+    other: control,
+    estimate: blip,
+    ci: blip_ci,
+    bootstrap: blip_ci_bootstrap,
+  };
 }
 
 // Doses are never rounded: a rounded dose is another dose.
 function doses({ dose: { range, median } }) {
   return `Doses in this arm of the trial ran from ${range[0]} to ${range[1]}, with a median of ${median}.`;
-}
-
-function outcome({ outcome: name, event, better }) {
-  return `${name}${event === null ? "" : ` = ${event}`} (${better} is better)`;
 }

@@ -10,7 +10,9 @@ import { resultCard } from "./result.js";
 
 const MOST_MODELS = 1000;
 const form = document.querySelector("#patient-form");
-const [modelField, stageField, armsField] = ["model", "stage", "allowed_arms"].map((name) => find(form, name));
+const [modelField, stageField, armsField] = ["model", "stage", "allowed_arms"].map((name) =>
+  find(form, name),
+);
 const patient = form.querySelector("#patient");
 const problem = form.querySelector(".problem");
 const button = form.querySelector("#recommend-button");
@@ -30,7 +32,8 @@ export function show(ref) {
     const live = models.filter(({ retired }) => !retired);
     const wanted = ref || (live.length === 1 && live[0].id);
     offer(modelField, live.map(choice));
-    if (!live.length) about.append(el("p", {}, "No model yet. ", el("a", { href: "#fit" }, "Fit a rule"), "."));
+    if (!live.length)
+      about.append(el("p", {}, "No model yet. ", el("a", { href: "#fit" }, "Fit a rule"), "."));
     if (!wanted) return;
     await loadModel(wanted, signal);
     if (!live.some(({ id }) => id === model.id)) offer(modelField, [model, ...live].map(choice));
@@ -60,7 +63,10 @@ async function loadModel(ref, signal) {
   schema = await json(`${modelPath(found.id)}/schema`, { signal });
   model = found;
   const stages = model.stages ?? [];
-  offer(stageField, stages.map(({ treatment }, index) => [`${index + 1}`, `${index + 1}: ${treatment}`]));
+  offer(
+    stageField,
+    stages.map(({ treatment }, index) => [`${index + 1}`, `${index + 1}: ${treatment}`]),
+  );
   showStage();
 }
 

@@ -1,0 +1,192 @@
+"""What the report says, for models of every shape."""
+
+from concurrent.futures import ThreadPoolExecutor
+from html.parser import HTMLParser
+
+import matplotlib
+import pandas as pd
+import pytest
+
+from app.report import render_report
+from service.example import EXAMPLE_SMART_SPEC, EXAMPLE_SPEC, example_path
+from service.model import Estimate
+from tests.app.report import trials
+
+
+class Report(HTMLParser):
+    """Every report that a test reads is checked to be self-contained."""
+
+    def __init__(self, model):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(render_report(model))
+        self.text = " ".join(" ".join(self.texts).split())
+        self.plots = [attributes["aria-label"] for tag, attributes in self.tags if tag == "svg"]
+        assert not {tag for tag, _ in self.tags} & {"script", "img", "image", "link", "iframe"}
+        assert all(a["href"].startswith("#") for _, a in self.tags if "href" in a)
+        ids = [attributes["id"] for _, attributes in self.tags if "id" in attributes]
+        assert len(ids) == len(set(ids))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+    def plotted(self, phrase):
+        return [plot for plot in self.plots if phrase in plot]
+
+
+@pytest.fixture(scope="module")
+def model():
+    return trials.fit(trials.linear())
+
+
+def test_the_rule_comes_first_and_the_record_last(example_model):
+    model, report = example_model, Report(example_model)
+    parts = [
+        model.rule,
+        "Does tailoring help? Yes",
+        model.validation.summary,
+        "Effective sample size",
+        model.interval_note,
+        "The effect across each tailoring variable",
+        "The rule against each single arm",
+        "Overlap",
+        "Balance",
+        "Observed against predicted",
+        "Converged in",
+        "Non-zero counts per term",
+        "Dispersion",
+        "Influential rows",
+        "Selection path",
+        model.data_hash,
+        "false_tailoring_rate",
+        model.guarantee.statement,
+        "Expected outcomes are not doubly robust",
+        "Warnings",
+        "not a validated medical device",
+    ]
+    places = [report.text.index(part) for part in parts]
+    assert places == sorted(places)
+    assert len(report.plotted("rate ratio across")) == len(model.tailoring_variables)
+    assert "synthetic-0001" not in report.text
+
+
+@pytest.mark.parametrize(
+    ("changes", "answer"),
+    [
+        (None, "That was not checked."),
+        ({"established": False}, "That is not established."),
+        (
+            {"established": False, "value": None, "fixed": None, "gain": None},
+            "These data cannot tell.",
+        ),
+    ],
+)
+def test_a_gain_is_claimed_only_when_established(model, changes, answer):
+    validation = changes and model.validation.model_copy(update=changes)
+    report = Report(model.model_copy(update={"validation": validation}))
+    assert f"Does tailoring help? {answer}" in report.text
+    assert bool(report.plotted("Gain from tailoring")) == bool(validation and validation.gain)
+
+
+@pytest.mark.parametrize(("better", "above"), [("higher", "drug"), ("lower", "placebo")])
+def test_a_plot_says_which_side_favours_which_arm(better, above):
+    report = Report(trials.fit(trials.linear(better=better, validation_folds=0)))
+    assert f"↑ favours {above}" in report.texts
+
+
+def test_a_small_trial_shows_every_warning():
+    model = trials.fit((pd.read_csv(example_path("small")), EXAMPLE_SPEC | {"tailoring": []}))
+    report = Report(model)
+    assert "This rule does not tailor." in report.text
+    assert model.warnings
+    assert all(warning.message in report.text for warning in model.warnings)
+    small = next(warning for warning in model.warnings if warning.code == "small_sample")
+    assert report.text.index(small.message) < report.text.index("Who benefits")
+
+
+def test_a_level_without_its_own_effect_is_named():
+    frame, spec = trials.linear(method="irglm", validation_folds=0)
+    frame.loc[frame.index[frame.arm == "drug"][:8], "site"] = "island"
+    assert "are given that of" in Report(trials.fit((frame, spec))).text
+
+
+def test_a_failure_to_converge_is_stated(model):
+    failed = model.convergence.model_copy(update={"converged": False})
+    report = Report(model.model_copy(update={"convergence": failed}))
+    assert report.text.index("did not converge") < report.text.index("Who benefits")
+
+
+def test_no_covariates():
+    report = Report(trials.fit(trials.linear(covariates=[])))
+    assert "No covariate." in report.text
+    assert report.plotted("Trial average")
+
+
+def test_hundreds_of_terms_are_all_listed_and_the_strongest_drawn():
+    report = Report(trials.fit(trials.wide()))
+    assert "No selection was made" in report.text
+    assert "The 12 strongest of 204 variables" in report.text
+    assert report.plotted("across x,")
+    assert {f"gene {index}" for index in range(200)} <= set(report.texts)
+
+
+def test_hostile_labels_stay_text():
+    report = Report(trials.fit(trials.hostile()))
+    for label in (trials.SCRIPT, trials.IMAGE, trials.MATHS, trials.CJK, trials.LONG):
+        assert label in report.text
+    assert {"_west", f"All: {trials.MATHS}", f"All: {trials.CJK}"} <= set(report.texts)
+
+
+def test_several_arms_and_a_curve():
+    report = Report(trials.fit(trials.curved()))
+    (curve,) = report.plotted("across x,")
+    assert "pill against control" in curve
+    assert "talk against control" in curve
+    assert len(report.plotted("chance of getting")) == 3
+
+
+def test_doses():
+    model = trials.fit(trials.doses())
+    report = Report(model)
+    for dose in model.doses.values():
+        assert f"{dose.range[0]:g} to {dose.range[1]:g} ({dose.median:g})" in report.text
+    drawn = " ".join(report.plotted("odds ratio across x"))
+    assert all(f"{arm} against 0" in drawn for arm in model.arms[1:])
+
+
+def test_stages():
+    model = trials.fit((pd.read_csv(example_path("smart")), EXAMPLE_SMART_SPEC))
+    report = Report(model)
+    for number, stage in enumerate(model.stages, 1):
+        assert f"Stage {number}. {stage.rule}" in report.text
+        assert f"Stage {number}: Checks on the fit" in report.text
+        assert stage.interval_note in report.text
+    assert all(report.plotted(sequence) for sequence in model.validation.fixed)
+
+
+def test_stability():
+    report = Report(trials.fit(trials.linear(bootstrap=20, validation_folds=0)))
+    assert report.plotted("How often each variable was selected. x: 100%")
+    assert "Allowing for selection" in report.text
+
+
+def test_an_interval_too_wide_for_a_ratio_is_still_drawn(example_model):
+    vast = [[1e12 * cell for cell in row] for row in example_model.covariance]
+    report = Report(example_model.model_copy(update={"covariance": vast}))
+    assert not report.plotted("inf")
+    assert report.plotted("rate ratio across")
+
+
+def test_a_gain_of_exactly_zero_is_still_drawn(model):
+    nothing = model.validation.model_copy(update={"gain": Estimate(estimate=0, ci=(0, 0))})
+    report = Report(model.model_copy(update={"validation": nothing}))
+    assert report.plotted("Gain from tailoring: 0 (0 to 0)")
+
+
+def test_threads_get_the_same_page_and_leave_matplotlib_alone(model):
+    with ThreadPoolExecutor(2) as pool:
+        assert len(set(pool.map(render_report, [model] * 2))) == 1
+    assert matplotlib.rcParams["text.parse_math"]
