@@ -1,6 +1,5 @@
 """The log line of each recommendation. No log level turns it off."""
 
-import json
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -37,12 +36,9 @@ def log_recommendations(
         "stage": stage,
     }
     start = to_json(shared)[:-1]
-    ends: dict[str, bytes] = {}
     lines = bytearray()
     for recommendation_id, arm in arms:
-        if arm not in ends:
-            ends[arm] = json.dumps(arm).encode()
-        line = b'%b,"id":"%b","arm":%b}\n' % (start, recommendation_id.encode(), ends[arm])
+        line = b'%b,"id":"%b","arm":%b}\n' % (start, recommendation_id.encode(), to_json(arm))
         if len(lines) + len(line) > ATOMIC_BYTES:
             _flush(lines)
         lines += line

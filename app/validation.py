@@ -13,10 +13,12 @@ from service.errors import InputError, Place
 from service.limits import Limits
 from service.spec import PropensitySpec, Spec, StageSpec
 from service.tables import check_json_depth
+from service.tables.size import check_limit
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
 MAX_PLACES = 20
+SPARE_BRACKETS = 1000
 SPEC_CODES = ("invalid_spec", "unsupported_combination", "column_role_conflict")
 NESTED: dict[str, type[BaseModel]] = {"propensity": PropensitySpec, "stages": StageSpec}
 # pydantic adds the member of a union to the place of a fault. The user wrote no such field.
@@ -31,6 +33,16 @@ def parse_json(data: bytes, limits: Limits, what: str = "body") -> Any:
     except ValueError as error:
         detail = f"The {what} is not valid JSON: {error}. Send UTF-8 JSON, with double quotes."
         raise MalformedError.at(what, "invalid_json", detail) from None
+
+
+def parse_rows(data: bytes, setting: str, limits: Limits) -> Any:
+    """Parse a body that holds a list of rows, unless it plainly has far more than `setting`.
+
+    The count is rough, since text may hold brackets too. The exact check follows the parse.
+    """
+    brackets = data.count(b"{") + data.count(b"[")
+    check_limit((brackets - SPARE_BRACKETS) // 2, setting, limits)
+    return parse_json(data, limits)
 
 
 def parse_spec(data: bytes, limits: Limits) -> Spec:

@@ -1,11 +1,19 @@
 """The heartbeat of each worker."""
 
-from datetime import datetime
+import os
+import socket
+import uuid
+from datetime import datetime, timedelta
 
 import sqlalchemy as sa
 
 from models_store.database import Database
 from models_store.tables import now, workers
+
+
+def new_worker_id() -> str:
+    """The machine, the process, and a part that differs if a container reuses both."""
+    return f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:8]}"
 
 
 class WorkerRepository:
@@ -22,6 +30,11 @@ class WorkerRepository:
         """Each time is by that worker's own clock."""
         with self._database.connect() as connection:
             return {row.id: row.seen_at for row in connection.execute(sa.select(workers))}
+
+    def any_alive(self, within: timedelta, *, on_this_machine: bool = False) -> bool:
+        prefix = f"{socket.gethostname()}/" if on_this_machine else ""
+        beats = self.last_beats().items()
+        return any(worker.startswith(prefix) and now() - beat < within for worker, beat in beats)
 
     def remove(self, worker: str) -> None:
         with self._database.connect() as connection:

@@ -1,10 +1,13 @@
 """Putting the application together."""
 
+import asyncio
+import gc
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from fastapi.routing import APIRoute
 
 from app import web
 from app.api.context import Context
@@ -13,6 +16,7 @@ from app.api.errors import install_error_handlers
 from app.api.gate import Gate
 from app.api.openapi import DESCRIPTION, install_openapi
 from app.api.routes import aliases, fit, jobs, models, operations, recommend
+from app.api.shortcut import Shortcut
 from app.logs import configure_logging
 from app.processes import exit_with_parent
 from app.settings import Settings
@@ -33,7 +37,9 @@ def create_app(context: Context) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        refreshing = asyncio.create_task(context.catalog.keep_fresh())
         yield
+        refreshing.cancel()
         context.close()
 
     app = FastAPI(
@@ -41,7 +47,6 @@ def create_app(context: Context) -> FastAPI:
         version=version("pdr-service"),
         description=DESCRIPTION,
         lifespan=lifespan,
-        # Routes are tried in order. `include_router` would add a layer to every request.
         routes=[route for router in ROUTERS for route in router.routes],
         docs_url=None,
         redoc_url=None,
@@ -52,6 +57,9 @@ def create_app(context: Context) -> FastAPI:
     web.install(app)
     install_error_handlers(app)
     install_openapi(app)
+    # Each wraps those before it.
+    busiest = next(r for r in app.routes if isinstance(r, APIRoute) and r.path == "/recommend")
+    app.add_middleware(Shortcut, route=busiest)
     app.add_middleware(Gate, context=context)
     if context.settings.cors_origins:
         app.add_middleware(Cors, origins=context.settings.cors_origins)
@@ -66,4 +74,6 @@ def serving_app() -> FastAPI:
     configure_logging(settings.log_level)
     context = Context(settings)
     context.tasks.grow()  # So that the first batch does not wait for imports.
-    return create_app(context)
+    app = create_app(context)
+    gc.freeze()  # A full collection would otherwise walk every imported module, mid-request.
+    return app

@@ -68,20 +68,16 @@ def is_multipart(request: Request) -> bool:
     raise _unsupported("Send a file as multipart/form-data (curl -F), or send application/json.")
 
 
-async def read_bytes(request: Request, setting: str) -> bytes:
-    return b"".join([chunk async for chunk in _limited(request, setting)])
-
-
 async def read_json(request: Request, schema: type[Schema]) -> Schema:
-    body = await read_bytes(request, "max_request_bytes")
+    body = b"".join([chunk async for chunk in _limited(request, "max_request_bytes")])
     return validate(schema, parse_json(body, context_of(request).limits))
 
 
 @asynccontextmanager
-async def receive_json(request: Request) -> AsyncIterator[Upload]:
+async def receive_json(request: Request, setting: str = "max_json_bytes") -> AsyncIterator[Upload]:
     """A JSON body that may be large, unparsed."""
     with SpooledTemporaryFile(CHUNK_BYTES) as file:
-        async for chunk in _limited(request, "max_json_bytes", "max_upload_bytes"):
+        async for chunk in _limited(request, setting, "max_upload_bytes"):
             if file.tell() + len(chunk) > CHUNK_BYTES:
                 await run_in_threadpool(file.write, chunk)
             else:

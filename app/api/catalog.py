@@ -24,8 +24,8 @@ from service.model import Model, load_model
 from service.scoring import Scorer
 
 LEASE_SECONDS = 0.025
-PATIENCE_SECONDS = 0.5
-RETRY_SECONDS = 0.5
+IDLE_SECONDS = 0.5
+PATIENCE_SECONDS = 2
 MAX_LOADED = 256
 
 
@@ -68,14 +68,16 @@ class Catalog:
     async def refresh(self) -> None:
         """Make `snapshot` hold every change that was confirmed before now."""
         oldest = time.monotonic() - LEASE_SECONDS
-        while self._asked_at < oldest:
-            if self._check is None:
-                self._check = asyncio.create_task(self._check_until_answered())
-            if not self.reachable:
-                return
-            done, _ = await asyncio.wait([self._check], timeout=PATIENCE_SECONDS)
+        while self.reachable and self._asked_at < oldest:
+            done, _ = await asyncio.wait([self._current_check()], timeout=PATIENCE_SECONDS)
             if not done:
                 self._set_reachable(False)
+
+    async def keep_fresh(self) -> None:
+        """Runs even when idle, or an outage would bring back a key revoked long before it."""
+        while True:
+            await self._current_check()
+            await asyncio.sleep(IDLE_SECONDS)
 
     def find(self, ref: str, *, retired: bool = False) -> Entry:
         try:
@@ -98,24 +100,24 @@ class Catalog:
         return loaded
 
     def close(self) -> None:
-        if self._check:
-            self._check.cancel()
         self._thread.shutdown(wait=False)
 
-    async def _check_until_answered(self) -> None:
-        loop = asyncio.get_running_loop()
-        while True:
-            asked_at = time.monotonic()
-            try:
-                self.snapshot = await loop.run_in_executor(self._thread, self._read, self.snapshot)
-                break
-            except UnavailableError:
-                pass
-            except Exception as error:
+    def _current_check(self) -> asyncio.Task[None]:
+        if self._check is None or self._check.done():
+            self._check = asyncio.create_task(self._ask())
+        return self._check
+
+    async def _ask(self) -> None:
+        loop, asked_at = asyncio.get_running_loop(), time.monotonic()
+        try:
+            self.snapshot = await loop.run_in_executor(self._thread, self._read, self.snapshot)
+        except Exception as error:
+            if self.reachable and not isinstance(error, UnavailableError):
                 log_exception("catalog_failed", error)
-            await asyncio.sleep(RETRY_SECONDS)
-        self._asked_at, self._check = asked_at, None
-        self._set_reachable(True)
+            self._set_reachable(False)
+        else:
+            self._asked_at = asked_at
+            self._set_reachable(True)
 
     def _read(self, known: Snapshot | None) -> Snapshot:
         # The revision first: a change during the other reads then causes one more reload.

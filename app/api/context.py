@@ -27,7 +27,6 @@ class Context:
         self.store.close()
 
 
-# Plain lookups: FastAPI's dependencies cost more for each request than scoring a patient does.
 def context_of(request: Request) -> Context:
     context: Context = request.scope["pdr.context"]
     return context

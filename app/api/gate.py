@@ -1,7 +1,6 @@
 """What every request passes through: an id, the access check, a log line and a metric.
 
-The check comes before any of the body is read. One plain ASGI middleware does it all, since
-each further layer would show in the rate of /recommend.
+The check comes before any of the body is read.
 """
 
 import asyncio

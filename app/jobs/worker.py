@@ -5,10 +5,8 @@ The worker itself computes nothing, so no fit can starve its heartbeat.
 
 import os
 import signal
-import socket
 import threading
 import time
-import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NoReturn
@@ -22,6 +20,7 @@ from app.logs import log, log_exception, log_reachable
 from app.settings import Settings
 from models_store import Store
 from models_store.errors import UnavailableError
+from models_store.workers import new_worker_id
 
 POLL_SECONDS = 0.05
 # The runner counts a job's attempts itself. DBOS also counts hand-overs at a clean shutdown.
@@ -33,7 +32,7 @@ def run_worker(settings: Settings) -> NoReturn:
     stopping = threading.Event()
     for signum in (signal.SIGINT, signal.SIGTERM):
         signal.signal(signum, lambda *_: stopping.set())
-    worker = f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:8]}"
+    worker = new_worker_id()
     store = Store(settings.database_url)
     try:
         _work(store, settings, worker, stopping)

@@ -10,7 +10,7 @@ from pydantic_core import from_json, to_json
 from app.audit import Caller, log_recommendations
 from app.processes import Ask
 from app.requests import BatchBody, BatchForm
-from app.validation import parse_json, validate
+from app.validation import parse_rows, validate
 from service.limits import Limits
 from service.model import load_model
 from service.scoring import Scorer
@@ -28,7 +28,7 @@ class Batch:
 
 
 def parse_batch(body: bytes, limits: Limits) -> BatchBody:
-    request = validate(BatchBody, parse_json(body, limits))
+    request = validate(BatchBody, parse_rows(body, "max_batch_rows", limits))
     check_limit(len(request.patients), "max_batch_rows", limits)
     return request
 

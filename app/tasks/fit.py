@@ -5,7 +5,7 @@ from typing import Any
 
 from app.processes import Ask
 from app.requests import FitBody
-from app.validation import parse_json, validate, validate_spec
+from app.validation import parse_rows, validate, validate_spec
 from service.limits import Limits
 from service.spec import Spec
 from service.tables import Table, read_table, table_from_rows
@@ -15,7 +15,7 @@ MODULES = (__name__, "service.fitting")
 
 def split_body(body: bytes, limits: Limits) -> tuple[Spec, list[dict[str, Any]]]:
     """The spec and the rows of a JSON request."""
-    request = validate(FitBody, parse_json(body, limits))
+    request = validate(FitBody, parse_rows(body, "max_rows", limits))
     return validate_spec(request.spec), request.rows
 
 

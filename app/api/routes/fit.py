@@ -5,7 +5,7 @@ import hashlib
 import re
 import time
 import uuid
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from functools import partial
 from typing import Annotated
 
@@ -137,8 +137,7 @@ async def _wait(context: Context, job: Job) -> Job:
 
 
 def _require_worker(context: Context, job: Job, silence: timedelta) -> None:
-    beats = context.store.workers.last_beats().values()
-    if not any(datetime.now(UTC) - beat < silence for beat in beats):
+    if not context.store.workers.any_alive(silence):
         context.store.jobs.cancel(job.id)
         context.store.jobs.forget(job.id)
         detail = "No worker is running, so nothing was fitted. Start `pdr worker` and try again."

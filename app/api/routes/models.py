@@ -1,19 +1,20 @@
 """Reading models, and their life cycle."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
 from app.api import examples
-from app.api.bodies import read_bytes
+from app.api.bodies import receive_json
 from app.api.catalog import settle
 from app.api.context import caller_of, context_of
 from app.api.openapi import ModelDocument, problems, request_body
 from app.api.paging import Limit, Offset, Page
 from app.api.responses import JSON, chunked, created
-from app.tasks.report import render_document
-from app.validation import parse_json
+from app.tasks.documents import check_document, render_document
 from models_store.models import ModelSummary
 from service.model import MultiStageModel, SingleStageModel, load_model
 from service.scoring import patient_schema
@@ -63,10 +64,11 @@ def list_models(
 async def import_model(request: Request) -> Response:
     """Store an exported document as the next version of its name, with a new id."""
     context = context_of(request)
-    body = await read_bytes(request, "max_model_bytes")
+    async with receive_json(request, "max_model_bytes") as upload:
+        checked = await context.tasks.run(partial(check_document, context.limits), upload.chunks())
 
     def store() -> Response:
-        model = load_model(parse_json(body, context.limits))
+        model = load_model(from_json(b"".join(checked)))
         model = context.store.models.add_imported(model, caller_of(request).key)
         return created(model.id, model.model_dump_json())
 

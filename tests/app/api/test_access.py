@@ -1,7 +1,12 @@
 import re
 
 import pytest
+from starlette.testclient import TestClient
 
+from app.api.application import create_app
+from app.api.context import Context
+from app.settings import Settings
+from models_store.keys import digest
 from tests.support.api import bearer, post_import, post_recommend, problem
 from tests.support.processes import wait_for
 
@@ -87,6 +92,15 @@ def test_the_first_key_closes_the_service_and_revoking_it_does_not_reopen_it(sto
     refusal = post_recommend(client, "stress")
     problem(refusal, 401, "key_required")
     assert refusal.headers["www-authenticate"] == "Bearer"
+
+
+def test_an_idle_process_learns_of_a_revocation(store, sqlite_url):
+    """Or a later outage of the database would leave it with the key still valid."""
+    secret = store.keys.create("ann", "analyst", "test")
+    context = Context(Settings(database_url=sqlite_url))
+    with TestClient(create_app(context)):
+        store.keys.revoke("ann", "test")
+        wait_for(lambda: context.catalog.snapshot.keys[digest(secret)].revoked_at, "the revocation")
 
 
 def test_changes_are_recorded_under_the_name_of_the_key(store, local_app, example_model):

@@ -81,6 +81,8 @@ def test_the_settings_limit_batches_and_specs(local_app):
     client = local_app(max_batch_rows=2, max_request_bytes=100)
     body = {"model": "stress", "patients": [EXAMPLE_PATIENT] * 3}
     problem(client.post("/recommend/batch", json=body), 413, "batch_too_large")
+    unparsed = client.post("/recommend/batch", content=b'{"patients": [' + b"{}," * 2000)
+    problem(unparsed, 413, "batch_too_large")
     as_file = client.post("/recommend/batch", files={"file": SMALL}, data={"model": "stress"})
     problem(as_file, 413, "batch_too_large")
     spec = client.post("/fit", files={"file": SMALL, "spec": json.dumps(quick_spec()).encode()})

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from app.cli import main
+from models_store.workers import new_worker_id
 from service.example import example_path
 
 
@@ -61,6 +62,14 @@ def test_keys_are_made_listed_and_revoked(pdr):
     assert pdr("keys", "revoke", "ward-3")[0] == 0
     assert "revoked" in pdr("keys", "list")[1]
     assert pdr("keys", "revoke", "absent")[0] == 1
+
+
+def test_the_workers_health_check_looks_at_this_machine_only(pdr, open_store, sqlite_url):
+    workers = open_store(sqlite_url).workers
+    workers.beat("elsewhere/1/a")
+    assert pdr("worker", "--check")[0] == 1
+    workers.beat(new_worker_id())
+    assert pdr("worker", "--check")[0] == 0
 
 
 @pytest.mark.parametrize(
