@@ -9,6 +9,7 @@ import pyarrow.csv
 
 from service.tables.cells import LARGEST_EXACT, Cells
 
+_HARMLESS = r"^(?:-[0-9.,]+(?:e-?[0-9]+)?|[0-9A-Za-z](?:[^;\t]|; [a-z])*)?$"
 _FORMULA = r"^[\t\r]|^[\s\pZ\pC]*[-=+@＝＋－＠]"
 _NUMBER = r"^ *[+-][0-9.,' ]*([0-9.][eE][+-]?[0-9]+)? *$"
 # Where the list separator is a semicolon, a spreadsheet starts a new cell after each one.
@@ -39,10 +40,11 @@ def as_written(cells: Cells) -> pa.Array | pa.ChunkedArray:
 
 def _defused(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
     """A leading apostrophe makes a spreadsheet take a cell as text."""
-    formula = pc.match_substring_regex(text, _FORMULA)
-    if pc.any(formula).as_py():
-        formula = pc.and_not(formula, pc.match_substring_regex(text, _NUMBER))
-        text = pc.if_else(formula, pc.binary_join_element_wise("'", text, ""), text)
-    if pc.any(pc.match_substring_regex(text, _INNER_FORMULA)).as_py():
-        text = pc.replace_substring_regex(text, _INNER_FORMULA, r"\1'\2")
-    return text
+    # One pass clears most columns, where the full check takes three.
+    if pc.all(pc.match_substring_regex(text, _HARMLESS), min_count=0).as_py():
+        return text
+    formula = pc.and_not(
+        pc.match_substring_regex(text, _FORMULA), pc.match_substring_regex(text, _NUMBER)
+    )
+    text = pc.if_else(formula, pc.binary_join_element_wise("'", text, ""), text)
+    return pc.replace_substring_regex(text, _INNER_FORMULA, r"\1'\2")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ from service.labels import label_key
 from service.tables.cells import Cells, Floats, Mask
 from service.values import MISSING_WORDS, Mark, MissingCodes, readings
 
+_SAMPLED_CELLS = 30
 _MAYBE_THOUSANDS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -29,7 +31,8 @@ def notation_of(sample: Iterable[Iterable[object]], delimiter: str | None = None
     """From the first cells of each column. Only columns of numbers count as evidence."""
     shown: set[Mark] = set()
     for column in sample:
-        marked = {c for c in column if isinstance(c, str) and ("." in c or "," in c)} - {"."}
+        texts = (c for c in column if isinstance(c, str) and c != "." and ("." in c or "," in c))
+        marked = set(islice(texts, _SAMPLED_CELLS))
         pairs = np.array([readings(cell) for cell in marked], dtype=np.float64).reshape(-1, 2)
         if marked and not np.isnan(pairs).all(axis=1).any():
             shown |= _marks(pairs[:, 0], pairs[:, 1])
