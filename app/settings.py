@@ -15,6 +15,7 @@ class Settings(BaseSettings, Limits):
 
     database_url: str = Field(default="sqlite:///pdr.db", repr=False)
     no_auth: bool = False
+    demo: bool = False
     cors_origins: Annotated[list[str], NoDecode] = []
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

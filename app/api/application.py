@@ -21,15 +21,8 @@ from app.logs import configure_logging
 from app.processes import exit_with_parent
 from app.settings import Settings
 
-ROUTERS = (
-    recommend.router,
-    fit.router,
-    jobs.router,
-    models.router,
-    models.retiring,
-    aliases.router,
-    operations.router,
-)
+# In the order of the OpenAPI document, where the example of /fit must come first.
+ROUTES = (fit, jobs, recommend, models, aliases, operations)
 
 
 def create_app(context: Context) -> FastAPI:
@@ -47,7 +40,7 @@ def create_app(context: Context) -> FastAPI:
         version=version("pdr-service"),
         description=DESCRIPTION,
         lifespan=lifespan,
-        routes=[route for router in ROUTERS for route in router.routes],
+        routes=[route for module in ROUTES for route in module.router.routes],
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
@@ -56,7 +49,7 @@ def create_app(context: Context) -> FastAPI:
     )
     web.install(app)
     install_error_handlers(app)
-    install_openapi(app)
+    install_openapi(app, demo=context.settings.demo)
     # Each wraps those before it.
     busiest = next(r for r in app.routes if isinstance(r, APIRoute) and r.path == "/recommend")
     app.add_middleware(Shortcut, route=busiest)

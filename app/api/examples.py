@@ -1,12 +1,14 @@
 """The examples in the OpenAPI document. Sent in order to a new server, each works as it stands."""
 
 import csv
+import json
 from typing import Any
 
 from fastapi.openapi.models import Example
+
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
 
-# Not the demo's name: trying the example must not replace the model that the demo fitted.
+# A name that no real model will have, since trying the example adds a version under it.
 NAME = "synthetic-example"
 
 
@@ -27,6 +29,12 @@ def recommend() -> dict[str, Any]:
 
 def batch() -> dict[str, Any]:
     return {"model": NAME, "patients": [EXAMPLE_PATIENT]}
+
+
+def for_demo(operation: dict[str, Any]) -> dict[str, Any]:
+    """With the demo's model in its examples, so that an operation that only reads works at once."""
+    renamed: dict[str, Any] = json.loads(json.dumps(operation).replace(NAME, EXAMPLE_SPEC["name"]))
+    return renamed
 
 
 def _typed(cell: str) -> int | str:

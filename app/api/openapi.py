@@ -13,6 +13,7 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
+from app.api import examples
 from app.api.access import least_role
 from app.api.responses import JSON
 from app.problems import MEDIA_TYPE, Problem
@@ -23,10 +24,9 @@ Json = dict[str, Any]
 
 DESCRIPTION = """\
 Learn a treatment rule from a trial with `POST /fit`, and apply it with `POST /recommend`.
-Send the example of `/fit` first: it makes the model that the other examples name. Its data are
-synthetic. This is decision support, not a validated medical device.
+The example of `/fit` makes the model `synthetic-example`, from synthetic data; send it before
+the examples that name that model. This is decision support, not a validated medical device.
 """
-TAGS = ("Fitting", "Recommending", "Models", "Aliases", "Retiring", "Operations")
 FILE = {"type": "string", "format": "binary", "description": "The table, in any accepted format."}
 REF = "#/components/schemas/{model}"
 
@@ -53,9 +53,9 @@ def request_body(
     return {"requestBody": {"required": True, "content": content}}
 
 
-def install_openapi(app: FastAPI) -> None:
+def install_openapi(app: FastAPI, *, demo: bool) -> None:
     generate: Callable[[], Json] = app.openapi
-    app.openapi = cache(lambda: _complete(generate()))  # type: ignore[method-assign]
+    app.openapi = cache(lambda: _complete(generate(), demo))  # type: ignore[method-assign]
 
 
 def _problem(status: int) -> Json:
@@ -73,7 +73,7 @@ def _form_schema(form: type[BaseModel]) -> Json:
     return schema | {"properties": properties, "required": ["file", *schema.get("required", [])]}
 
 
-def _complete(document: Json) -> Json:
+def _complete(document: Json, demo: bool) -> Json:
     _, bodies = models_json_schema(
         [(schema, "validation") for schema in _body_schemas], ref_template=REF
     )
@@ -82,17 +82,18 @@ def _complete(document: Json) -> Json:
         "schemas": {name: s for name, s in schemas.items() if not name.endswith("ValidationError")},
         "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
     }
-    document["tags"] = [{"name": tag} for tag in TAGS]
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
-            _complete_operation(method.upper(), path, operation)
+            role = least_role(method.upper(), path)
+            _add_refusals(operation, role)
+            if demo and role == "clinician":
+                operations[method] = examples.for_demo(operation)
     return document
 
 
-def _complete_operation(method: str, path: str, operation: Json) -> None:
+def _add_refusals(operation: Json, role: str) -> None:
     """Add what `Gate` may answer, and put a problem in place of FastAPI's own 422."""
     statuses = [403, *([422] if "422" in operation["responses"] else [])]
-    role = least_role(method, path)
     if role != "anyone":
         operation["security"] = [{"key": []}]
         operation["x-least-role"] = role

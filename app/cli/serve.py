@@ -26,8 +26,10 @@ def serve(
     from app.jobs.queue import migrate_queue
     from app.logs import configure_logging
 
-    if no_auth:
-        os.environ["PDR_NO_AUTH"] = "true"  # Each API process reads its settings from there.
+    # Each API process reads its settings from the environment.
+    os.environ |= {
+        name: "true" for name, on in (("PDR_NO_AUTH", no_auth), ("PDR_DEMO", demo)) if on
+    }
     settings = read_settings()
     configure_logging(settings.log_level)
     url = server.local_url(host, port)
@@ -35,7 +37,7 @@ def serve(
         keyed = bool(store.keys.all())
         server.check_address(host, port, may_expose=keyed or settings.no_auth)
         migrate_queue(store)
-        if demo:
+        if settings.demo:
             typer.echo(prepare_demo(store, settings, url, keyed))
     typer.echo(f"Serving at {url}, with the API explorer at {url}/docs. Ctrl-C stops it.")
     server.run(settings, host, port, workers, fit_workers)

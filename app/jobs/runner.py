@@ -45,7 +45,6 @@ class Runner:
     def run(self, job_id: str) -> None:
         jobs = self._store.jobs
         while job := self._patiently(partial(jobs.start, job_id, self._worker)):
-            log("job_started", job=job_id, worker=self._worker, attempt=job.attempts)
             try:
                 self._patiently(partial(jobs.succeed, job_id, self._fit(job)))
                 log("job_fitted", job=job_id)
@@ -65,6 +64,7 @@ class Runner:
     def _fit(self, job: Job) -> Model:
         if job.attempts > self._settings.max_job_attempts:
             raise worker_lost()
+        log("job_started", job=job.id, worker=self._worker, attempt=job.attempts)
         watch = _Watch(self._store, job, self._worker, self._settings.job_timeout_seconds)
         task = partial(fit.fit_upload, job.spec, self._settings.limits)
         chunks = self._patiently(

@@ -69,6 +69,7 @@ def _work(store: Store, settings: Settings, worker: str, stopping: threading.Eve
     with suppress(UnavailableError):
         store.jobs.release(worker)
         store.workers.remove(worker)
+    store.close()
     log("worker_stopped", worker=worker)
 
 

@@ -67,7 +67,7 @@ class Command:
         with self._log.open("ab") as log:
             self.process = subprocess.Popen(
                 [*PDR, *map(str, arguments)],
-                env=environment(database_url, **settings),
+                env=environment(database_url, **settings) | {"TMPDIR": str(folder)},
                 stdout=log,
                 stderr=log,
                 cwd=folder,

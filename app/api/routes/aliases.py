@@ -14,7 +14,7 @@ from app.api.openapi import problems, request_body
 from app.requests import AliasBody
 from service.spec import NAME_PATTERN
 
-router = APIRouter(tags=["Aliases"])
+router = APIRouter(tags=["Models"])
 
 Name = Annotated[
     str, Path(pattern=NAME_PATTERN, openapi_examples=examples.parameter(examples.NAME))

@@ -21,15 +21,10 @@ from service.scoring import patient_schema
 from service.spec import NAME_PATTERN
 
 router = APIRouter(tags=["Models"])
-# Listed last in the explorer, since its example ends the model that the others use.
-retiring = APIRouter(tags=["Retiring"])
 
+REF_FORMS = "An id, `name` (its latest version), `name:3` or `name@alias`."
 Ref = Annotated[
-    str,
-    Path(
-        description="An id, `name` (its latest version), `name:3` or `name@alias`.",
-        openapi_examples=examples.parameter(examples.NAME),
-    ),
+    str, Path(description=REF_FORMS, openapi_examples=examples.parameter(examples.NAME))
 ]
 REPORT_POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; "
@@ -116,8 +111,8 @@ def export_model(request: Request, ref: Ref) -> Response:
     return Response(context.store.models.document(entry.id), headers=download, media_type=JSON)
 
 
-@retiring.delete("/models/{ref}", status_code=204, responses=problems(404, 409, 410))
-async def retire_model(request: Request, ref: Ref) -> None:
+@router.delete("/models/{ref}", status_code=204, responses=problems(404, 409, 410))
+async def retire_model(request: Request, ref: Annotated[str, Path(description=REF_FORMS)]) -> None:
     """Take one version out of service. Its record stays, and its number is never used again."""
     await run_in_threadpool(context_of(request).store.models.retire, ref, caller_of(request).key)
     await settle()

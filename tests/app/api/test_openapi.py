@@ -32,22 +32,30 @@ def send_example(client, method, path, operation):
 
 def test_the_examples_work_in_order_on_a_new_server(sqlite_url, start_server):
     client = start_server(sqlite_url).client
-    document = client.get("/openapi.json").json()
     statuses = {}
-    for tag in document["tags"]:  # The order in which the explorer shows them.
-        for path, operations in document["paths"].items():
-            for method, operation in operations.items():
-                if tag["name"] in operation["tags"]:
-                    response = send_example(client, method, path, operation)
-                    statuses[f"{method} {path}"] = response and response.status_code
+    for path, operations in client.get("/openapi.json").json()["paths"].items():
+        for method, operation in operations.items():
+            response = send_example(client, method, path, operation)
+            statuses[f"{method} {path}"] = response and response.status_code
     assert {
         route: status for route, status in statuses.items() if status not in (200, 201, 204)
     } == {
         "post /columns": None,
         "post /models/import": None,
+        "delete /models/{ref}": None,
         "get /jobs/{job_id}": None,
         "delete /jobs/{job_id}": None,
     }
+
+
+def test_on_the_demo_the_examples_that_only_read_work_at_once(client):
+    paths = client.get("/openapi.json").json()["paths"]
+    for method, path in (
+        ("post", "/recommend"),
+        ("post", "/recommend/batch"),
+        ("get", "/models/{ref}"),
+    ):
+        assert send_example(client, method, path, paths[path][method]).status_code == 200
 
 
 def test_schemathesis_finds_no_fault_and_no_undocumented_response(
