@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class ServiceError(Exception):
         return self.detail
 
     @classmethod
-    def at(cls, field: str, code: str, detail: str, row: int | None = None) -> "ServiceError":
+    def at(cls, field: str, code: str, detail: str, row: int | None = None) -> Self:
         """An error with a single place."""
         return cls(code, detail, [Place(field, detail, row)])
 

@@ -22,4 +22,6 @@ def label_text(value: Scalar) -> str:
 
 def label_key(value: Scalar) -> str:
     """What labels are compared by: spaces, letter case and Unicode form do not count."""
+    if type(value) is str and value.isascii() and value.isidentifier():
+        return value.lower()  # most headers: nothing to tidy
     return unicodedata.normalize("NFKC", label_text(value)).casefold()

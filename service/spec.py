@@ -1,7 +1,6 @@
 """What an analyst asks for. Every check that needs no data is made here."""
 
-from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -31,7 +30,10 @@ LINKS_BY_FAMILY: dict[Family, tuple[LinkName, ...]] = {
 
 ColumnName = Annotated[str, Field(min_length=1, max_length=500)]
 Probability = Annotated[float, Field(gt=0, lt=1)]
-Label = Annotated[str | StrictBool | StrictInt | StrictFloat, AfterValidator(label_text)]
+if TYPE_CHECKING:
+    Label = str
+else:  # given as text, a number or a boolean, and held as text
+    Label = Annotated[str | StrictBool | StrictInt | StrictFloat, AfterValidator(label_text)]
 
 
 def _refuse(code: str, field: str, message: str) -> PydanticCustomError:
@@ -39,9 +41,10 @@ def _refuse(code: str, field: str, message: str) -> PydanticCustomError:
     return PydanticCustomError(code, "{message}", {"field": field, "message": message})
 
 
-def _outside(names: Iterable[str], allowed: Iterable[str]) -> list[str]:
-    keys = {label_key(name) for name in allowed}
-    return [name for name in names if label_key(name) not in keys]
+def _outside(names: list[str], allowed: list[str]) -> list[str]:
+    unmatched = [name for name in names if name not in allowed]
+    keys = set(map(label_key, allowed if unmatched else []))
+    return [name for name in unmatched if label_key(name) not in keys]
 
 
 class _Strict(BaseModel):
@@ -149,6 +152,8 @@ class Spec(ReadOptions):
     """Cut a numeric treatment into this many bins, a bin for zero included."""
     stages: Annotated[list[StageSpec], Field(min_length=1, max_length=6)] | None = None
     """Several decisions, first stage first, in place of `treatment` and `covariates`."""
+    synthetic: bool = False
+    """Marks the data as made up, so that the model and its recommendations say so."""
     seed: int = Field(0, ge=0, lt=2**32)
 
     @property

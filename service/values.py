@@ -1,7 +1,7 @@
 """What a piece of text means as a value. Files and JSON patients share these rules."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Literal
 
@@ -58,14 +58,3 @@ def closest(name: str, names: Iterable[str]) -> list[str]:
     """Up to three of `names` that `name` may be a misspelling of."""
     by_key = {label_key(candidate): candidate for candidate in names}
     return [by_key[key] for key in get_close_matches(label_key(name)[:200], by_key, n=3)]
-
-
-def quoted(value: object) -> str:
-    """A user's value, short enough for a message."""
-    text = repr(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
-
-
-def listed(values: Sequence[object], most: int = 20) -> str:
-    more = f" and {len(values) - most} more" if len(values) > most else ""
-    return ", ".join(map(quoted, values[:most])) + more

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
-_SHOWN = 8
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
 
 
-def listing(names: Sequence[str]) -> str:
-    """The first few names, quoted."""
-    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
-    return ", ".join(map(repr, names[:_SHOWN])) + more
+def listed(values: Sequence[object], most: int = 20) -> str:
+    more = f" and {len(values) - most} more" if len(values) > most else ""
+    return ", ".join(map(quoted, values[:most])) + more
 
 
 def rounded(number: float, digits: int) -> str:

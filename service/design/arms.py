@@ -12,7 +12,7 @@ from service.labels import label_key
 from service.limits import Limits
 from service.model import DoseBin, Notice
 from service.tables.columns import CategoryColumn, NumberColumn
-from service.wording import listing, rounded
+from service.wording import listed, rounded
 
 FEWEST_IN_ARM = 3
 _EVIDENT_CONTROLS = ("0", "false", "no", "control", "placebo")
@@ -115,7 +115,7 @@ def _dose_labels(doses: list[DoseBin]) -> list[str]:
 
 def _check_sizes(source: Source, column: CategoryColumn, rows: Index, counts: Index) -> None:
     if np.count_nonzero(counts) < 2:
-        held = listing([column.levels[code] for code in np.flatnonzero(counts)]) or "nothing"
+        held = listed([column.levels[code] for code in np.flatnonzero(counts)]) or "nothing"
         detail = (
             f"The treatment {column.name!r} needs two arms or more, but the usable rows hold only "
             f"{held}. Add the other arm's patients, or name another column."
@@ -145,7 +145,7 @@ def _default_control(source: Source, name: str, labels: list[str]) -> str:
 def _control_first(column: CategoryColumn, labels: list[str], control: str) -> Arms:
     if label_key(control) not in map(label_key, labels):
         detail = (
-            f"`control` is {control!r}, but the arms of {column.name!r} are {listing(labels)}. "
+            f"`control` is {control!r}, but the arms of {column.name!r} are {listed(labels)}. "
             "Give one of those."
         )
         raise InputError.at("control", "unknown_control", detail)

@@ -8,7 +8,7 @@ from service.design.source import Source
 from service.errors import InputError
 from service.labels import label_key
 from service.tables.columns import CategoryColumn, Column, NumberColumn
-from service.wording import listing
+from service.wording import listed
 
 
 def known_probabilities(probability: float | dict[str, float], arms: Arms) -> Array:
@@ -24,7 +24,7 @@ def known_probabilities(probability: float | dict[str, float], arms: Arms) -> Ar
     else:
         by_key = {label_key(label): chance for label, chance in probability.items()}
         if len(by_key) < len(probability) or by_key.keys() != set(map(label_key, labels)):
-            raise _invalid(f"`probability` names {listing(list(probability))}.", labels)
+            raise _invalid(f"`probability` names {listed(list(probability))}.", labels)
         chances = [by_key[label_key(label)] for label in labels]
     if abs(sum(chances) - 1) > 0.02:
         raise _invalid(f"The probabilities add up to {sum(chances):.3g}, not 1.", labels)
@@ -49,7 +49,7 @@ def column_probabilities(
         for code in np.setdiff1d(covariate.codes[rows[outside]], covariate.codes[rows[~outside]])
         if code >= 0 and not outside.all()
     ]
-    where = f" (it does not where {listing(strata)})" if strata else ""
+    where = f" (it does not where {listed(strata)})" if strata else ""
     source.refuse(
         column,
         rows[outside],
@@ -61,5 +61,5 @@ def column_probabilities(
 
 
 def _invalid(fault: str, labels: tuple[str, ...]) -> InputError:
-    detail = f"{fault} Give a probability for each of {listing(labels)}, adding up to 1."
+    detail = f"{fault} Give a probability for each of {listed(labels)}, adding up to 1."
     return InputError.at("propensity", "invalid_propensity", detail)

@@ -9,7 +9,7 @@ from service.labels import label_key
 from service.model import Notice
 from service.spec import Spec
 from service.tables.columns import CategoryColumn, Column, NumberColumn
-from service.wording import listing
+from service.wording import listed
 
 
 def read_outcome(
@@ -45,7 +45,7 @@ def positive_values(source: Source, column: NumberColumn, rows: Index, field: st
 def _event(source: Source, column: CategoryColumn, rows: Index, event: str | None) -> int:
     counts = np.bincount(column.codes[rows])
     present = {label_key(column.levels[code]): int(code) for code in np.flatnonzero(counts)}
-    labels = listing([column.levels[code] for code in present.values()])
+    labels = listed([column.levels[code] for code in present.values()])
     if len(present) > 2:
         source.refuse(
             column,

@@ -83,5 +83,9 @@ class Trial:
             else:
                 add(decision.propensity[-1])
             for column in columns.values():
-                add(column.values if isinstance(column, NumberColumn) else column.codes + 0.0)
+                add(
+                    column.values
+                    if isinstance(column, NumberColumn)
+                    else column.codes.astype(float)
+                )
         return digest.hexdigest()

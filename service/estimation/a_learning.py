@@ -96,7 +96,8 @@ def solve_a_learning(
     def system(psi: Array) -> ALearning:
         return ALearning(equation.at(np.concatenate([beta, psi])))
 
-    for start in (lambda: glm.theta, guess):
+    starts: list[Callable[[], Array]] = [lambda: glm.theta, guess]
+    for start in starts:
         psi = start()[terms:]
         root = find_root(system, psi, np.zeros_like(psi), TOLERANCE * equation.scale)
         theta = np.concatenate([beta, root.theta])

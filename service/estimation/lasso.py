@@ -1,15 +1,43 @@
-"""The lasso at fixed penalties: on a quadratic, and by proximal Newton steps on any equation.
+"""The lasso on a quadratic, along its path or at fixed penalties, and on any equation.
 
-The library solvers need a symmetric matrix and a penalty on every term. The direct solution
-of the penalised equation has neither.
+The library solvers need a symmetric matrix and a penalty on every term; the direct solution of
+the penalised equation has neither. scikit-learn's LARS cannot stop when the criterion is done
+with it, and took a fifth of a small fit. The tests check the path against it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from service.arrays import Array, square
+from service.arrays import Array, Index, square
 from service.estimation.newton import STEP_LENGTHS, Linearised, Root
+
+
+def lasso_path(gram: Array, target: Array) -> Iterator[tuple[float, Index]]:
+    """Solutions of target − gram·θ = λ · ∂|θ| as λ falls, which are piecewise linear in λ.
+
+    Gives the lower end of each piece, and the terms that are not zero on it.
+    """
+    theta, signs, gradient = np.zeros_like(target), np.zeros_like(target), target.copy()
+    level = largest = float(np.abs(target).max())
+    for _ in range(10 * len(target) + 10):
+        active = np.flatnonzero(signs)
+        direction = np.linalg.solve(square(gram, active), signs[active])
+        turn = direction @ gram[active]
+        # How far λ must fall for a gradient to reach +λ or −λ, or for a coefficient to reach 0.
+        gaps = np.maximum([level - gradient, level + gradient], 0)
+        speeds = np.array([1 - turn, 1 + turn])
+        gaps[:, active], speeds[:, active] = np.abs(theta[active]), -direction * signs[active]
+        distances = np.divide(gaps, speeds, out=np.full_like(gaps, np.inf), where=speeds > 0)
+        side, term = divmod(int(distances.argmin()), len(target))
+        step = min(float(distances[side, term]), level)
+        theta[active] += step * direction
+        gradient -= step * turn
+        level -= step
+        yield level, active
+        if level <= 1e-12 * largest:
+            return
+        theta[term], signs[term] = 0, 0 if signs[term] else 1 - 2 * side
 
 
 def quadratic_lasso(matrix: Array, target: Array, penalties: Array, start: Array) -> Array:

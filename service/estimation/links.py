@@ -28,11 +28,13 @@ class Link:
 
 def bounded_exp(eta: Array) -> Array:
     """exp, kept finite and positive through products and squares."""
-    return np.exp(np.minimum(np.maximum(eta, -100.0), 100.0))
+    bounded: Array = np.exp(np.minimum(np.maximum(eta, -100.0), 100.0))
+    return bounded
 
 
 def _logistic_loss(y: Array, eta: Array, _: Array) -> Array:
-    return np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))) - y * eta
+    loss: Array = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))) - y * eta
+    return loss
 
 
 LINKS: dict[LinkName, Link] = {

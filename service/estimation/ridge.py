@@ -5,6 +5,7 @@ multiplied by the mean weight to put it on the scale of U.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,15 @@ class Solution:
     @property
     def ridged(self) -> bool:
         return bool(self.ridge.any())
+
+    @cached_property
+    def information(self) -> Array:
+        """The Gram matrix with the ridge."""
+        return self.state.gram + np.diag(self.ridge)
+
+    @cached_property
+    def inverse_information(self) -> Array:
+        return np.asarray(np.linalg.inv(self.information), dtype=float)
 
 
 def weak_precision(equation: Equation) -> Array:

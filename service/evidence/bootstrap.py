@@ -8,11 +8,11 @@ from joblib import Parallel, cpu_count, delayed
 from service.arrays import Array, Index
 from service.design.trial import Sample, Trial
 from service.errors import FitError
-from service.fitting.coefficients import blip_reporting
-from service.fitting.running import Progress, numerics
-from service.fitting.stages import StageFit, fit_stages
 from service.limits import Limits
 from service.model.evidence import Bootstrap, percentile_interval
+from service.procedure.coefficients import blip_reporting
+from service.procedure.running import Progress, numerics
+from service.procedure.stages import StageFit, fit_stages
 
 _PROJECTION_ROWS = 5000
 

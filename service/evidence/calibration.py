@@ -5,8 +5,8 @@ import numpy as np
 from service.arrays import Array, Mask
 from service.evidence.means import Averager
 from service.evidence.policy import Forecast
-from service.fitting.stages import StageFit
 from service.model.evidence import CalibrationGroup
+from service.procedure.stages import StageFit
 
 _MOST_GROUPS = 5
 _PATIENTS_PER_ARM_AND_GROUP = 20

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from service.design.terms import LevelEncoding, NumberEncoding, cell_counts
-from service.fitting.stages import StageFit
-from service.wording import listing
+from service.procedure.stages import StageFit
+from service.wording import listed
 
 Found = Iterator[tuple[str, str]]
 """Warning codes with their messages."""
@@ -19,10 +19,10 @@ def covariate_notices(fit: StageFit) -> Found:
     if constant := [name for name, encoding in design.encodings.items() if not encoding.terms]:
         yield (
             "constant_covariate",
-            f"Left out because it never varies: {listing(constant)}. Remove it from `covariates`.",
+            f"Left out because it never varies: {listed(constant)}. Remove it from `covariates`.",
         )
     if dropped := [
-        f"{term.name!r} (given {listing([other.name for other in others])})"
+        f"{term.name!r} (given {listed([other.name for other in others])})"
         for term, others in design.dropped.items()
         if term.curve is None
     ]:
@@ -34,7 +34,7 @@ def covariate_notices(fit: StageFit) -> Found:
     if barred := [term.name for term in design.untailorable if term.curve is None]:
         yield (
             "not_tailorable",
-            f"The arms cannot be compared on {listing(barred)}, which is too rare or fixed in some "
+            f"The arms cannot be compared on {listed(barred)}, which is too rare or fixed in some "
             "arm, so it gets no effect of its own. Merge rare categories, or add patients.",
         )
     if straight := [
@@ -45,7 +45,7 @@ def covariate_notices(fit: StageFit) -> Found:
     ]:
         yield (
             "spline_not_used",
-            f"No curve was fitted for {listing(straight)}: a spline needs a number with at least "
+            f"No curve was fitted for {listed(straight)}: a spline needs a number with at least "
             "three values. Remove it from `splines`.",
         )
     yield from _level_notices(fit)
@@ -79,18 +79,18 @@ def _level_notices(fit: StageFit) -> Found:
     if absent:
         yield (
             "category_in_one_arm",
-            f"Some arm has no patient with {listing(absent)}, so a recommendation for such a "
+            f"Some arm has no patient with {listed(absent)}, so a recommendation for such a "
             "patient rests on other patients. Merge the category, or leave those patients out.",
         )
     if rare:
         yield (
             "rare_category",
-            f"Fewer than {_RARE} patients have {listing(rare)}. Check the spelling, or merge it "
+            f"Fewer than {_RARE} patients have {listed(rare)}. Check the spelling, or merge it "
             "with a similar category.",
         )
     if uniform:
         yield (
             "category_without_variation",
-            f"Every patient with {listing(uniform)} has the same outcome, so they say nothing "
+            f"Every patient with {listed(uniform)} has the same outcome, so they say nothing "
             "about which arm is better. Treat recommendations for them as unsupported.",
         )

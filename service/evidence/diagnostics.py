@@ -8,10 +8,10 @@ from service.arrays import Array
 from service.estimation.ridge import events
 from service.evidence.overlap import extreme
 from service.evidence.policy import LEAST_PROPENSITY
-from service.fitting.stages import StageFit
 from service.model.evidence import Balance, CalibrationGroup, Diagnostics, Influence, Overlap
+from service.procedure.stages import StageFit
 
-_BINS = 20
+_BINS = 25  # odd, so that 1:1 randomisation is in the middle of a bin
 _NOTABLE_SHIFT = 0.3
 
 
@@ -19,14 +19,13 @@ def diagnose(
     fit: StageFit, row_number: Callable[[int], int], calibration: list[CalibrationGroup]
 ) -> Diagnostics:
     equation, arms = fit.candidates, fit.decision.arms.labels
-    matrix, chances = equation.matrix, fit.assignment.values
-    overlap_weight = equation.sampling / matrix.own(chances) / (1 / chances).sum(axis=0)
+    matrix = equation.matrix
     sent = np.bincount(fit.best_arm(fit.state.eta_by_arm), equation.sampling, len(arms))
     return Diagnostics(
         overlap=_overlap(fit),
         extreme_propensity_share=float(extreme(fit).mean()),
         effective_sample_size={
-            arm: effective_size(overlap_weight[rows])
+            arm: effective_size(fit.state.weight[rows])
             for arm, rows in zip(arms, matrix.groups, strict=True)
         },
         balance=_balance(fit),
@@ -52,7 +51,7 @@ def inverse_probability_weight(fit: StageFit) -> Array:
 
 def _overlap(fit: StageFit) -> list[Overlap]:
     arms, groups = fit.decision.arms.labels, fit.candidates.matrix.groups
-    bins = np.minimum(fit.assignment.values * _BINS + 1e-9, _BINS - 1).astype(int)
+    bins = np.minimum(fit.assignment.values * _BINS, _BINS - 1).astype(int)
     overlaps = []
     for arm in range(len(arms)) if len(arms) > 2 else [1]:
         given = np.bincount(bins[arm, groups[arm]], minlength=_BINS)

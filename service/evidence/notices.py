@@ -8,11 +8,12 @@ from service.estimation.ridge import events
 from service.evidence.covariate_notices import Found, covariate_notices
 from service.evidence.diagnostics import effective_size, inverse_probability_weight
 from service.evidence.overlap import responsible
-from service.fitting.stages import StageFit
-from service.fitting.starts import FEW_EVENTS_PER_TERM
 from service.model import Stage
 from service.model.evidence import Validation
-from service.wording import listing
+from service.procedure.stages import StageFit
+from service.procedure.starts import FEW_EVENTS_PER_TERM
+from service.scoring.cautions import SYNTHETIC
+from service.wording import listed
 
 _SMALL_SAMPLE = 100
 _RARE_EVENTS = 20
@@ -33,6 +34,8 @@ def stage_notices(fit: StageFit, stage: Stage) -> Found:
 
 
 def model_notices(trial: Trial, stages: list[Stage], validation: Validation | None) -> Found:
+    if trial.spec.synthetic:
+        yield SYNTHETIC["code"], SYNTHETIC["message"]
     if trial.sample.cluster is not None and trial.sample.n_units < _FEW_CLUSTERS:
         yield (
             "few_clusters",
@@ -112,10 +115,12 @@ def _assignment(fit: StageFit, stage: Stage) -> Found:
         )
     sizes = diagnostics.effective_sample_size
     if low := [arm for arm in stage.arms if sizes[arm] < stage.arm_sizes[arm] / 2]:
+        advice = "Keep to patients who could have had any arm, and check any sampling weights."
+        if fit.candidates.weighting.undoes_blip:
+            advice = "This method's weights are unbounded; use the method pdr."
         yield (
             "low_effective_sample_size",
-            f"After weighting, {listing(low)} counts for under half of its patients. Restrict the "
-            "data to patients who could have had any arm, and check any sampling weights.",
+            f"After weighting, {listed(low)} counts for under half of its patients. {advice}",
         )
     # Beyond the usual 0.1, and beyond what chance gives among this many terms.
     weight, groups = inverse_probability_weight(fit), fit.candidates.matrix.groups
@@ -124,7 +129,7 @@ def _assignment(fit: StageFit, stage: Stage) -> Found:
     if uneven := [balance.term for balance in diagnostics.balance if balance.after > limit]:
         yield (
             "imbalance",
-            f"The arms still differ in {listing(uneven)} after weighting, so the propensity is "
+            f"The arms still differ in {listed(uneven)} after weighting, so the propensity is "
             "probably wrong. Add those covariates, or curves in them, to the propensity model.",
         )
     if stage.guarantee.code == "baseline_only":
@@ -171,17 +176,20 @@ def _rule(fit: StageFit, stage: Stage) -> Found:
             f"The rule sends {shares[favourite]:.0%} of patients to {favourite!r}. Giving it to "
             "everyone is simpler and about as good.",
         )
-    if not stage.tailoring_variables:
-        blips = np.array([0.0, *(stage.blip[arm][0].estimate for arm in stage.arms[1:])])
-        best, second = np.argsort(-fit.trial.sign * blips, kind="stable")[:2]
-        contrast = (np.eye(len(blips))[best] - np.eye(len(blips))[second])[1:]
-        se = np.sqrt(max(contrast @ np.array(stage.covariance) @ contrast, 0))
-        if abs(blips[best] - blips[second]) <= stage.critical_value * se:
-            yield (
-                "effect_unclear",
-                f"The data do not show that {stage.arms[best]!r} is better than "
-                f"{stage.arms[second]!r}. Choose between them on cost, harm or preference.",
-            )
+    if stage.selection and (doubtful := stage.selection.unconfirmed):
+        yield (
+            "tailoring_unconfirmed",
+            f"The effect may depend on {listed(doubtful)}, but the evidence fell short of "
+            "`false_tailoring_rate`, so the rule ignores it. Name it in `keep` only if it was "
+            "specified in advance.",
+        )
+    if close := fit.close_second:
+        best, second = (stage.arms[arm] for arm in close)
+        yield (
+            "effect_unclear",
+            f"The data do not show that {best!r} is better than {second!r}. Choose between them "
+            "on cost, harm or preference.",
+        )
 
 
 def _stability(stage: Stage) -> Found:
@@ -191,7 +199,7 @@ def _stability(stage: Stage) -> Found:
     if shaky := [name for name in stage.tailoring_variables if frequency[name] < _STABLE]:
         yield (
             "unstable_selection",
-            f"{listing(shaky)} was selected in under {_STABLE:.0%} of resamples. Another trial "
+            f"{listed(shaky)} was selected in under {_STABLE:.0%} of resamples. Another trial "
             "could well give another rule; rely on the bootstrap intervals.",
         )
     if len(bootstrap.draws) < _FEW_REPLICATES:

@@ -6,9 +6,9 @@ from service.arrays import Array, Mask
 from service.design.design import Design
 from service.design.terms import LevelEncoding
 from service.errors import FitError
-from service.fitting.assignment import FittedAssignment
-from service.fitting.stages import StageFit
-from service.wording import listing
+from service.procedure.assignment import FittedAssignment
+from service.procedure.stages import StageFit
+from service.wording import listed
 
 EXTREME_PROPENSITY = 0.02
 
@@ -52,7 +52,7 @@ def responsible(fit: StageFit) -> str:
     if not names:
         return "the allocation itself"
     strata = _strata(fit, design, names, extreme(fit).astype(float))
-    return listing(names) + (f" (above all where {listing(strata)})" if strata else "")
+    return listed(names) + (f" (above all where {listed(strata)})" if strata else "")
 
 
 def _strata(fit: StageFit, design: Design, names: list[str], is_extreme: Array) -> list[str]:

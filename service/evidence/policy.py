@@ -7,8 +7,10 @@ import numpy as np
 
 from service.arrays import Array, Index
 from service.design.trial import Sample
-from service.fitting.assignment import FittedAssignment
-from service.fitting.stages import StageFit
+from service.evidence.means import Moments
+from service.evidence.outcome_model import correction, outcome_variance
+from service.procedure.assignment import FittedAssignment
+from service.procedure.stages import StageFit
 
 # A fitted propensity is raised to this before it divides a residual.
 LEAST_PROPENSITY = 0.01
@@ -22,6 +24,10 @@ class Forecast:
     given: Index
     eta: Array
     mean: Array
+    """The model's mean outcome under each arm."""
+    adjusted: Array
+    """That mean, corrected along the propensity."""
+    variance: Array
     propensity: Array
     best: Index
 
@@ -30,18 +36,41 @@ class Forecast:
         given = fit.decision.arms.given[sample.rows]
         positions = np.flatnonzero(given >= 0)
         rows, equation = sample.rows[positions], fit.state.equation
-        eta, rates = fit.predictors(rows), equation.y / np.exp(equation.offset)
+        eta, propensity = fit.predictors(rows), fit.assignment.predict(rows)
         # A log-linear baseline can predict far beyond any outcome seen.
-        mean = np.clip(equation.link.mean(eta), rates.min(), rates.max())
-        propensity = fit.assignment.predict(rows)
+        rates = equation.y / np.exp(equation.offset)
+        mean, adjusted = (
+            np.clip(equation.link.mean(predictor), rates.min(), rates.max())
+            for predictor in (eta, eta + correction(fit, propensity))
+        )
         if isinstance(fit.assignment, FittedAssignment):
             propensity = np.maximum(propensity, LEAST_PROPENSITY)
-        return cls(positions, given[positions], eta, mean, propensity, fit.best_arm(eta))
+        time = fit.trial.exposure[rows]
+        variance = outcome_variance(fit, adjusted * time) / time**2
+        return cls(
+            positions,
+            given[positions],
+            eta,
+            mean,
+            adjusted,
+            variance,
+            propensity,
+            fit.best_arm(eta),
+        )
+
+    def moments(self, arm: Index | int, less: Index | int | None = None) -> Moments:
+        """Of the score for `arm`, or of that less the score for another."""
+        patients, spread = np.arange(len(self.positions)), self.variance / self.propensity
+        mean, variance = self.adjusted[arm, patients], spread[arm, patients]
+        if less is None:
+            return np.array([mean, variance])
+        variance = (variance + spread[less, patients]) * (arm != less)
+        return np.array([mean - self.adjusted[less, patients], variance])
 
     def score(self, arm: Index | int, outcome: Array) -> Array:
         """μ_d + 1{A = d}/π_d · (y − μ_d). Whoever was not randomised keeps their outcome."""
         patients, scores = np.arange(len(self.positions)), outcome.copy()
-        mean, chance = self.mean[arm, patients], self.propensity[arm, patients]
+        mean, chance = self.adjusted[arm, patients], self.propensity[arm, patients]
         scores[self.positions] = mean + (self.given == arm) / chance * (
             scores[self.positions] - mean
         )

@@ -11,11 +11,11 @@ from service.errors import FitError
 from service.evidence.calibration import Calibration
 from service.evidence.means import Averager
 from service.evidence.policy import Forecast, policy_scores
-from service.fitting.running import Progress
-from service.fitting.stages import StageFit, fit_stages
 from service.limits import Limits
 from service.model import Estimate
 from service.model.evidence import CalibrationGroup, Validation
+from service.procedure.running import Progress
+from service.procedure.stages import StageFit, fit_stages
 from service.wording import rounded
 
 _FEWEST_ROWS = 40
@@ -72,7 +72,8 @@ def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Out
     averager = Averager(trial.weight[rows] * trial.exposure[rows], sample.cluster)
     labels = [fit.decision.arms.labels for fit in fits]
     sequences = list(product(*(range(len(arms)) for arms in labels)))
-    value, gain, *fixed = np.zeros((2 + len(sequences), len(rows)))
+    # For the rule, the gain and each fixed policy: a patient's score, and its two moments.
+    held_out = np.zeros((2 + len(sequences), 3, len(rows)))
     fold, calibrations = _folds(fits[0]), [Calibration(fit) for fit in fits]
     for part in range(folds):
         progress(part / folds, f"Validating, fold {part + 1} of {folds}")
@@ -81,28 +82,30 @@ def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Out
         forecasts = [Forecast.of(refit, sample) for refit in refits]
         tailors = any(refit.tailoring for refit in refits)
         del refits  # or two folds' designs would be in memory at once
-        rule = policy_scores(forecasts, None, y)
+        rule, first = policy_scores(forecasts, None, y), forecasts[0]
         singles = [policy_scores(forecasts, arms, y) for arms in sequences]
-        trained = [trial.sign * averager.take(training).mean(s[training]) for s in singles]
-        # A rule that does not tailor is itself the fixed policy that training preferred.
-        rival = singles[int(np.argmax(trained))] if tailors else rule
-        value[held], gain[held] = rule[held], trial.sign * (rule - rival)[held]
-        for scores, single in zip(fixed, singles, strict=True):
-            scores[held] = single[held]
+        trainee = averager.take(training)
+        rival = int(np.argmax([trial.sign * trainee.mean(s[training]) for s in singles]))
+        held_out[0][:, held] = np.vstack([rule, first.moments(first.best)])[:, held]
+        if tailors:  # otherwise the rule is itself the fixed policy that training preferred
+            moments = first.moments(first.best, less=sequences[rival][0])
+            held_out[1][:, held] = np.vstack([trial.sign * (rule - singles[rival]), moments])[
+                :, held
+            ]
+        for record, single, arms in zip(held_out[2:], singles, sequences, strict=True):
+            record[:, held] = np.vstack([single, first.moments(arms[0])])[:, held]
         for stage, calibration in enumerate(calibrations):
             calibration.add(forecasts[stage], policy_scores(forecasts[stage + 1 :], None, y), held)
 
-    gained, tailors = averager.estimate(gain), any(fit.tailoring for fit in fits)
+    value, gain, *fixed = (averager.estimate(record[0], record[1:]) for record in held_out)
+    tailors = any(fit.tailoring for fit in fits)
     validation = Validation(
         folds=folds,
-        summary=_verdict(gained, tailors=tailors, staged=len(fits) > 1),
-        established=tailors and gained.ci[0] > 0,
-        value=averager.estimate(value),
-        fixed={
-            " → ".join(names): averager.estimate(scores)
-            for names, scores in zip(product(*labels), fixed, strict=True)
-        },
-        gain=gained,
+        summary=_verdict(gain, tailors=tailors, staged=len(fits) > 1),
+        established=tailors and gain.ci[0] > 0,
+        value=value,
+        fixed=dict(zip(map(" → ".join, product(*labels)), fixed, strict=True)),
+        gain=gain,
     )
     return validation, [calibration.groups(averager) for calibration in calibrations]
 
@@ -125,7 +128,7 @@ def _verdict(gain: Estimate, *, tailors: bool, staged: bool) -> str:
     rival = "the best fixed sequence" if staged else "giving everyone the best single arm"
     if not tailors:
         return (
-            f"The rule does not tailor, so there is no gain over {rival}. That does not show "
+            f"The rule does not tailor, so it claims no gain over {rival}. That does not show "
             "that everyone responds alike."
         )
     estimate, low, high = (rounded(figure, 3) for figure in (gain.estimate, *gain.ci))

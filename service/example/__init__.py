@@ -18,6 +18,7 @@ EXAMPLE_SPEC: dict[str, Any] = {
     "outcome": "dass_6w",
     "family": "count",
     "better": "lower",
+    "synthetic": True,
     **_FIRST_STAGE,
 }
 EXAMPLE_SMART_SPEC: dict[str, Any] = {
@@ -25,6 +26,7 @@ EXAMPLE_SMART_SPEC: dict[str, Any] = {
     "outcome": "dass_12w",
     "family": "count",
     "better": "lower",
+    "synthetic": True,
     "stages": [
         _FIRST_STAGE,
         {

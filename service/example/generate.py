@@ -54,14 +54,17 @@ def stress_trial(n: int, seed: int, *, second_stage: bool = False) -> pd.DataFra
             "dass_0": dass,
         }
     )
-    coached = _randomise(trial.groupby(["source", "stress_level"]).ngroup().to_numpy(), random)
+    coached = _randomise(
+        trial.groupby(["source", "stress_level"]).ngroup().to_numpy(np.intp), random
+    )
     baseline = 2.0 + 0.035 * dass - 0.006 * (trial["mcs"].to_numpy() - 42)
     trial["arm"] = np.where(coached, "coaching", "website")
     trial["dass_6w"] = _counts(baseline + coached * true_blip(trial), random)
     if second_stage:
         # A responder's score has halved, or is 7 or less. The rest are randomised again.
         again = ((trial["dass_6w"] > dass / 2) & (trial["dass_6w"] > 7)).to_numpy()
-        stepped_up = again & _randomise(2 * again + coached, random).astype(bool)
+        stratum = np.array(np.where(again, coached, -1), dtype=np.intp)
+        stepped_up = again & (_randomise(stratum, random) == 1)
         trial["responder"] = np.where(again, "no", "yes")
         trial["arm_2"] = np.where(again, np.where(stepped_up, "step up", "continue"), "")
         level = 0.2 + 0.85 * np.log1p(trial["dass_6w"].to_numpy())

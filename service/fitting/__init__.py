@@ -1,4 +1,4 @@
-"""Fit a model: the methods, the stages, and the document that records them."""
+"""Fit a model: run the procedure, gather the evidence, and write the document."""
 
 from service.fitting.pipeline import fit
 

@@ -42,7 +42,7 @@ def interval_note(spec: Spec, *, selected: bool, last_stage: bool) -> str:
     if selected:
         notes.append(
             "They take the selected variables as given, so they are too narrow where selection "
-            "was uncertain; `bootstrap` allows for that."
+            "was uncertain."
         )
     if selected and spec.method != "pdr":
         notes.append("They do not allow for the penalty's shrinkage towards zero.")

@@ -19,12 +19,12 @@ from service.evidence.notices import model_notices, stage_notices
 from service.evidence.overlap import require_overlap
 from service.evidence.validation import validate
 from service.fitting import claims
-from service.fitting.running import Progress, numerics, part_of
-from service.fitting.stages import fit_stages
 from service.fitting.summary import describe_stage
 from service.limits import DEFAULT_LIMITS, Limits
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
 from service.model.evidence import Validation
+from service.procedure.running import Progress, numerics, part_of
+from service.procedure.stages import fit_stages
 from service.spec import Spec
 from service.tables import Table, table_from_frame
 

@@ -12,6 +12,7 @@ from service.model.splines import curve
 from service.wording import rounded
 
 _GRID = 1025
+_MOST_TERMS = 20
 _BARE_LABEL = re.compile(r"[-+.\d]+( to [-+.\d]+)?|true|false|yes|no", re.IGNORECASE)
 
 
@@ -68,9 +69,10 @@ class Rule:
             places = self._ranges(variable, *variable.range)
         else:
             levels = variable.levels or ["0", "1"]
-            winners = (self.sign * self._blips(variable, np.arange(len(levels)) + 0.0)).argmax(0)
+            blips = self._blips(variable, np.arange(len(levels), dtype=float))
+            winners = (self.sign * blips).argmax(axis=0)
             places = list(zip(winners.tolist(), levels, strict=True))
-        arms = sorted({arm for arm, _ in places}, key=lambda arm: arm or math.inf)
+        arms = list(dict.fromkeys(arm for arm, _ in places))
         if len(arms) == 1:
             return (
                 f"{self.arms[arms[0]]} for every value of {variable.name} seen in training; "
@@ -102,7 +104,8 @@ class Rule:
     def _formula(self) -> str:
         control, *others = self.arms
         levels = any(term.level is not None for term in self._terms)
-        note = " A bracket counts 1 if true and 0 if not." if levels else ""
+        spelt_out = len(self._terms) <= _MOST_TERMS + 1
+        note = " A bracket counts 1 if true and 0 if not." if levels and spelt_out else ""
         if len(others) == 1:
             side = "above" if self.sign > 0 else "below"
             return (
@@ -117,6 +120,8 @@ class Rule:
 
     def _sum(self, blip: list[Coefficient]) -> str:
         intercept, *terms = blip
+        if len(terms) > _MOST_TERMS:
+            return f"its blip (the sum of the model's {len(blip)} terms)"
         digits = self._digits()
         text = rounded(intercept.estimate, digits)
         for term in terms:

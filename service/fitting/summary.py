@@ -1,12 +1,12 @@
 """Write a fitted stage down as part of the model document."""
 
 from service.fitting import claims
-from service.fitting.assignment import KnownAssignment
-from service.fitting.coefficients import blip_covariance, fitted_coefficients, variables
 from service.fitting.rule import Rule, arm_name
-from service.fitting.stages import StageFit
 from service.model import Stage
 from service.model.evidence import Bootstrap, Convergence, Diagnostics, PropensitySummary
+from service.procedure.assignment import KnownAssignment
+from service.procedure.coefficients import blip_covariance, fitted_coefficients, variables
+from service.procedure.stages import StageFit
 
 
 def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap | None) -> Stage:
@@ -16,6 +16,9 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
     encoded = variables(fit)
     tailoring = [variable for variable in encoded if variable.name in fit.tailoring]
     names = [arm_name(fit.decision.spec.treatment, arm) for arm in arms]
+    rule = Rule(names, list(blip.values()), tailoring, fit.trial.sign).sentence()
+    if close := fit.close_second:
+        rule += f" The data do not show that it is better than {names[close[1]]}."
     return Stage(
         treatment=fit.decision.spec.treatment,
         arms=arms,
@@ -23,7 +26,7 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
         arm_sizes={arm: rows.stop - rows.start for arm, rows in zip(arms, groups, strict=True)},
         doses=fit.decision.arms.doses,
         n_used=len(fit.rows),
-        rule=Rule(names, list(blip.values()), tailoring, fit.trial.sign).sentence(),
+        rule=rule,
         tailoring_variables=fit.tailoring,
         baseline_variables=fit.estimate.variables(in_blip=False),
         blip=blip,

@@ -37,7 +37,7 @@ def glm_influence(
 ) -> Influence:
     """For a weighted GLM. `start` is the estimate that its weights were frozen at, if any."""
     state, matrix = solution.state, solution.state.equation.matrix
-    inverse = np.linalg.inv(state.jacobian + np.diag(solution.ridge))
+    inverse = np.asarray(np.linalg.inv(state.jacobian + np.diag(solution.ridge)), dtype=float)
     rows = matrix.scores(inverse, state.residual)
     later = inverse @ matrix.cross(state.weight, nuisances.outcome_slopes)
     weights = start[0] if start else state.weights

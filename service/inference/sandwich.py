@@ -66,19 +66,15 @@ def sandwich(
     return Sandwich(covariance, by_unit, max(min(int(units) - 1, matrix.n - matrix.size), 1))
 
 
-def _information(solution: Solution) -> Array:
-    return solution.state.gram + np.diag(solution.ridge)
-
-
 def _leverage(solution: Solution) -> Array:
     state = solution.state
-    spread = state.equation.matrix.quadratic_form(np.linalg.inv(_information(solution)))
+    spread = state.equation.matrix.quadratic_form(solution.inverse_information)
     return np.minimum(state.curvature * spread, _MOST_LEVERAGE)
 
 
 def _leave_clusters_out(solution: Solution, rows: Array, sampling: Sampling) -> Array:
     """(G − G_c)⁻¹ G δ_c, with G_c the cluster's share of the Gram matrix (Mancl and DeRouen)."""
-    state, information, by_unit = solution.state, _information(solution), sampling.total(rows)
+    state, information, by_unit = solution.state, solution.information, sampling.total(rows)
     for unit in np.flatnonzero(by_unit.any(axis=0)):
         members = np.flatnonzero(sampling.unit == unit)
         own = state.equation.matrix.take(members).gram(state.curvature[members])
@@ -94,7 +90,7 @@ def _posterior(solution: Solution) -> Array:
     """
     equation = solution.state.equation
     dispersion = float(solution.state.weight.mean()) * equation.scale**2
-    return dispersion * np.linalg.inv(_information(solution))
+    return dispersion * solution.inverse_information
 
 
 def _at_least(covariance: Array, floor: Array) -> Array:

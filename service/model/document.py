@@ -81,5 +81,6 @@ def load_model(document: Any) -> Model:
         return kind.model_validate(document)
     except ValidationError as error:
         places = [Place(".".join(map(str, e["loc"])) or None, e["msg"]) for e in error.errors()]
-        detail = f"The model document is not valid ({places[0].message}). Export it again."
+        first = ": ".join(filter(None, [places[0].field, places[0].message]))
+        detail = f"The model document is not valid ({first}). Export it again."
         raise InputError("invalid_model", detail, places[:20]) from None

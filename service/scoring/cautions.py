@@ -4,10 +4,15 @@ from collections.abc import Iterable
 
 from service.model import Model, Stage
 from service.scoring.fields import CategoryField, NumberField
-from service.values import closest, listed, quoted
+from service.values import closest
+from service.wording import listed, quoted
 
 Caution = dict[str, str]
 
+SYNTHETIC: Caution = {
+    "code": "synthetic_data",
+    "message": "This model was fitted to synthetic data. Do not use it for real patients.",
+}
 SINGLE_ARM: Caution = {
     "code": "single_arm_allowed",
     "message": "Only one arm is allowed, so it was not chosen on its merits.",
@@ -23,7 +28,7 @@ UNCLEAR_AFTER_SELECTION: Caution = {
 
 def of_model(model: Model, stage: Stage) -> list[Caution]:
     """What every patient's clinician should know about the model itself."""
-    found = {}
+    found = {SYNTHETIC["code"]: SYNTHETIC["message"]} if model.spec.synthetic else {}
     if stage.tailoring_variables and not (model.validation and model.validation.established):
         reason = "Validation did not show" if model.validation else "No validation was run to show"
         found["gain_not_established"] = (

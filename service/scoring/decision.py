@@ -10,7 +10,7 @@ from service.model import Model, MultiStageModel
 from service.scoring import cautions
 from service.scoring.arithmetic import LARGEST_BLIP, LARGEST_EXPONENT, Arithmetic, dot
 from service.scoring.patients import PatientReader, refusal, too_extreme
-from service.values import listed, quoted
+from service.wording import listed, quoted
 
 Answer = dict[str, Any]
 

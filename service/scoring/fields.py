@@ -9,7 +9,8 @@ import numpy as np
 
 from service.labels import label_key
 from service.model import Variable
-from service.values import TRUTH_WORDS, MissingCodes, listed, plain_number, quoted, readings
+from service.values import TRUTH_WORDS, MissingCodes, plain_number, readings
+from service.wording import listed, quoted
 
 
 class Fault(Exception):

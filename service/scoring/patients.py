@@ -10,7 +10,8 @@ from service.model import Model, Stage
 from service.scoring import cautions
 from service.scoring.cautions import Caution
 from service.scoring.fields import CategoryField, Fault, Field, NumberField, field_for
-from service.values import MissingCodes, quoted
+from service.values import MissingCodes
+from service.wording import quoted
 
 _MOST_UNKNOWN = 20
 

@@ -39,7 +39,7 @@ def refit_path(search: Search, start: Solution) -> list[Point]:
 def robust_dispersion(start: Solution) -> float:
     """φ = tr(J⁻¹I)/d · n/(n − d), where a ridge makes d the effective number of terms."""
     state, equation = start.state, start.state.equation
-    inverse = np.linalg.inv(state.gram + np.diag(start.ridge))
+    inverse = start.inverse_information
     n, d = equation.matrix.n, float(np.vdot(inverse, state.gram))
     trace = float(np.vdot(inverse, equation.matrix.gram(state.residual**2)))
     perfect_fit = 1e-14 * equation.scale**2 * float(state.weight.mean())

@@ -1,5 +1,6 @@
 """The simulation design of Bian et al. (2024), with the baseline's misprinted sign corrected."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -64,6 +65,14 @@ class Cell:
             y = (random.random(self.n) < np.where(a, treated, control)).astype(int)
         columns = dict(zip(self.names, x, strict=True))
         return pd.DataFrame(columns | {"d": nonlinear_part(x), "a": a.astype(int), "y": y})
+
+
+def cells(sizes: Sequence[int], p: int = 15) -> list[Cell]:
+    """Both outcomes and both scenarios, at each size."""
+    outcomes: tuple[Outcome, ...] = ("count", "binary")
+    return [
+        Cell(outcome, scenario, n, p) for outcome in outcomes for scenario in (1, 2) for n in sizes
+    ]
 
 
 def nonlinear_part(x: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from service.errors import InputError, LimitError, Place
 from service.tables.cells import Cells, Mask
-from service.values import listed, quoted
+from service.wording import listed, quoted
 
 _SHOWN = 5
 _PLACES = 20

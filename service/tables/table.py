@@ -17,7 +17,8 @@ from service.tables.numbers import Numbers, read_numbers
 from service.tables.refusals import Refusals
 from service.tables.summary import ColumnSummary, summarise, summarise_refused
 from service.tables.value_labels import labelled_share, undeclared_codes
-from service.values import MissingCodes, closest, listed
+from service.values import MissingCodes, closest
+from service.wording import listed
 
 Kind = Literal["auto", "number", "category", "id"]
 

@@ -11,7 +11,7 @@ from service.labels import label_key
 from service.tables.content import Request
 from service.tables.size import check_limit
 from service.tables.source import Source, chunks, read_bytes
-from service.values import quoted
+from service.wording import quoted
 
 _MARKS = {
     codecs.BOM_UTF8: "utf-8",

@@ -16,7 +16,7 @@ from service.tables.formats.xlsx_size import check_xlsx_size
 from service.tables.header import SEARCHED_ROWS, filled, find_header, matches
 from service.tables.numbers import notation_of
 from service.tables.source import Source, open_source
-from service.values import listed, quoted
+from service.wording import listed, quoted
 
 
 def read_xlsx(source: Source, request: Request) -> Content:

@@ -8,10 +8,10 @@ from service.design.folds import assign_folds
 from service.estimation.equation import Equation
 from service.estimation.ridge import Solution, solve_finite
 from service.estimation.weights import OVERLAP, RATE, RISK, RISK_VARIANCE, UNDONE_BLIP, Weighting
-from service.fitting.estimate import BlipEstimate, Problem, Result
-from service.fitting.starts import Start, a_learning_start, default_start, irglm_start
 from service.inference.influence import Influence, glm_influence
 from service.model.evidence import PathPoint, Selection
+from service.procedure.estimate import BlipEstimate, Problem, Result
+from service.procedure.starts import Start, a_learning_start, default_start, irglm_start
 from service.selection.confirmation import weakest_unconfirmed
 from service.selection.cross_validation import FOLDS, held_out_scores
 from service.selection.path import Point, Search

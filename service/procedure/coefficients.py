@@ -9,8 +9,8 @@ from scipy.linalg import block_diag
 from service.arrays import Array, Index
 from service.design.design import Design
 from service.design.terms import Encoding, NumberEncoding
-from service.fitting.stages import StageFit
 from service.model import Coefficient, Variable
+from service.procedure.stages import StageFit
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from service.errors import FitError
 from service.estimation.equation import Equation, State
 from service.estimation.links import LINKS, bounded_exp
 from service.estimation.matrix import ArmMatrix
-from service.fitting.assignment import Assignment, FittedAssignment, KnownAssignment
-from service.fitting.estimate import BlipEstimate, Problem, Result
-from service.fitting.methods import METHODS
 from service.inference.influence import Nuisances
 from service.inference.sandwich import Sampling
 from service.labels import label_key
 from service.limits import Limits
+from service.procedure.assignment import Assignment, FittedAssignment, KnownAssignment
+from service.procedure.estimate import BlipEstimate, Problem, Result
+from service.procedure.methods import METHODS
 from service.selection.path import Search
 from service.selection.penalties import PENALTIES
 from service.selection.units import Units
@@ -64,6 +64,19 @@ class StageFit:
     @cached_property
     def tailoring(self) -> list[str]:
         return self.estimate.variables(in_blip=True)
+
+    @cached_property
+    def close_second(self) -> tuple[int, int] | None:
+        """The best arm and the next, if the rule does not tailor and cannot tell them apart."""
+        if self.tailoring:
+            return None
+        entries, sandwich = self.blip_entries, self.estimate.sandwich
+        blips = np.append(0, self.state.theta[entries])
+        best, second = np.argsort(-self.trial.sign * blips, kind="stable")[:2].tolist()
+        contrast = (np.eye(len(blips))[best] - np.eye(len(blips))[second])[1:]
+        variance = contrast @ sandwich.covariance[entries, entries] @ contrast
+        clear = (blips[best] - blips[second]) ** 2 > sandwich.critical_value**2 * variance
+        return None if clear else (best, second)
 
     def predictors(self, rows: Index) -> Array:
         """f + γ_k for any rows of the table, arms by rows."""
