@@ -1,0 +1,1 @@
+"""What is timed or simulated at length. Run each as `python -m benchmarks.NAME`."""
