@@ -58,17 +58,17 @@ def build_design(
     tailorable = {terms[column - 1] for column in candidates if column not in barred}
     columns = np.array([column for column in range(len(x)) if column not in dropped])
     kept = [terms[column - 1] for column in columns[1:]]
+    x = x[columns] if dropped else x
     design = Design(
         encodings=encodings,
         terms=kept,
         center=center[columns],
         scale=scale[columns],
-        mixing=_mixing(square(moments, columns), kept, tailorable),
+        mixing=_mixing(x, square(moments, columns), kept, tailorable),
         blocks=_blocks(kept, tailorable, roles),
         dropped={terms[c - 1]: [terms[b - 1] for b in by] for c, by in dropped.items()},
         untailorable=[terms[column - 1] for column in candidates if column in barred],
     )
-    x = x[columns] if dropped else x
     mix_in_place(x, design.mixing)
     return design, x
 
@@ -133,7 +133,7 @@ def _thin_terms(
     return thin
 
 
-def _mixing(moments: Array, terms: list[Term], tailorable: set[Term]) -> Array:
+def _mixing(x: Array, moments: Array, terms: list[Term], tailorable: set[Term]) -> Array:
     """Gram-Schmidt within each variable. Blip terms go first, so that their span is unchanged."""
     mixing = np.eye(len(moments))
     for columns in columns_by_variable(terms).values():
@@ -141,6 +141,11 @@ def _mixing(moments: Array, terms: list[Term], tailorable: set[Term]) -> Array:
             index = np.array(sorted(columns, key=lambda c: terms[c - 1] not in tailorable))
             root = np.linalg.cholesky(square(moments, index) + 1e-12 * np.eye(len(index)))
             mixing[np.ix_(index, index)] = np.tril(np.linalg.inv(root))
+        curves = [column for column in columns if terms[column - 1].curve is not None]
+        if len(curves) > 1 and len({terms[column - 1] in tailorable for column in curves}) == 1:
+            # Turn the curves to axes that are the same whichever way the variable's scale runs.
+            spread = mixing[curves][:, columns] @ x[columns] * x[columns[0]]
+            mixing[curves] = np.linalg.eigh(spread @ spread.T)[1].T @ mixing[curves]
     return mixing
 
 

@@ -27,7 +27,8 @@ def require_overlap(fit: StageFit) -> None:
     model, arm = fit.assignment.model, fit.candidates.matrix.arm
     # In a small sample, a few terms can separate the arms by chance.
     beyond_chance = len(arm) >= 10 * len(model.x)
-    if model.ridge and beyond_chance and (model.values.argmax(axis=0) == arm).mean() > 0.99:
+    foretold = np.bincount(arm, model.values.argmax(axis=0) == arm) / np.bincount(arm)
+    if model.ridge and beyond_chance and foretold.min() > 0.97:
         treatment = fit.decision.spec.treatment
         detail = (
             f"The arm of {treatment!r} is decided by {responsible(fit)}, so no like patients got "

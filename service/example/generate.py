@@ -54,9 +54,8 @@ def stress_trial(n: int, seed: int, *, second_stage: bool = False) -> pd.DataFra
             "dass_0": dass,
         }
     )
-    coached = _randomise(
-        trial.groupby(["source", "stress_level"]).ngroup().to_numpy(np.intp), random
-    )
+    strata = trial.groupby(["source", "stress_level"]).ngroup()
+    coached = _randomise(np.array(strata, dtype=np.intp), random)
     baseline = 2.0 + 0.035 * dass - 0.006 * (trial["mcs"].to_numpy() - 42)
     trial["arm"] = np.where(coached, "coaching", "website")
     trial["dass_6w"] = _counts(baseline + coached * true_blip(trial), random)

@@ -137,4 +137,4 @@ class Rule:
         """Three, and more for a variable far from zero, such as a year, where terms cancel."""
         ranges = [variable.range for variable in self.variables if variable.range]
         distance = max((abs(low) / (high - low) for low, high in ranges), default=0)
-        return 3 + int(math.log10(1 + 3 * distance))
+        return 3 + int(math.log10(1 + 10 * distance))
