@@ -1,6 +1,8 @@
 """From each patient's influence to a covariance: Σ over independent units of δ δ'."""
 
+import statistics
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -37,10 +39,20 @@ class Sandwich:
     by_unit: Array
     """Coefficients by independent units: about what leaving the unit out would change."""
     degrees_of_freedom: int
+    blips: slice
+    """Where the blips lie among the coefficients."""
 
-    @property
+    @cached_property
     def critical_value(self) -> float:
-        return float(stdtrit(self.degrees_of_freedom, 0.975))
+        """The 97.5% t quantile, on Satterthwaite's degrees of freedom for the median blip term.
+
+        A variance that rests on a few influential patients is itself uncertain.
+        """
+        freedoms = []
+        for moves in self.by_unit[self.blips]:
+            shares = moves**2 / (moves @ moves or 1)
+            freedoms.append(2 / max(shares.var() * len(shares), 2 / self.degrees_of_freedom))
+        return float(stdtrit(statistics.median(freedoms), 0.975))
 
 
 def sandwich(
@@ -63,7 +75,8 @@ def sandwich(
     covariance = by_unit @ by_unit.T
     if solution.ridged:
         covariance = _at_least(covariance, _posterior(solution))
-    return Sandwich(covariance, by_unit, max(min(int(units) - 1, matrix.n - matrix.size), 1))
+    freedom = max(min(int(units) - 1, matrix.n - matrix.size), 1)
+    return Sandwich(covariance, by_unit, freedom, slice(len(matrix.x), None))
 
 
 def _leverage(solution: Solution) -> Array:

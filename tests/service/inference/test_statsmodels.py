@@ -53,10 +53,19 @@ def test_reported_coefficients_and_hc3_errors():
     data = with_propensity("continuous", n=80).assign(x1=lambda d: 100 + 7 * d.x1)
     model = fitted(data, "continuous", **KNOWN)
     weights = np.abs(data.a - data.ps)
-    wls = sm.WLS(data.y, design(data), weights).fit(cov_type="HC3", use_t=True)
+    wls = sm.WLS(data.y, design(data), weights).fit(cov_type="HC3")
     np.testing.assert_allclose(theta(model), wls.params, rtol=1e-7)
     np.testing.assert_allclose(theta(model, "se"), wls.bse, rtol=1e-7)
-    np.testing.assert_allclose(theta(model, "ci"), wls.conf_int(), rtol=1e-7)
+    margins = np.outer(wls.bse, [-model.critical_value, model.critical_value])
+    np.testing.assert_allclose(theta(model, "ci"), wls.params.to_numpy()[:, None] + margins)
+
+
+def test_the_critical_value_grows_when_one_patient_holds_the_variance():
+    data = with_propensity("continuous", n=5000)
+    assert fitted(data, "continuous", **KNOWN).critical_value == pytest.approx(1.96, abs=0.005)
+    data.loc[0, ["x1", "y"]] = 1, 10_000
+    two_degrees = 4.303
+    assert fitted(data, "continuous", **KNOWN).critical_value == pytest.approx(two_degrees, abs=0.2)
 
 
 def test_exposure_is_a_log_offset():
@@ -102,7 +111,7 @@ def test_few_clusters_give_the_errors_of_leaving_each_out():
     left_out = [sm.WLS(d.y, design(d), np.abs(d.a - d.ps)).fit().params for d in rests]
     jackknife = np.sqrt(((np.array(left_out) - wls.fit().params.to_numpy()) ** 2).sum(axis=0))
     np.testing.assert_allclose(theta(model, "se"), jackknife, rtol=0.01)
-    assert model.critical_value == pytest.approx(2.201, abs=1e-3)
+    assert model.critical_value >= 2.2  # t with 11 degrees of freedom
 
 
 def test_imputation_fills_in_the_median_and_stores_it():
