@@ -1,0 +1,52 @@
+"""The reference pages name every spec field and code, and their Python example runs."""
+
+import ast
+import re
+from pathlib import Path
+
+import service
+
+ROOT = Path(__file__).parents[2]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def code_in(node):
+    """The code of an error that this node makes, or of a warning that it makes or yields."""
+    if isinstance(node, ast.Yield) and isinstance(node.value, ast.Tuple):
+        return node.value.elts[0]
+    if isinstance(node, ast.Call):
+        called = ast.unparse(node.func)
+        place = {
+            "Error": 0,
+            "Error.at": 1,
+            "source.refuse": 2,
+            "_refuse": 0,
+            "_warn": 0,
+            "Fault": 0,
+        }
+        for ending, at in place.items():
+            if called.endswith(ending) and len(node.args) > at + 1:
+                return node.args[at]
+        return next((keyword.value for keyword in node.keywords if keyword.arg == "code"), None)
+    return None
+
+
+def test_every_code_is_documented():
+    trees = [ast.parse(path.read_bytes()) for path in (ROOT / "service").rglob("*.py")]
+    nodes = [code_in(node) for tree in trees for node in ast.walk(tree)]
+    codes = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
+    assert {"no_overlap", "imbalance", "invalid_count", "ragged_row", "rows_dropped"} <= codes
+    pages = page("inputs.md") + page("method.md") + page("api.md")
+    assert [code for code in codes if f"`{code}`" not in pages] == []
+
+
+def test_every_spec_field_is_documented():
+    assert [name for name in service.Spec.model_fields if f"`{name}`" not in page("spec.md")] == []
+
+
+def test_the_python_example_runs(capsys):
+    exec(re.search(r"```python\n(.*?)```", page("spec.md"), re.DOTALL)[1], {})
+    assert capsys.readouterr().out.endswith("\ncoaching\n")
