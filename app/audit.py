@@ -1,8 +1,9 @@
 """The log line of each recommendation. No log level turns it off."""
 
 import os
+import random
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pydantic_core import to_json
 
@@ -12,9 +13,15 @@ from service.model import Model
 # Several processes share standard error, and a pipe keeps only writes up to this size whole.
 ATOMIC_BYTES = 4096
 
+_ids = random.Random()
 
-@dataclass(frozen=True)
-class Caller:
+
+def new_id() -> str:
+    """96 random bits. An id is no secret, so it can do without a system call."""
+    return _ids.randbytes(12).hex()
+
+
+class Caller(NamedTuple):
     key: str
     """The name of the caller's key."""
     request_id: str

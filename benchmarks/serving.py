@@ -1,6 +1,6 @@
 """The service under load, beside an empty FastAPI route on the same stack in the same run.
 
-    python -m benchmarks.serving [--seconds 5] [--rounds 3] [--database-url URL]
+    python -m benchmarks.serving [--seconds 2] [--rounds 9] [--database-url URL]
 
 It needs wrk. All traffic goes to servers that it starts on this machine. A database given to it
 must be an empty one.
@@ -32,7 +32,7 @@ SMALL_FITS = 20
 RECOMMEND = json.dumps({"model": "stress", "patient": EXAMPLE_PATIENT})
 
 
-def main(seconds: int = 5, rounds: int = 3, database_url: str = "") -> None:
+def main(seconds: int = 2, rounds: int = 9, database_url: str = "") -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         url = database_url or f"sqlite:///{folder / 'pdr.db'}"

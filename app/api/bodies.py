@@ -10,7 +10,7 @@ from typing import IO, Any
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 
 from app.api.context import context_of
 from app.problems import MalformedError, MediaTypeError
@@ -69,8 +69,16 @@ def is_multipart(request: Request) -> bool:
 
 
 async def read_json(request: Request, schema: type[Schema]) -> Schema:
-    body = b"".join([chunk async for chunk in _limited(request, "max_request_bytes")])
-    return validate(schema, parse_json(body, context_of(request).limits))
+    """A small body. Read from the ASGI messages, since generators show in /recommend's rate."""
+    context, body, more = context_of(request), b"", True
+    while more:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        body, more = body + message.get("body", b""), message.get("more_body", False)
+        if len(body) > context.settings.max_request_bytes:
+            raise _too_large(context.settings.max_request_bytes, "max_request_bytes")
+    return validate(schema, parse_json(body, context.limits))
 
 
 @asynccontextmanager
@@ -111,20 +119,20 @@ def _unsupported(detail: str) -> MediaTypeError:
 async def _limited(request: Request, *settings: str) -> AsyncGenerator[bytes, None]:
     configured = context_of(request).settings
     limit, setting = min((getattr(configured, name), name) for name in settings)
-    size = int(request.headers.get("content-length", 0))
-    if size <= limit:
-        size = 0
-        async for chunk in request.stream():
-            size += len(chunk)
-            if size > limit:
-                break
-            yield chunk
-    if size > limit:
-        remedy = "Send the rows as a file" if setting == "max_json_bytes" else "Send less"
-        detail = (
-            f"The body has more than {limit:,} bytes. {remedy}, or raise PDR_{setting.upper()}."
-        )
-        raise LimitError("upload_too_large", detail)
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise _too_large(limit, setting)
+    size = 0
+    async for chunk in request.stream():
+        size += len(chunk)
+        if size > limit:
+            raise _too_large(limit, setting)
+        yield chunk
+
+
+def _too_large(limit: int, setting: str) -> LimitError:
+    remedy = "Send the rows as a file" if setting == "max_json_bytes" else "Send less"
+    detail = f"The body has more than {limit:,} bytes. {remedy}, or raise PDR_{setting.upper()}."
+    return LimitError("upload_too_large", detail)
 
 
 def _file(form: FormData) -> Upload:

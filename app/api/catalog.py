@@ -61,6 +61,7 @@ class Catalog:
         self.reachable = True
         self._asked_at = time.monotonic()
         self._check: asyncio.Task[None] | None = None
+        self._answered = asyncio.Event()
         # Its own thread, so that uploads filling the shared pool cannot hold it up.
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._loaded: OrderedDict[str, Loaded] = OrderedDict()
@@ -69,29 +70,31 @@ class Catalog:
         """Make `snapshot` hold every change that was confirmed before now."""
         oldest = time.monotonic() - LEASE_SECONDS
         while self.reachable and self._asked_at < oldest:
-            done, _ = await asyncio.wait([self._current_check()], timeout=PATIENCE_SECONDS)
-            if not done:
-                self._set_reachable(False)
+            await self._next_answer()
 
     async def keep_fresh(self) -> None:
         """Runs even when idle, or an outage would bring back a key revoked long before it."""
         while True:
-            await self._current_check()
+            await self._next_answer()
             await asyncio.sleep(IDLE_SECONDS)
+
+    def require_database(self) -> None:
+        if not self.reachable:
+            raise database_unavailable()
 
     def find(self, ref: str, *, retired: bool = False) -> Entry:
         try:
             return self.snapshot.directory.find(ref, retired=retired)
         except NotFoundError:
-            if self.reachable:
-                raise
-            raise database_unavailable() from None
+            self.require_database()  # The model may be newer than our copy.
+            raise
 
     async def load(self, ref: str) -> Loaded:
         model_id = self.find(ref).id
         if loaded := self._loaded.get(model_id):
             self._loaded.move_to_end(model_id)
             return loaded
+        self.require_database()
         loaded = self._loaded[model_id] = await run_in_threadpool(
             lambda: Loaded.parse(self._store.models.document(model_id))
         )
@@ -102,22 +105,26 @@ class Catalog:
     def close(self) -> None:
         self._thread.shutdown(wait=False)
 
-    def _current_check(self) -> asyncio.Task[None]:
+    async def _next_answer(self) -> None:
+        """Wait for the check that is under way, or start one."""
         if self._check is None or self._check.done():
+            self._answered.clear()
             self._check = asyncio.create_task(self._ask())
-        return self._check
+        await self._answered.wait()
 
     async def _ask(self) -> None:
         loop, asked_at = asyncio.get_running_loop(), time.monotonic()
+        too_slow = loop.call_later(PATIENCE_SECONDS, self._answer, False)
         try:
             self.snapshot = await loop.run_in_executor(self._thread, self._read, self.snapshot)
         except Exception as error:
             if self.reachable and not isinstance(error, UnavailableError):
                 log_exception("catalog_failed", error)
-            self._set_reachable(False)
+            self._answer(False)
         else:
             self._asked_at = asked_at
-            self._set_reachable(True)
+            self._answer(True)
+        too_slow.cancel()
 
     def _read(self, known: Snapshot | None) -> Snapshot:
         # The revision first: a change during the other reads then causes one more reload.
@@ -127,7 +134,8 @@ class Catalog:
         keys = {key.digest: key for key in self._store.keys.all()}
         return Snapshot(revision, self._store.models.directory(), keys)
 
-    def _set_reachable(self, reachable: bool) -> None:
+    def _answer(self, reachable: bool) -> None:
         if reachable != self.reachable:
             log_reachable(reachable)
         self.reachable = reachable
+        self._answered.set()

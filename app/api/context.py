@@ -15,16 +15,22 @@ class Context:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.limits = settings.limits
-        self.store = Store(settings.database_url)
-        self.catalog = Catalog(self.store)
-        self.queue = FitQueue(self.store, settings.max_queued_jobs)
+        self._store = Store(settings.database_url)
+        self.catalog = Catalog(self._store)
+        self.queue = FitQueue(self._store, settings.max_queued_jobs)
         self.tasks = TaskPool(settings)
-        self.metrics = Metrics(self.store)
+        self.metrics = Metrics(lambda: self.store)
+
+    @property
+    def store(self) -> Store:
+        """Refuses at once in a known outage, when a query might hang rather than fail."""
+        self.catalog.require_database()
+        return self._store
 
     def close(self) -> None:
         self.tasks.close()
         self.catalog.close()
-        self.store.close()
+        self._store.close()
 
 
 def context_of(request: Request) -> Context:

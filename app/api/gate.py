@@ -5,7 +5,6 @@ The check comes before any of the body is read.
 
 import asyncio
 import re
-import secrets
 import time
 from http import HTTPMethod
 
@@ -15,7 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.api.access import NO_KEY, admit
 from app.api.context import Context
 from app.api.errors import error_response
-from app.audit import Caller
+from app.audit import Caller, new_id
 from app.logs import log, log_exception
 from app.problems import internal_error
 from models_store.errors import UnavailableError
@@ -24,7 +23,7 @@ from service.errors import ServiceError
 CLIENT_GONE = 499
 # A success on these is too frequent for a log line, or has an audit line instead.
 QUIET_ROUTES = ("/recommend", "/health", "/ready", "/metrics", "/jobs/{job_id}")
-# For a response that does not set its own.
+# For what a browser may cache or show, unless the response sets its own.
 DEFAULT_HEADERS = (
     (b"cache-control", b"no-store"),
     (b"content-security-policy", b"default-src 'none'; frame-ancestors 'none'"),
@@ -46,18 +45,16 @@ class Gate:
         started = time.perf_counter()
         context, headers = self._context, dict(scope["headers"])
         given = headers.get(b"x-request-id", b"")
-        request_id = given.decode() if _REQUEST_ID.fullmatch(given) else secrets.token_hex(12)
+        request_id = given.decode() if _REQUEST_ID.fullmatch(given) else new_id()
         key, status = NO_KEY, CLIENT_GONE
 
         async def respond(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
-                status, own = message["status"], dict(message["headers"])
-                message["headers"] = [
-                    *message["headers"],
-                    *[header for header in DEFAULT_HEADERS if header[0] not in own],
-                    (b"x-request-id", request_id.encode()),
-                ]
+                status, own = message["status"], message["headers"]
+                message["headers"] = [*own, (b"x-request-id", request_id.encode())]
+                if scope["method"] == "GET":
+                    message["headers"] += [h for h in DEFAULT_HEADERS if h[0] not in dict(own)]
             await send(message)
 
         try:

@@ -1,7 +1,7 @@
 """Prometheus metrics. Labels come from the code, never from a request."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
@@ -18,7 +18,7 @@ BUCKETS = (0.001, 0.005, 0.025, 0.05, 0.1, 0.5, 2.5, 10, 60, 600)
 
 
 class Metrics:
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Callable[[], Store]) -> None:
         self._registry = CollectorRegistry()
         self._registry.register(_StoreCollector(store))
         own: CollectorRegistry | None = self._registry
@@ -40,12 +40,13 @@ class Metrics:
 
 
 class _StoreCollector(Collector):
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Callable[[], Store]) -> None:
         self._store = store
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         try:
-            counts, workers = self._store.jobs.counts(), self._store.workers.last_beats()
+            store = self._store()
+            counts, workers = store.jobs.counts(), store.workers.last_beats()
         except UnavailableError:
             yield _database_up(False)
             return

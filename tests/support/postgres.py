@@ -5,8 +5,10 @@ import shutil
 import subprocess
 import tempfile
 import uuid
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import psutil
 import psycopg
 
 from tests.support.processes import free_port
@@ -37,6 +39,19 @@ class Cluster:
     def stop(self):
         """As in a crash: connections are cut and nothing is flushed."""
         self._run("pg_ctl", "stop", "--wait", "--timeout=180", "--mode=immediate")
+
+    @contextmanager
+    def frozen(self):
+        """Connections stay open, and nothing answers."""
+        pid = (self._folder / "data" / "postmaster.pid").read_text().split()[0]
+        postmaster = psutil.Process(int(pid))
+        with ExitStack() as thaw:
+            postmaster.suspend()
+            thaw.callback(postmaster.resume)
+            for process in postmaster.children():
+                process.suspend()
+                thaw.callback(process.resume)
+            yield
 
     def remove(self):
         self.stop()

@@ -24,7 +24,7 @@ from app.problems import Problem
 from app.processes import CHUNK_BYTES
 from app.requests import FitBody, FitForm
 from app.tasks.columns import Columns, describe_file
-from app.tasks.fit import split_body
+from app.tasks.fit import spec_of_body
 from app.validation import parse_spec, validate
 from models_store.errors import ConflictError, UnavailableError
 from models_store.jobs import ACTIVE, Job, Submission
@@ -93,6 +93,7 @@ async def describe_columns(request: Request) -> Response:
 
 async def _submit(request: Request, key: str | None) -> Job:
     context = context_of(request)
+    context.catalog.require_database()
     enqueue = partial(_enqueue, context, caller_of(request).key, key)
     if is_multipart(request):
         async with receive_form(request) as (upload, fields):
@@ -102,7 +103,7 @@ async def _submit(request: Request, key: str | None) -> Job:
             )
     async with receive_json(request) as upload:
         if upload.size <= INLINE_BYTES:
-            split_body(upload.read(), context.limits)  # A larger one is checked by the worker.
+            spec_of_body(upload.read(), context.limits)  # A larger one is checked by the worker.
         return await run_in_threadpool(enqueue, None, upload)
 
 

@@ -10,7 +10,6 @@ from app.api.context import context_of
 from app.api.openapi import problems
 from app.api.paging import Limit, Offset, Page
 from models_store.audit import AuditEvent
-from models_store.errors import database_unavailable
 
 router = APIRouter(tags=["Operations"])
 
@@ -32,8 +31,7 @@ async def health() -> Health:
 @router.get("/ready", responses=problems(503))
 async def ready(request: Request) -> Health:
     """The database answers."""
-    if not context_of(request).catalog.reachable:
-        raise database_unavailable()
+    context_of(request).catalog.require_database()
     return Health(status="ok")
 
 

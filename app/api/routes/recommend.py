@@ -1,6 +1,5 @@
 """Recommending, for one patient or many."""
 
-import secrets
 from functools import partial
 
 from anyio import from_thread
@@ -20,7 +19,7 @@ from app.api.bodies import (
 from app.api.context import Context, caller_of, context_of
 from app.api.openapi import problems, request_body
 from app.api.responses import JSON, chunked
-from app.audit import log_recommendations
+from app.audit import log_recommendations, new_id
 from app.requests import BatchBody, BatchForm, RecommendBody
 from app.tasks.batch import Batch, parse_batch, score_json, score_patients, score_upload
 from app.validation import validate
@@ -30,7 +29,6 @@ router = APIRouter(tags=["Recommending"])
 
 # A batch of up to this many is scored where it arrives, in a few milliseconds.
 INLINE_PATIENTS = 100
-ID_BYTES = 12
 
 
 class IdentifiedRecommendation(scoring.Recommendation):
@@ -54,7 +52,7 @@ async def recommend(request: Request) -> Response:
     body = await read_json(request, RecommendBody)
     scorer = (await context.catalog.load(body.model)).scorer
     answer = scorer.recommend(body.patient, stage=body.stage, allowed_arms=body.allowed_arms)
-    answer["id"] = secrets.token_hex(ID_BYTES)
+    answer["id"] = new_id()
     made = [(answer["id"], answer["recommended"])]
     log_recommendations(caller_of(request), scorer.model, body.stage, made)
     context.metrics.recommendations.inc()
@@ -71,7 +69,7 @@ async def recommend(request: Request) -> Response:
 async def recommend_batch(request: Request) -> Response:
     """Results come in order, and a bad row holds an `error` in place of a recommendation."""
     context = context_of(request)
-    batch = Batch(secrets.token_hex(ID_BYTES), caller_of(request), context.limits)
+    batch = Batch(new_id(), caller_of(request), context.limits)
     if is_multipart(request):
         async with receive_form(request) as (upload, fields):
             return await _score_file(context, batch, validate(BatchForm, fields), upload)

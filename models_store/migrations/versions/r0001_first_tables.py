@@ -73,6 +73,9 @@ def upgrade() -> None:
         sa.Column("stored_at", INSTANT, nullable=False),
         sa.Column("data", sa.LargeBinary, nullable=False),
     )
+    if op.get_bind().dialect.name == "postgresql":
+        # Compressing an upload that is read once and deleted costs more than it saves.
+        op.execute("ALTER TABLE upload_chunks ALTER COLUMN data SET STORAGE EXTERNAL")
     op.create_table(
         "workers",
         sa.Column("id", sa.Text, primary_key=True),

@@ -59,7 +59,7 @@ def test_a_body_is_refused_as_soon_as_it_is_known_to_be_too_large(sqlite_url, st
     chunk = FILE_PART + b"x" * 1000
     requests = [(route, {}) for route in JSON_ROUTES] + [("/fit", FORM), ("/columns", FORM)]
     for route, headers in requests:
-        declared = first_line_of_answer(server, route, headers | {"Content-Length": 10**12})
+        declared = first_line_of_answer(server, route, headers | {"Content-Length": 10**12}, chunk)
         chunked = first_line_of_answer(
             server,
             route,

@@ -59,14 +59,15 @@ def test_on_the_demo_the_examples_that_only_read_work_at_once(client):
 
 
 def test_schemathesis_finds_no_fault_and_no_undocumented_response(
-    database_url, open_store, start_server, example_model, tmp_path
+    postgres_url, open_store, start_server, example_model, tmp_path
 ):
-    store = open_store(database_url)
+    """On PostgreSQL, which refuses more values than SQLite does."""
+    store = open_store(postgres_url)
     key = bearer(store.keys.create("fuzzer", "analyst", "test"))["Authorization"]
     # Pinned, so that the name in the examples stays in service whatever is deleted.
     store.models.add(example_model.model_copy(update={"name": "synthetic-example"}), "test")
     store.models.set_alias("synthetic-example", "pinned", 1, "test")
-    server = start_server(database_url)
+    server = start_server(postgres_url)
     run = subprocess.run(
         [
             *(sys.executable, "-m", "schemathesis.cli", "run", f"{server.url}/openapi.json"),

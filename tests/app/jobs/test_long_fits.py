@@ -3,30 +3,24 @@
 from concurrent.futures import ThreadPoolExecutor
 
 from app.jobs.sweep import MISSED_BEATS
-from service.example import example_path
-from tests.support.api import ASYNC, job_when, post_fit, problem
+from tests.support.api import ASYNC, job_when, post_endless_fit, post_fit, problem
 from tests.support.processes import is_gone, wait_for
 
 
-def post_endless_fit(client, headers=None):
-    header, _, rows = example_path("large").read_bytes().partition(b"\n")
-    return post_fit(client, header + b"\n" + rows * 30, headers, bootstrap=2000)
-
-
 def test_a_long_fit_is_not_taken_for_dead_and_can_be_cancelled(
-    database_url, start_server, start_worker, open_store
+    postgres_url, start_server, start_worker, open_store
 ):
-    server = start_server(database_url, heartbeat_seconds=0.3)
-    store, fitting = open_store(database_url), server.fit_process()
+    server = start_server(postgres_url, heartbeat_seconds=0.3)
+    store, fitting = open_store(postgres_url), server.fit_process()
     job_id = post_endless_fit(server.client, ASYNC).json()["id"]
     wait_for(lambda: store.jobs.get(job_id).progress > 0, "progress")
 
-    other = start_worker(database_url, heartbeat_seconds=0.3)
+    other = start_worker(postgres_url, heartbeat_seconds=0.3)
     other.worker()
     (watcher,), beats = other.events("worker_started"), set()
 
     def watched_long_enough():
-        beats.add(store.workers.last_beats()[watcher["worker"]])
+        beats.add(store.workers.last_beats().get(watcher["worker"]))
         return len(beats) > 2 * MISSED_BEATS
 
     wait_for(watched_long_enough, "the other worker to sweep")

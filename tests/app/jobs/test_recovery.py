@@ -2,14 +2,14 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.support.api import ASYNC, job_when, post_fit, post_recommend, problem
+from tests.support.api import ASYNC, job_when, post_endless_fit, post_fit, post_recommend, problem
 from tests.support.processes import wait_for
 
 QUICK = {"heartbeat_seconds": 0.2}
 
 
-def running_job(client, **changes):
-    job_id = post_fit(client, headers=ASYNC, **changes).json()["id"]
+def running_job(client, post=post_fit):
+    job_id = post(client, headers=ASYNC).json()["id"]
     job_when(client, job_id, "running")
     return job_id
 
@@ -53,9 +53,8 @@ def test_another_worker_finishes_the_job_of_a_killed_one(
 
 def test_a_job_that_keeps_killing_its_worker_fails(database_url, start_server, open_store):
     server = start_server(database_url, max_job_attempts=2, **QUICK)
-    server.hold_fits()
-    # Far too long to finish between the kills.
-    job_id = running_job(server.client, bootstrap=2000, validation_folds=20)
+    job_id = running_job(server.client, post_endless_fit)
+    server.wait_for(lambda: server.events("job_started"), "the first try")
     server.worker().kill()
     server.wait_for(lambda: len(server.events("job_started")) == 2, "a second try")
     server.fit_process().kill()
@@ -89,6 +88,20 @@ def test_a_job_that_outlasts_the_shutdown_is_handed_back(sqlite_url, start_serve
     store = open_store(sqlite_url)
     assert (store.jobs.get(job_id).status, store.workers.last_beats()) == ("queued", {})
     assert_one_version(start_server(sqlite_url, max_job_attempts=1).client, store, job_id)
+
+
+def test_a_database_that_hangs_counts_as_away(
+    postgres, postgres_url, start_server, open_store, example_model
+):
+    open_store(postgres_url).models.add(example_model, "test")
+    client = start_server(postgres_url, "--fit-workers", 0).client
+    assert post_recommend(client, "stress").status_code == 200
+    with postgres.frozen():
+        wait_for(lambda: client.get("/ready").status_code == 503, "/ready to fail")
+        assert post_recommend(client, "stress").status_code == 200
+        for response in (post_fit(client), client.get("/models"), client.delete("/models/stress")):
+            problem(response, 503, "database_unavailable")
+    wait_for(lambda: client.get("/models").status_code == 200, "the service to recover")
 
 
 def test_the_service_rides_out_an_outage_of_the_database(
