@@ -1,5 +1,1 @@
-"""Tables, migrations and repositories."""
-
-from models_store.store import Store
-
-__all__ = ["Store"]
+"""Tables, migrations and repositories. `models_store.store.Store` holds them together."""

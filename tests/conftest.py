@@ -55,8 +55,8 @@ def database_url(request):
 @pytest.fixture
 def open_store():
     """Opens a migrated store, and closes it after the test."""
-    from models_store import Store
     from models_store.migrate import migrate
+    from models_store.store import Store
 
     with ExitStack() as stack:
 

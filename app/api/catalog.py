@@ -16,10 +16,10 @@ from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
 from app.logs import log_exception, log_reachable
-from models_store import Store
 from models_store.directory import Directory, Entry
 from models_store.errors import NotFoundError, UnavailableError, database_unavailable
 from models_store.keys import Key
+from models_store.store import Store
 from service.model import Model, load_model
 from service.scoring import Scorer
 

@@ -8,7 +8,7 @@ from app.api.task_pool import TaskPool
 from app.audit import Caller
 from app.jobs.queue import FitQueue
 from app.settings import Settings
-from models_store import Store
+from models_store.store import Store
 
 
 class Context:

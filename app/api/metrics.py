@@ -9,8 +9,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from models_store import Store
 from models_store.errors import UnavailableError
+from models_store.store import Store
 
 # Where several API processes pool their counts. prometheus_client reads it when first imported.
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"

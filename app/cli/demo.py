@@ -2,13 +2,12 @@
 
 import json
 
-from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
-
 from app.cli.fit import fit_file
 from app.cli.startup import local_actor
 from app.settings import Settings
-from models_store import Store
 from models_store.errors import NotFoundError, RetiredError
+from models_store.store import Store
+from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
 from service.spec import Spec
 
 

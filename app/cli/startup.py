@@ -6,9 +6,9 @@ from pydantic import ValidationError
 from sqlalchemy.exc import DBAPIError
 
 from app.settings import Settings
-from models_store import Store
 from models_store.errors import UnavailableError
 from models_store.migrate import migrate
+from models_store.store import Store
 from service.errors import InputError
 
 

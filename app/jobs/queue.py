@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer
 
-from models_store import Store
 from models_store.jobs import Job, Submission
+from models_store.store import Store
 
 APPLICATION = "pdr"
 QUEUE = "fits"

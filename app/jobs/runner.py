@@ -14,9 +14,9 @@ from app.problems import InternalError, Problem, internal_error
 from app.processes import TICK_SECONDS, Child, ChildDiedError
 from app.settings import Settings
 from app.tasks import fit
-from models_store import Store
 from models_store.errors import UnavailableError
 from models_store.jobs import Job
+from models_store.store import Store
 from service.errors import FitError, ServiceError
 from service.model import Model, load_model
 

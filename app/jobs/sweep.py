@@ -11,7 +11,7 @@ from app.jobs.runner import worker_lost
 from app.logs import log
 from app.problems import Problem
 from app.settings import Settings
-from models_store import Store
+from models_store.store import Store
 
 MISSED_BEATS = 8
 ORPHAN_AGE = timedelta(minutes=1)

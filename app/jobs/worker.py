@@ -18,8 +18,8 @@ from app.jobs.runner import Runner
 from app.jobs.sweep import Sweeper
 from app.logs import log, log_exception, log_reachable
 from app.settings import Settings
-from models_store import Store
 from models_store.errors import UnavailableError
+from models_store.store import Store
 from models_store.workers import new_worker_id
 
 POLL_SECONDS = 0.05

@@ -6,9 +6,9 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from models_store import Store
 from models_store.errors import ConflictError
 from models_store.migrate import migrate
+from models_store.store import Store
 from models_store.tables import metadata
 from service.errors import InputError
 from tests.support.processes import PATIENCE
@@ -17,7 +17,7 @@ from tests.support.processes import PATIENCE
 STARTER = """
 import sys
 from app.jobs.queue import migrate_queue
-from models_store import Store
+from models_store.store import Store
 from models_store.migrate import migrate
 store = Store(sys.argv[1])
 print(flush=True)

@@ -12,9 +12,9 @@ from contextlib import closing
 from pathlib import Path
 
 from app.jobs.queue import FitQueue, migrate_queue
-from models_store import Store
 from models_store.jobs import Submission
 from models_store.migrate import migrate
+from models_store.store import Store
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SMART_SPEC, EXAMPLE_SPEC, example_path
 from service.fitting import fit
 from service.model import FORMAT_VERSION
