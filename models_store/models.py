@@ -23,6 +23,7 @@ class ModelSummary(BaseModel):
     tailoring_variables: list[str]
     n_used: int
     stages: int
+    synthetic: bool
     aliases: list[str]
     retired: bool
 
@@ -42,7 +43,7 @@ def insert_model(
             name=model.name,
             version=model.version,
             stored_at=now(),
-            summary={**summary, "stages": len(model.decisions)},
+            summary={**summary, "stages": len(model.decisions), "synthetic": model.spec.synthetic},
             document=model.model_dump_json(),
         )
     )

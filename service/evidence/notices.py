@@ -12,10 +12,9 @@ from service.model import Stage
 from service.model.evidence import Validation
 from service.procedure.stages import StageFit
 from service.procedure.starts import FEW_EVENTS_PER_TERM
-from service.scoring.cautions import SYNTHETIC
+from service.scoring.cautions import SMALL_SAMPLE, SYNTHETIC
 from service.wording import listed
 
-_SMALL_SAMPLE = 100
 _RARE_EVENTS = 20
 _FEW_CLUSTERS = 30
 _LARGE_SHIFT = 0.6
@@ -52,7 +51,7 @@ def model_notices(trial: Trial, stages: list[Stage], validation: Validation | No
 
 
 def _size(fit: StageFit, stage: Stage) -> Found:
-    if stage.n_used < _SMALL_SAMPLE:
+    if stage.n_used < SMALL_SAMPLE:
         yield (
             "small_sample",
             f"With {stage.n_used} patients, only a very large difference in who benefits can be "

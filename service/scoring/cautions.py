@@ -9,6 +9,8 @@ from service.wording import listed, quoted
 
 Caution = dict[str, str]
 
+SMALL_SAMPLE = 100
+
 SYNTHETIC: Caution = {
     "code": "synthetic_data",
     "message": "This model was fitted to synthetic data. Do not use it for real patients.",
@@ -29,10 +31,15 @@ UNCLEAR_AFTER_SELECTION: Caution = {
 def of_model(model: Model, stage: Stage) -> list[Caution]:
     """What every patient's clinician should know about the model itself."""
     found = {SYNTHETIC["code"]: SYNTHETIC["message"]} if model.spec.synthetic else {}
-    if stage.tailoring_variables and not (model.validation and model.validation.established):
-        reason = "Validation did not show" if model.validation else "No validation was run to show"
+    if stage.tailoring_variables and model.validation and not model.validation.established:
         found["gain_not_established"] = (
-            f"{reason} that this rule does better than giving everyone the same treatment."
+            "Validation did not show that this rule does better than giving everyone the same "
+            "treatment."
+        )
+    if stage.n_used < SMALL_SAMPLE:
+        found["small_sample"] = (
+            f"The trial had {stage.n_used} patients, too few to find most differences in who "
+            "benefits. This patient's own effect may lie well outside the interval."
         )
     if stage.convergence.stabilised:
         found["estimate_stabilised"] = (

@@ -39,7 +39,7 @@ def test_every_code_is_documented():
     nodes = [code_in(node) for tree in trees for node in ast.walk(tree)]
     codes = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
     assert {"no_overlap", "imbalance", "invalid_count", "ragged_row", "rows_dropped"} <= codes
-    pages = page("inputs.md") + page("method.md") + page("api.md")
+    pages = page("inputs.md") + page("method.md")
     assert [code for code in codes if f"`{code}`" not in pages] == []
 
 

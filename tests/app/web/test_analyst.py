@@ -139,6 +139,7 @@ def test_the_form_reaches_every_spec_field(page):
         ("Candidates for tailoring", "tailoring", ["x"]),
     ]
     fill(page, {"May tailor on": "chosen", "False tailoring rate": ""})
+    fill(page, {"Origin of the data": "true"})
     fill(page, {label: value for label, _, value in chosen})
     fill(page, {"How treatment was assigned": "covariates"})
     fill(page, {"Columns that predict treatment": ["noise"]})
@@ -146,6 +147,7 @@ def test_the_form_reaches_every_spec_field(page):
     given = shown_spec(page)
     assert set(given) == set(Spec.model_fields) - {"stages"}
     assert all(given[name] == value for _, name, value in chosen)
+    assert given["synthetic"] is True
     parsed = Spec.model_validate(given)
     assert (parsed.false_tailoring_rate, parsed.missing_values) == (None, ["-99", "?"])
     assert parsed.propensity.covariates == ["noise"]

@@ -138,7 +138,7 @@ def test_stages():
     ("fitted", "expected"),
     [
         (model(validation="inconclusive"), ["gain_not_established"]),
-        (model(validation=None), ["gain_not_established"]),
+        (model(stage(n_used=50)), ["small_sample"]),
         (model(stage([], {"coaching": [-1]}, [[0.01]]), validation=None), []),
         (model(stage(convergence=documents.convergence(stabilised=True))), ["estimate_stabilised"]),
         (model(stage(convergence=documents.convergence(converged=False))), ["not_converged"]),

@@ -77,7 +77,7 @@ def test_a_file_scores_as_json_does(write, arms, better, allowed):
         if arms > 2 and answer["margin"]:
             expected["margin_low"] = answer["margin"]["ci"][0]
         assert {key: float(row[key]) for key in expected} == pytest.approx(expected)
-        codes = [warning.split()[0] for warning in row["warnings"].split("; ")]
+        codes = [warning.split()[0] for warning in row["warnings"].split("; ") if warning]
         assert sorted(codes) == sorted(warning["code"] for warning in answer["warnings"])
 
 

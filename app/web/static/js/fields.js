@@ -39,6 +39,7 @@ export function read(field) {
   if (kind === "checks") return [...field.querySelectorAll(":checked")].map((box) => box.value);
   const text = control(field).value.trim();
   if (!text) return kind === "number-or-null" ? null : undefined;
+  if (kind === "flag") return text === "true";
   if (kind === "list")
     return text
       .split(";")

@@ -57,6 +57,7 @@ function version(model) {
       { class: "version" },
       el("b", {}, `Version ${model.version}`),
       model.aliases.map((alias) => el("span", { class: "tag" }, `@${alias}`)),
+      model.synthetic && el("span", { class: "tag caution" }, "synthetic"),
       model.retired && el("span", { class: "tag caution" }, "retired"),
       el("span", { class: "hint" }, facts.join(" · ")),
     ),
