@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, TypeVar
 
+from jiter import from_json
 from pydantic import BaseModel, ValidationError
-from pydantic_core import from_json
 
 from app.problems import MalformedError
 from service.errors import InputError, Place
@@ -27,11 +27,16 @@ UNION_MEMBERS = ("str", "bool", "int", "float", "constrained-float")
 
 def parse_json(data: bytes, limits: Limits, what: str = "body") -> Any:
     """NaN and Infinity are let through, so that the field that holds one can be named."""
-    check_json_depth(data, limits)
     try:
-        return from_json(data.removeprefix(codecs.BOM_UTF8))
+        # Windows PowerShell writes UTF-16 when output is sent to a file.
+        if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            data = data.decode("utf-16").encode()
+        check_json_depth(data, limits)
+        # With a key given twice, the last value would silently win.
+        return from_json(data.removeprefix(codecs.BOM_UTF8), catch_duplicate_keys=True)
     except ValueError as error:
-        detail = f"The {what} is not valid JSON: {error}. Send UTF-8 JSON, with double quotes."
+        remedy = "Send UTF-8 JSON, with double quotes and each key once."
+        detail = f"The {what} is not valid JSON: {error}. {remedy}"
         raise MalformedError.at(what, "invalid_json", detail) from None
 
 

@@ -42,16 +42,16 @@ def _claims(design: Design, random: np.random.Generator) -> list[bool]:
     return [gain is not None and gain.ci[0] > 0, bool(model.tailoring_variables)]
 
 
-def _coverage_rows(count: int, seed: int) -> Iterator[list[object]]:
-    for design in (Design(outcome, n) for n in (1000, 200, 50) for outcome in OUTCOMES):
+def _coverage_rows(sizes: list[int], count: int, seed: int) -> Iterator[list[object]]:
+    for design in (Design(outcome, n) for n in sizes for outcome in OUTCOMES):
         results = np.array(replicate(partial(_covers, design), repr(design), count, seed))
         shares = (f"{share:.1%}" for share in np.nanmean(results, axis=0))
         refused, unvalued = np.isnan(results[:, [0, -2]]).sum(axis=0)
         yield [design.n, design.outcome, *shares, unvalued - refused, refused]
 
 
-def _null_rows(count: int, seed: int) -> Iterator[list[object]]:
-    for n, outcome in ((n, outcome) for n in (1000, 200, 50) for outcome in OUTCOMES):
+def _null_rows(sizes: list[int], count: int, seed: int) -> Iterator[list[object]]:
+    for n, outcome in ((n, outcome) for n in sizes for outcome in OUTCOMES):
         row: list[object] = [n, outcome]
         for design in (Design(outcome, n, (effect, 0)) for effect in (0.0, 0.3)):
             results = replicate(partial(_claims, design), repr(design), count, seed)
@@ -60,20 +60,15 @@ def _null_rows(count: int, seed: int) -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
-    given = parser(__doc__, replicates=400).parse_args()
+    options = parser(__doc__, replicates=400)
+    options.add_argument("--n", type=int, nargs="+", default=[1000, 200, 50])
+    options.add_argument("--no-null", action="store_true", help="skip the second table")
+    given = options.parse_args()
     probes = [f"blip at x1 = {x1}" for x1 in PROBES]
     print_table(
         ["n", "outcome", *probes, "value", "x1 found", "no value given", "refused"],
-        _coverage_rows(given.replicates, given.seed),
+        _coverage_rows(given.n, given.replicates, given.seed),
     )
-    print_table(
-        [
-            "n",
-            "outcome",
-            "no effect: gain claimed",
-            "tailors",
-            "one effect: gain claimed",
-            "tailors",
-        ],
-        _null_rows(given.replicates, given.seed),
-    )
+    if not given.no_null:
+        claims = ["no effect: gain claimed", "tailors", "one effect: gain claimed", "tailors"]
+        print_table(["n", "outcome", *claims], _null_rows(given.n, given.replicates, given.seed))

@@ -1,7 +1,6 @@
 """Scoring many patients. Row n of a batch has the recommendation id `{batch id}-{n}`."""
 
 import io
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -76,26 +75,13 @@ def score_upload(batch: Batch, form: BatchForm, document: str, file: io.BytesIO,
         stage=form.stage,
         allowed_arms=form.allowed_arms,
         limits=batch.limits,
+        batch_id=batch.id,
     )
-    arms = scored.recommended
-    ids = ["" if arm is None else f"{batch.id}-{row}" for row, arm in enumerate(arms, 1)]
-    cells = zip(_records(scored.csv), ["recommendation_id", *ids], strict=True)
-    answer = b"".join(b"%b,%b\r\n" % (record, cell.encode()) for record, cell in cells)
-    made = [(given, arm) for given, arm in zip(ids, arms, strict=True) if arm is not None]
+    arms = enumerate(scored.recommended, 1)
+    made = [(f"{batch.id}-{row}", arm) for row, arm in arms if arm is not None]
     log_recommendations(batch.caller, scorer.model, form.stage, made)
     ask(len(made))
-    return answer
-
-
-def _records(csv: bytes) -> Iterator[bytes]:
-    """Without their line ends. A line end after an odd number of quotes is inside a cell."""
-    lines, quotes = [], 0
-    for line in io.BytesIO(csv):
-        lines.append(line)
-        quotes += line.count(b'"')
-        if quotes % 2 == 0:
-            yield b"".join(lines).rstrip(b"\r\n")
-            lines.clear()
+    return scored.csv
 
 
 @lru_cache(maxsize=8)

@@ -45,8 +45,12 @@ def score_file(
     stage: int | None = None,
     allowed_arms: Sequence[Scalar] | None = None,
     limits: Limits = DEFAULT_LIMITS,
+    batch_id: str | None = None,
 ) -> ScoredFile:
-    """The file's own columns, and after them each row's recommendation or its error."""
+    """The file's own columns, and after them each row's recommendation or its error.
+
+    With a `batch_id`, the recommendation in row n gets the id `{batch_id}-{n}`.
+    """
     decision = scorer.decision(stage)
     allowed = decision.allowed(allowed_arms)
     codes = [*scorer.model.spec.missing_values, *options.missing_values]
@@ -67,6 +71,9 @@ def score_file(
     warnings = _warnings(table, decision, values, scores, single_arm=len(allowed) == 1)
     added["warnings"] = pc.if_else(failed, None, warnings)
     added["error"] = _errors(faults, table.n_rows)
+    if batch_id:
+        numbers = pa.array(np.arange(1, table.n_rows + 1), mask=failed).cast(pa.string())
+        added["recommendation_id"] = pc.binary_join_element_wise(batch_id, numbers, "-")
     own = [as_written(table.content.cells(i)) for i in range(len(table.content.headers))]
     headers = [*table.content.headers, *(_unused(name, table) for name in added)]
     return ScoredFile(write_csv(headers, [*own, *added.values()]), added["recommended"].to_pylist())

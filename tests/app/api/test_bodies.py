@@ -21,6 +21,12 @@ def test_malformed_json_is_a_problem(client, route):
     assert client.post(route, content=b"[1]").status_code == 422
 
 
+def test_a_value_given_twice_is_refused(client):
+    body = json.dumps({"model": "stress", "patient": EXAMPLE_PATIENT})
+    twice = client.post("/recommend", content=body.replace('"dass_0"', '"dass_0": 2, "dass_0"'))
+    assert "dass_0" in problem(twice, 400, "invalid_json")["detail"]
+
+
 @pytest.mark.parametrize("route", ["/fit", "/columns", "/recommend/batch"])
 def test_a_malformed_form_is_a_problem(client, route):
     no_boundary = {"Content-Type": "multipart/form-data"}

@@ -1,3 +1,5 @@
+import pytest
+
 from tests.support.api import post_import, post_recommend, problem
 
 
@@ -28,16 +30,18 @@ def test_a_retired_model_scores_nobody_but_can_still_be_exported(client, name):
     assert client.get(f"/models?name={name}").json()["models"][0]["retired"]
 
 
-def test_an_exported_model_is_imported_as_the_next_version_and_scores_the_same(client, name):
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_an_export_is_imported_as_the_next_version_and_scores_the_same(client, name, encoding):
     exported = client.get(f"/models/{name}/export")
     assert exported.headers["content-disposition"] == f'attachment; filename="{name}-1.json"'
-    imported = client.post("/models/import", content=exported.content)
+    imported = client.post("/models/import", content=exported.text.encode(encoding))
     assert imported.status_code == 201
     copy = client.get(imported.headers["location"]).json()
     assert copy["id"] != exported.json()["id"]
     assert copy == exported.json() | {"id": copy["id"], "version": 2}
     first, second = (post_recommend(client, f"{name}:{v}").json() for v in (1, 2))
     assert first["arms"] == second["arms"]
+    assert client.get("/models", params={"name": name}).json()["models"][0]["synthetic"]
 
 
 def test_a_document_that_is_newer_or_broken_is_refused_and_not_stored(client, name):
