@@ -10,6 +10,11 @@ from tests.support.processes import Command, Server
 pytest.register_assert_rewrite("tests.support.api")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """A file's bytes may hold the time, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def example_model():
     """The model of the large synthetic example, named "stress"."""
