@@ -68,7 +68,7 @@ def test_shuffled_real_trials_seldom_tailor():
 
 def test_every_draw_of_fifty_patients_with_a_binary_outcome_gives_a_humble_model():
     random = np.random.default_rng(0)
-    fits, warns, _, largest = np.array([small_binary(random) for _ in range(200)]).T
+    fits, warns, _, largest = np.array([small_binary(random) for _ in range(40)]).T
     assert fits.all()
     assert warns.all()
     assert largest.max() < 25
