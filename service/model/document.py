@@ -68,7 +68,7 @@ def load_model(document: Any) -> Model:
     """Validate parsed JSON as a model of this or an earlier format."""
     version = document.get("format_version") if isinstance(document, dict) else None
     if type(version) is not int:
-        detail = "This is not a model document: it has no `format_version`. Send an exported model."
+        detail = "`format_version` is missing or not an integer. Send a model as it was exported."
         raise InputError.at("format_version", "invalid_model", detail)
     if version > FORMAT_VERSION:
         detail = (
