@@ -59,8 +59,8 @@ def _best_cut(scores: Array, contrast: Array) -> tuple[float, int, float]:
 def zz1(cell: Cell, draw: pd.DataFrame, patients: Array) -> Learned:
     """Add the variable that most lowers the weighted error, while it falls by 5% or more."""
     contrast, x = _contrast(cell, draw), draw[cell.names].to_numpy().T
-    error = min(contrast[contrast > 0].sum(), -contrast[contrast < 0].sum())
-    slopes, cut = np.zeros(cell.p), -np.sign(contrast.sum())
+    error = float(min(contrast[contrast > 0].sum(), -contrast[contrast < 0].sum()))
+    slopes, cut = np.zeros(cell.p), -float(np.sign(contrast.sum()))
     while len(unused := np.flatnonzero(slopes == 0)):
         turns = _ANGLES if slopes.any() else _ANGLES[[0, -1]]
         rules = np.array(

@@ -52,15 +52,15 @@ def _shortage(fits: list[StageFit], folds: int) -> str | None:
         )
         raise FitError.at("validation_folds", "unsupported_combination", detail)
     # Patients whose outcome is not the commonest one: the events, or the non-events.
-    unusual = len(y) - np.unique(y, return_counts=True)[1].max()
-    smallest_arm = min(fit.candidates.matrix.given.sum(axis=1).min() for fit in fits)
+    unusual = len(y) - int(np.unique(y, return_counts=True)[1].max())
+    smallest_arm = min(int(np.bincount(fit.candidates.matrix.arm).min()) for fit in fits)
     needs = [
         (len(y), _FEWEST_ROWS, "patients"),
         (smallest_arm, max(_FEWEST_IN_ARM, folds), "patients in every arm"),
         (unusual, _FEWEST_EVENTS, "patients with other than the commonest outcome"),
         (sample.n_units, max(_FEWEST_CLUSTERS, folds), "clusters"),
     ]
-    lacking = (f"it needs {n} {what}, not {have:.0f}" for have, n, what in needs if have < n)
+    lacking = (f"it needs {n} {what}, not {have}" for have, n, what in needs if have < n)
     return next(lacking, None)
 
 
