@@ -2,7 +2,6 @@
 
 import codecs
 from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any, TypeVar
 
 from jiter import from_json
@@ -14,6 +13,7 @@ from service.limits import Limits
 from service.spec import PropensitySpec, Spec, StageSpec
 from service.tables import check_json_depth
 from service.tables.size import check_limit
+from service.values import closest
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -101,6 +101,6 @@ def _place(fault: Mapping[str, Any], schema: type[BaseModel] | None) -> Place:
 
 
 def _unknown(name: str, known: list[str]) -> str:
-    closest = get_close_matches(name[:100].lower(), known, n=1)
-    remedy = f"Did you mean `{closest[0]}`?" if closest else f"The fields are {', '.join(known)}."
+    near = closest(name, known)
+    remedy = f"Did you mean `{near[0]}`?" if near else f"The fields are {', '.join(known)}."
     return f"There is no field {name[:100]!r}. {remedy}"

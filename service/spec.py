@@ -42,9 +42,8 @@ def _refuse(code: str, field: str, message: str) -> PydanticCustomError:
 
 
 def _outside(names: list[str], allowed: list[str]) -> list[str]:
-    unmatched = [name for name in names if name not in allowed]
-    keys = set(map(label_key, allowed if unmatched else []))
-    return [name for name in unmatched if label_key(name) not in keys]
+    keys = set(map(label_key, allowed))
+    return [name for name in names if label_key(name) not in keys]
 
 
 class _Strict(BaseModel):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.model import Coefficient, Estimate, Stage, Variable
-from service.model.splines import curve
+from service.model.profiles import mean_terms, terms_along
 
 Floats = NDArray[np.float64]
 GRID_POINTS = 41
@@ -40,10 +40,7 @@ def profile(stage: Stage, variable: Variable) -> Profile:
     else:
         levels = []
         positions = np.linspace(*variable.range, GRID_POINTS)
-    values = np.tile(_mean_terms(stage), (len(positions), 1))
-    for column, term in enumerate(stage.blip_terms):
-        if term.variable == variable.name:
-            values[:, column] = _term_values(term, variable, positions)
+    values = terms_along(stage.blip_terms, variable, positions)
     return Profile(
         variable, positions, levels, {arm: _band(stage, arm, values) for arm in stage.arms[1:]}
     )
@@ -51,25 +48,13 @@ def profile(stage: Stage, variable: Variable) -> Profile:
 
 def average_blip(stage: Stage, arm: str) -> Estimate:
     """The blip with every term at its training mean."""
-    band = _band(stage, arm, _mean_terms(stage)[np.newaxis])
+    band = _band(stage, arm, mean_terms(stage.blip_terms)[np.newaxis])
     return Estimate(estimate=band.estimate[0], ci=(band.low[0], band.high[0]))
 
 
 def strength(term: Coefficient) -> float:
     """|estimate| / se, by which terms are ranked when there are too many to draw."""
     return abs(term.estimate) / term.se if term.se else 0.0
-
-
-def _mean_terms(stage: Stage) -> Floats:
-    return np.array([1.0, *(term.center for term in stage.blip_terms[1:])])
-
-
-def _term_values(term: Coefficient, variable: Variable, positions: Floats) -> Floats:
-    if term.level is not None:
-        return np.where(positions == variable.levels.index(term.level), 1.0, 0.0)
-    if term.curve is not None:
-        return curve(positions, variable.knots, term.curve)
-    return positions
 
 
 def _band(stage: Stage, arm: str, values: Floats) -> Band:

@@ -53,6 +53,10 @@ class NumberEncoding:
         x = self.read(rows)
         return (x if term.curve is None else curve(x, self.knots, term.curve) for term in terms)
 
+    def is_indicator(self, rows: Index) -> bool:
+        """Whether it is always 0 or 1 in these rows, and is both."""
+        return (self.low, self.high) == (0, 1) and bool(np.isin(self.read(rows), (0, 1)).all())
+
     @property
     def rounded_range(self) -> tuple[float, float]:
         """Rounded outwards, by at most 1% of its width, so that it quotes no patient's value."""

@@ -59,10 +59,8 @@ def _level_notices(fit: StageFit) -> Found:
     for name, encoding in fit.design.encodings.items():
         if isinstance(encoding, LevelEncoding):
             codes, levels = encoding.read(fit.rows), encoding.column.levels
-        elif (encoding.low, encoding.high) == (0, 1) and np.isin(
-            x := encoding.read(fit.rows), (0, 1)
-        ).all():
-            codes, levels = x.astype(np.intp), ("0", "1")
+        elif encoding.is_indicator(fit.rows):
+            codes, levels = encoding.read(fit.rows).astype(np.intp), ("0", "1")
         else:
             continue
         cells = cell_counts(codes, len(levels), arm)

@@ -8,7 +8,7 @@ import numpy as np
 
 from service.arrays import Array
 from service.model import Coefficient, Variable
-from service.model.splines import curve
+from service.model.profiles import mean_terms, terms_along
 from service.wording import rounded
 
 _GRID = 1025
@@ -33,7 +33,7 @@ class Rule:
 
     def sentence(self) -> str:
         if not self.variables:
-            best = self.arms[int((self.sign * self._blips(None, np.zeros(1))).argmax())]
+            best = self.arms[int(self._merits(mean_terms(self._terms)[np.newaxis]).argmax())]
             return f"No variable is worth tailoring on: give everyone {best}."
         if len(self.variables) == 1:
             return f"Recommend {self._choices(self.variables[0])}."
@@ -49,19 +49,10 @@ class Rule:
     def _terms(self) -> list[Coefficient]:
         return self.blips[0]
 
-    def _blips(self, variable: Variable | None, values: Array) -> Array:
-        """Arms by values, the other variables at their averages. A level is given by its place."""
-
-        def value(term: Coefficient) -> Array:
-            if variable is None or term.variable != variable.name:
-                return np.full(len(values), term.center if term.variable else 1.0)
-            if term.level is not None:
-                return np.equal(values, variable.levels.index(term.level)).astype(float)
-            return values if term.curve is None else curve(values, variable.knots, term.curve)
-
-        estimates = [[term.estimate for term in blip] for blip in self.blips]
-        terms = np.array([value(term) for term in self._terms])
-        return np.vstack([np.zeros(len(values)), np.array(estimates) @ terms])
+    def _merits(self, terms: Array) -> Array:
+        """Arms by rows of `terms`: the blips, signed so that the largest is the best."""
+        estimates = np.array([[term.estimate for term in blip] for blip in self.blips])
+        return self.sign * np.vstack([np.zeros(len(terms)), estimates @ terms.T])
 
     def _choices(self, variable: Variable) -> str:
         """Which arm wins where, over one variable."""
@@ -69,8 +60,8 @@ class Rule:
             places = self._ranges(variable, *variable.range)
         else:
             levels = variable.levels or ["0", "1"]
-            blips = self._blips(variable, np.arange(len(levels), dtype=float))
-            winners = (self.sign * blips).argmax(axis=0)
+            terms = terms_along(self._terms, variable, np.arange(len(levels), dtype=float))
+            winners = self._merits(terms).argmax(axis=0)
             places = list(zip(winners.tolist(), levels, strict=True))
         arms = list(dict.fromkeys(arm for arm, _ in places))
         if len(arms) == 1:
@@ -86,7 +77,7 @@ class Rule:
 
     def _ranges(self, variable: Variable, low: float, high: float) -> list[tuple[int, str]]:
         values = np.linspace(low, high, _GRID)
-        scores = self.sign * self._blips(variable, values)
+        scores = self._merits(terms_along(self._terms, variable, values))
         winners = scores.argmax(axis=0)
         changes = np.flatnonzero(np.diff(winners))
         decimals = 2 - math.floor(math.log10((high - low) or 1))

@@ -89,12 +89,11 @@ def variables(fit: StageFit) -> list[Variable]:
 def _variable(encoding: Encoding, fit: StageFit) -> Variable:
     name = encoding.column.name
     if isinstance(encoding, NumberEncoding):
-        spans_unit = (encoding.low, encoding.high) == (0, 1)
         return Variable(
             name=name,
             kind="number",
             range=encoding.rounded_range,
-            indicator=spans_unit and bool(np.isin(encoding.read(fit.rows), (0, 1)).all()),
+            indicator=encoding.is_indicator(fit.rows),
             knots=encoding.knots,
             fill=encoding.fill,
         )
