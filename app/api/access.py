@@ -1,30 +1,28 @@
-"""Who may call what. A route that is not listed here needs an analyst's key."""
+"""Who may call what: the role that a route states, against the caller's key."""
 
 import ipaddress
 import re
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Mapping, Sequence
 
+from starlette.routing import BaseRoute, Match
 from starlette.types import Scope
 
 from app.problems import ForbiddenError, UnauthorizedError
+from app.roles import LeastRole, least_role
 from app.settings import Settings
-from models_store.keys import Key, Role, digest
+from models_store.keys import Key, digest
 
 NO_KEY = "(no key)"
 
-_PUBLIC = re.compile(r"(GET|HEAD) /(|docs|openapi\.json|static/.*|favicon\.ico|health|ready)")
-_CLINICIAN = re.compile(
-    r"POST /recommend(/batch)?|GET /metrics|GET /models(/[^/]+(/(schema|report|export))?)?"
-)
 _HOST = re.compile(r"(?:\[(?P<v6>[^\]]+)\]|(?P<name>[^:]+))(?::[0-9]+)?")
 
 
-def least_role(method: str, path: str) -> Role | Literal["anyone"]:
-    route = f"{method} {path}"
-    if _CLINICIAN.fullmatch(route):
-        return "clinician"
-    return "anyone" if _PUBLIC.fullmatch(route) else "analyst"
+def needed_role(routes: Sequence[BaseRoute], scope: Scope) -> LeastRole | None:
+    """That of the route which will answer. Only an analyst learns that there is no such route."""
+    for route in routes:
+        if route.matches(scope)[0] is Match.FULL:
+            return least_role(route)
+    return "analyst"
 
 
 def is_loopback(host: str) -> bool:
@@ -36,13 +34,18 @@ def is_loopback(host: str) -> bool:
 
 
 def admit(
-    scope: Scope, headers: Mapping[bytes, bytes], keys: Mapping[str, Key], settings: Settings
+    needed: LeastRole | None,
+    scope: Scope,
+    headers: Mapping[bytes, bytes],
+    keys: Mapping[str, Key],
+    settings: Settings,
 ) -> str:
     """Give the name of the caller's key, or refuse the request."""
+    if needed is None:
+        raise ForbiddenError("route_closed", "This route states no role, so nobody may call it.")
     if not keys:
         _check_local(scope, headers, settings)
         return NO_KEY
-    needed = least_role(scope["method"], scope["path"])
     if needed == "anyone":
         return NO_KEY
     key = _authenticate(headers.get(b"authorization", b"").decode("latin-1"), keys)

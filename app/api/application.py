@@ -15,14 +15,14 @@ from app.api.cors import Cors
 from app.api.errors import install_error_handlers
 from app.api.gate import Gate
 from app.api.openapi import DESCRIPTION, install_openapi
-from app.api.routes import aliases, fit, jobs, models, operations, recommend
+from app.api.routes import aliases, columns, fit, jobs, models, operations, recommend
 from app.api.shortcut import Shortcut
 from app.logs import configure_logging
 from app.processes import exit_with_parent
 from app.settings import Settings
 
 # In the order of the OpenAPI document, where the example of /fit must come first.
-ROUTES = (fit, jobs, recommend, models, aliases, operations)
+ROUTES = (fit, columns, jobs, recommend, models, aliases, operations)
 
 
 def create_app(context: Context) -> FastAPI:
@@ -52,8 +52,7 @@ def create_app(context: Context) -> FastAPI:
     install_openapi(app, demo=context.settings.demo)
     # Each wraps those before it.
     busiest = next(r for r in app.routes if isinstance(r, APIRoute) and r.path == "/recommend")
-    app.add_middleware(Shortcut, route=busiest)
-    app.add_middleware(Gate, context=context)
+    app.add_middleware(Gate, context=context, routes=app.routes, shortcut=Shortcut(busiest))
     if context.settings.cors_origins:
         app.add_middleware(Cors, origins=context.settings.cors_origins)
     return app

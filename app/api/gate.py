@@ -6,14 +6,17 @@ The check comes before any of the body is read.
 import asyncio
 import re
 import time
+from collections.abc import Sequence
 from http import HTTPMethod
 
 from starlette.requests import ClientDisconnect
+from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.access import NO_KEY, admit
+from app.api.access import NO_KEY, admit, needed_role
 from app.api.context import Context
 from app.api.errors import error_response
+from app.api.shortcut import Shortcut
 from app.audit import Caller, new_id
 from app.logs import log, log_exception
 from app.problems import internal_error
@@ -35,8 +38,12 @@ _REQUEST_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, context: Context) -> None:
+    def __init__(
+        self, app: ASGIApp, context: Context, routes: Sequence[BaseRoute], shortcut: Shortcut
+    ) -> None:
         self._app = app
+        self._routes = routes
+        self._shortcut = shortcut
         self._context = context
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -47,6 +54,7 @@ class Gate:
         given = headers.get(b"x-request-id", b"")
         request_id = given.decode() if _REQUEST_ID.fullmatch(given) else new_id()
         key, status = NO_KEY, CLIENT_GONE
+        app: ASGIApp
 
         async def respond(message: Message) -> None:
             nonlocal status
@@ -59,9 +67,13 @@ class Gate:
 
         try:
             await context.catalog.refresh()
-            key = admit(scope, headers, context.catalog.snapshot.keys, context.settings)
+            if self._shortcut.takes(scope):
+                app, needed = self._shortcut, self._shortcut.role
+            else:
+                app, needed = self._app, needed_role(self._routes, scope)
+            key = admit(needed, scope, headers, context.catalog.snapshot.keys, context.settings)
             scope["pdr.context"], scope["pdr.caller"] = context, Caller(key, request_id)
-            await self._app(scope, receive, respond)
+            await app(scope, receive, respond)
         except ClientDisconnect:
             pass
         except (Exception, asyncio.CancelledError) as error:

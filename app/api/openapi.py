@@ -10,13 +10,15 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
+from starlette.routing import Route
 
 from app.api import examples
-from app.api.access import least_role
 from app.api.responses import JSON
 from app.problems import MEDIA_TYPE, Problem
+from app.roles import least_role, requires
 from service.model import MultiStageModel, SingleStageModel
 
 ModelDocument = SingleStageModel | MultiStageModel
@@ -55,7 +57,10 @@ def request_body(
 
 def install_openapi(app: FastAPI, *, demo: bool) -> None:
     generate: Callable[[], Json] = app.openapi
-    app.openapi = cache(lambda: _complete(generate(), demo))  # type: ignore[method-assign]
+    for route in app.routes:
+        if isinstance(route, Route) and route.path == app.openapi_url:
+            requires("anyone")(route.endpoint)
+    app.openapi = cache(lambda: _complete(app, generate(), demo))  # type: ignore[method-assign]
 
 
 def _problem(status: int) -> Json:
@@ -73,7 +78,7 @@ def _form_schema(form: type[BaseModel]) -> Json:
     return schema | {"properties": properties, "required": ["file", *schema.get("required", [])]}
 
 
-def _complete(document: Json, demo: bool) -> Json:
+def _complete(app: FastAPI, document: Json, demo: bool) -> Json:
     _, bodies = models_json_schema(
         [(schema, "validation") for schema in _body_schemas], ref_template=REF
     )
@@ -82,16 +87,22 @@ def _complete(document: Json, demo: bool) -> Json:
         "schemas": {name: s for name, s in schemas.items() if not name.endswith("ValidationError")},
         "securitySchemes": {"key": {"type": "http", "scheme": "bearer"}},
     }
+    roles = {
+        (route.path, method.lower()): least_role(route)
+        for route in app.routes
+        if isinstance(route, APIRoute)
+        for method in route.methods or ()
+    }
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
-            role = least_role(method.upper(), path)
+            role = roles[path, method]
             _add_refusals(operation, role)
             if demo and role == "clinician":
                 operations[method] = examples.for_demo(operation)
     return document
 
 
-def _add_refusals(operation: Json, role: str) -> None:
+def _add_refusals(operation: Json, role: str | None) -> None:
     """Add what `Gate` may answer, and put a problem in place of FastAPI's own 422."""
     statuses = [403, *([422] if "422" in operation["responses"] else [])]
     if role != "anyone":

@@ -8,18 +8,21 @@ registered as usual, for the OpenAPI document and for requests with another meth
 from fastapi.routing import APIRoute
 from starlette.requests import Request
 from starlette.responses import Response
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import Receive, Scope, Send
+
+from app.roles import least_role
 
 
 class Shortcut:
-    def __init__(self, app: ASGIApp, route: APIRoute) -> None:
-        self._app = app
+    def __init__(self, route: APIRoute) -> None:
+        self.role = least_role(route)
         self._route = route
         self._methods = route.methods or set()
 
+    def takes(self, scope: Scope) -> bool:
+        return scope["path"] == self._route.path and scope["method"] in self._methods
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("path") != self._route.path or scope.get("method") not in self._methods:
-            return await self._app(scope, receive, send)
         scope["route"] = self._route
         response: Response = await self._route.endpoint(Request(scope, receive))
-        return await response(scope, receive, send)
+        await response(scope, receive, send)

@@ -10,6 +10,7 @@ from starlette.responses import Response
 from starlette.types import Scope
 
 from app.report import STYLE_SOURCE
+from app.roles import requires
 from service.example import EXAMPLE_SMART_SPEC, EXAMPLE_SPEC, example_path
 from service.spec import Family, LinkName, MethodName, PenaltyName, Spec
 
@@ -41,6 +42,7 @@ _EXAMPLES = {
 _router = APIRouter(include_in_schema=False)
 
 
+@requires("anyone")
 class _Assets(StaticFiles):
     """Checked on every load, so that a browser never mixes the scripts of two releases."""
 
@@ -52,12 +54,13 @@ class _Assets(StaticFiles):
 
 def install(app: FastAPI) -> None:
     """Add `/`, `/docs` and `/static`. Make the app with `docs_url=None` and `redoc_url=None`."""
-    app.include_router(_router)
+    app.router.routes.extend(_router.routes)
     app.mount("/static/swagger", _Assets(packages=[("fastapi_offline", "static")]))
     app.mount("/static", _Assets(packages=[("app.web", "static")]))
 
 
 @_router.get("/")
+@requires("anyone")
 def home() -> HTMLResponse:
     return _page(
         "index.html",
@@ -71,11 +74,13 @@ def home() -> HTMLResponse:
 
 
 @_router.get("/docs")
+@requires("anyone")
 def docs() -> HTMLResponse:
     return _page("docs.html")
 
 
 @_router.get("/static/example/{name}")
+@requires("anyone")
 def example(name: str) -> FileResponse:
     for path in _EXAMPLES:
         if path.name == name:

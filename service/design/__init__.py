@@ -1,1 +1,1 @@
-"""From a table to a checked trial, and from a trial to design matrices."""
+"""A trial's covariates become matrices, and its patients are dealt into folds."""

@@ -6,13 +6,13 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
 from service.arrays import Array, Index
-from service.design.trial import Sample, Trial
 from service.errors import FitError
 from service.limits import Limits
 from service.model.evidence import Bootstrap, percentile_interval
 from service.procedure.coefficients import blip_reporting
 from service.procedure.running import Progress, numerics
 from service.procedure.stages import StageFit, fit_stages
+from service.trial.trial import Sample, Trial
 
 _PROJECTION_ROWS = 5000
 

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.special import ndtri
 
-from service.design.trial import Trial
 from service.estimation.ridge import events
 from service.evidence.covariate_notices import Found, covariate_notices
 from service.evidence.diagnostics import effective_size, inverse_probability_weight
@@ -13,6 +12,7 @@ from service.model.evidence import Validation
 from service.procedure.stages import StageFit
 from service.procedure.starts import FEW_EVENTS_PER_TERM
 from service.scoring.cautions import SMALL_SAMPLE, SYNTHETIC
+from service.trial.trial import Trial
 from service.wording import listed
 
 _RARE_EVENTS = 20

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.arrays import Array, Index
-from service.design.trial import Sample
 from service.evidence.means import Moments
 from service.evidence.outcome_model import correction, outcome_variance
 from service.procedure.assignment import FittedAssignment
 from service.procedure.stages import StageFit
+from service.trial.trial import Sample
 
 # A fitted propensity is raised to this before it divides a residual.
 LEAST_PROPENSITY = 0.01

@@ -9,9 +9,6 @@ from uuid import uuid4
 
 import numpy as np
 
-from service.design.prepare import prepare
-from service.design.source import Source
-from service.design.trial import Trial
 from service.errors import FitError
 from service.evidence.bootstrap import bootstrap
 from service.evidence.diagnostics import diagnose
@@ -27,6 +24,9 @@ from service.procedure.running import Progress, numerics, part_of
 from service.procedure.stages import fit_stages
 from service.spec import Spec
 from service.tables import Table, table_from_frame
+from service.trial.prepare import prepare
+from service.trial.reader import TableReader
+from service.trial.trial import Trial
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -44,7 +44,7 @@ def fit(
     table = data if isinstance(data, Table) else table_from_frame(data, spec, limits=limits)
     try:
         with numerics():
-            return _fit(Source(table), spec, limits, progress or (lambda share, step: None))
+            return _fit(TableReader(table), spec, limits, progress or (lambda share, step: None))
     except np.linalg.LinAlgError:
         raise FitError(
             "no_solution",
@@ -53,9 +53,9 @@ def fit(
         ) from None
 
 
-def _fit(source: Source, spec: Spec, limits: Limits, progress: Progress) -> Model:
+def _fit(reader: TableReader, spec: Spec, limits: Limits, progress: Progress) -> Model:
     progress(0.0, "Checking the data")
-    trial = prepare(source, spec, limits)
+    trial = prepare(reader, spec, limits)
     fitted, validated = np.cumsum([2, spec.validation_folds]) / (
         2 + spec.validation_folds + spec.bootstrap
     )
@@ -66,9 +66,9 @@ def _fit(source: Source, spec: Spec, limits: Limits, progress: Progress) -> Mode
     validation, calibrations = validate(fits, limits, part_of(progress, fitted, validated))
     bootstraps = bootstrap(fits, limits, part_of(progress, validated, 1.0))
 
-    stages, notices = [], [*source.table.notices, *source.notices]
+    stages, notices = [], [*reader.table.notices, *reader.notices]
     for number, stage_fit in enumerate(fits):
-        diagnostics = diagnose(stage_fit, source.table.row_number, calibrations[number])
+        diagnostics = diagnose(stage_fit, reader.table.row_number, calibrations[number])
         stages.append(stage := describe_stage(stage_fit, diagnostics, bootstraps[number]))
         prefix = f"Stage {number + 1}: " if spec.stages else ""
         found = stage_notices(stage_fit, stage)

@@ -5,6 +5,8 @@ from typing import Literal, Self
 from pydantic import BaseModel, ConfigDict, model_validator
 
 Interval = tuple[float, float]
+Severity = Literal["high", "medium", "low"]
+"""High changes what the reader should do; medium is worth a check; low is for the record."""
 
 
 class Part(BaseModel):
@@ -26,6 +28,7 @@ class Notice(Part):
 
     code: str
     message: str
+    severity: Severity = "medium"
 
 
 class Variable(Part):

@@ -8,7 +8,6 @@ import numpy as np
 from service.arrays import Array, Index
 from service.design.build import Roles, build_design
 from service.design.design import Design
-from service.design.trial import Decision, Sample, Trial
 from service.errors import FitError
 from service.estimation.equation import Equation, State
 from service.estimation.links import LINKS, bounded_exp
@@ -23,12 +22,13 @@ from service.procedure.methods import METHODS
 from service.selection.path import Search
 from service.selection.penalties import PENALTIES
 from service.selection.units import Units
+from service.trial.trial import Sample, Trial, TrialStage
 
 
 @dataclass(frozen=True)
 class StageFit:
     trial: Trial
-    decision: Decision
+    decision: TrialStage
     positions: Index
     """The sample's patients who were randomised at this stage, sorted by arm."""
     rows: Index
@@ -130,7 +130,7 @@ def _step_back(future: _Future, fit: StageFit) -> _Future:
 
 
 def _fit_stage(
-    trial: Trial, decision: Decision, sample: Sample, future: _Future, limits: Limits
+    trial: Trial, decision: TrialStage, sample: Sample, future: _Future, limits: Limits
 ) -> StageFit:
     spec, method, n_arms = trial.spec, METHODS[trial.spec.method], len(decision.arms.labels)
     given = decision.arms.given[sample.rows]
@@ -186,13 +186,13 @@ def _fit_stage(
     return StageFit(trial, decision, positions, rows, design, assignment, method.run(problem))
 
 
-def _among(decision: Decision, names: list[str]) -> frozenset[str]:
+def _among(decision: TrialStage, names: list[str]) -> frozenset[str]:
     """These names, as the stage's covariates spell them."""
     keys = set(map(label_key, names))
     return frozenset(c.name for c in decision.covariates if keys and label_key(c.name) in keys)
 
 
-def _check_fittable(decision: Decision, arm: Index, y: Array) -> None:
+def _check_fittable(decision: TrialStage, arm: Index, y: Array) -> None:
     """A fold, a resample or a later stage can lack what the whole trial has."""
     treatment = decision.spec.treatment
     if np.bincount(arm, minlength=len(decision.arms.labels)).min() < 2:

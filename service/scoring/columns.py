@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.scoring.arithmetic import LARGEST_BLIP, LARGEST_EXPONENT
-from service.scoring.decision import Decision
+from service.scoring.stage_scorer import StageScorer
 
 Floats = NDArray[np.float64]
 Scores = dict[str, NDArray[Any]]
@@ -17,9 +17,9 @@ _BLOCK_ROWS = 8192
 
 
 def score_columns(
-    decision: Decision, values: Mapping[str, Floats], rows: int, allowed: list[int]
+    decision: StageScorer, values: Mapping[str, Floats], rows: int, allowed: list[int]
 ) -> Scores:
-    """The figures of `Decision.answer`, with arms as their numbers.
+    """The figures of `StageScorer.answer`, with arms as their numbers.
 
     `values` has every tailoring variable. `scored` is false where the result is absurdly large.
     """
@@ -32,7 +32,7 @@ def score_columns(
 
 
 def _score(
-    decision: Decision, values: dict[str, Floats], one: Floats, allowed: list[int]
+    decision: StageScorer, values: dict[str, Floats], one: Floats, allowed: list[int]
 ) -> Scores:
     arithmetic, critical = decision.arithmetic, decision.stage.critical_value
     terms = arithmetic.blip_terms.of(values, one)
@@ -79,5 +79,5 @@ def _score(
     return scores
 
 
-def _effect(decision: Decision, blip: Floats) -> Floats:
+def _effect(decision: StageScorer, blip: Floats) -> Floats:
     return blip if decision.link == "identity" else np.exp(np.minimum(blip, LARGEST_EXPONENT))

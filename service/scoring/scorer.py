@@ -6,7 +6,7 @@ from typing import Any
 from service.errors import InputError
 from service.labels import Scalar
 from service.model import Model, MultiStageModel
-from service.scoring.decision import Answer, Decision
+from service.scoring.stage_scorer import Answer, StageScorer
 
 
 class Scorer:
@@ -14,9 +14,9 @@ class Scorer:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._decisions = [Decision(model, index) for index in range(len(model.decisions))]
+        self._decisions = [StageScorer(model, index) for index in range(len(model.decisions))]
 
-    def decision(self, stage: int | None) -> Decision:
+    def decision(self, stage: int | None) -> StageScorer:
         return self._decisions[stage_index(self.model, stage)]
 
     def recommend(

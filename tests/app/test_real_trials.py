@@ -6,7 +6,7 @@ import json
 import pandas as pd
 import pytest
 
-from benchmarks.real_data import REAL_TRIALS, load
+from tests.support.real_data import REAL_TRIALS, load
 
 
 def fit_and_score(client, data, spec, **options):

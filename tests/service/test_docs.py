@@ -13,6 +13,10 @@ def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
+def manual():
+    return "".join(page(path.name) for path in (ROOT / "docs").glob("*.md"))
+
+
 def code_in(node):
     """The code of an error that this node makes, or of a warning that it makes or yields."""
     if isinstance(node, ast.Yield) and isinstance(node.value, ast.Tuple):
@@ -22,8 +26,8 @@ def code_in(node):
         place = {
             "Error": 0,
             "Error.at": 1,
-            "source.refuse": 2,
-            "_refuse": 0,
+            "reader.refuse": 2,
+            "refuse": 0,
             "_warn": 0,
             "Fault": 0,
         }
@@ -39,12 +43,12 @@ def test_every_code_is_documented():
     nodes = [code_in(node) for tree in trees for node in ast.walk(tree)]
     codes = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
     assert {"no_overlap", "imbalance", "invalid_count", "ragged_row", "rows_dropped"} <= codes
-    pages = page("inputs.md") + page("method.md")
+    pages = manual()
     assert [code for code in codes if f"`{code}`" not in pages] == []
 
 
 def test_every_spec_field_is_documented():
-    assert [name for name in service.Spec.model_fields if f"`{name}`" not in page("spec.md")] == []
+    assert [name for name in service.Spec.model_fields if f"`{name}`" not in manual()] == []
 
 
 def test_the_python_example_runs(capsys):

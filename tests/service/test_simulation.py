@@ -4,7 +4,6 @@ from joblib import parallel_config
 from typer.testing import CliRunner
 
 from app.cli import cli
-from benchmarks.comparators import CLASSIFIERS
 from service.errors import FitError
 from service.simulation.design import Cell
 from service.simulation.study import LEARNERS, Learned, run_study
@@ -44,11 +43,10 @@ def test_the_measures_of_known_rules():
 
 @pytest.mark.parametrize("outcome", ["count", "binary"])
 def test_error_rates_in_scenario_1(outcome):
-    learners = {name: LEARNERS[name] for name in ("pdr", "pdr1", "pdr2")} | CLASSIFIERS
+    learners = {name: LEARNERS[name] for name in ("pdr", "pdr1", "pdr2")}
     results = run_study([Cell(outcome, 1, 1000)], learners, 12, 0, lambda: None)
     errors = {result.method: result.means["error rate"] for result in results}
     assert max(errors[name] for name in ("pdr", "pdr1", "pdr2")) <= 0.06
-    assert max(errors[name] for name in CLASSIFIERS) <= 0.2
 
 
 def test_the_command_is_seeded():

@@ -5,11 +5,11 @@ import pandas as pd
 from scipy.special import expit, softmax
 
 from service import Spec, fit, recommend
-from service.design.prepare import prepare
-from service.design.source import Source
 from service.limits import DEFAULT_LIMITS
 from service.procedure.stages import fit_stages
 from service.tables import table_from_frame
+from service.trial.prepare import prepare
+from service.trial.reader import TableReader
 
 NUMBERS = ["x1", "x2", "x3"]
 FAMILY_LINKS = [
@@ -55,7 +55,7 @@ def fitted(data, family="count", **changes):
 
 def stage_fits(data, family="count", **changes):
     checked = Spec.model_validate(spec(family, **changes))
-    prepared = prepare(Source(table_from_frame(data)), checked, DEFAULT_LIMITS)
+    prepared = prepare(TableReader(table_from_frame(data)), checked, DEFAULT_LIMITS)
     return fit_stages(prepared, prepared.sample, DEFAULT_LIMITS)
 
 

@@ -12,6 +12,7 @@ from app.api.catalog import settle
 from app.api.context import caller_of, context_of
 from app.api.openapi import problems, request_body
 from app.requests import AliasBody
+from app.roles import requires
 from service.spec import NAME_PATTERN
 
 router = APIRouter(tags=["Models"])
@@ -36,6 +37,7 @@ class Alias(BaseModel):
     responses=problems(400, 404, 410, 413),
     openapi_extra=request_body(AliasBody, example={"version": 1}),
 )
+@requires("analyst")
 async def set_alias(request: Request, name: Name, alias: AliasName) -> Alias:
     """Promote a version, or roll back to one."""
     body = await read_json(request, AliasBody)
@@ -46,6 +48,7 @@ async def set_alias(request: Request, name: Name, alias: AliasName) -> Alias:
 
 
 @router.delete("/models/{name}/aliases/{alias}", status_code=204, responses=problems(404))
+@requires("analyst")
 async def remove_alias(request: Request, name: Name, alias: AliasName) -> None:
     """Apps that pin the alias get a 404 from then on."""
     models, actor = context_of(request).store.models, caller_of(request).key

@@ -18,17 +18,16 @@ from app.api.catalog import settle
 from app.api.context import Context, caller_of, context_of
 from app.api.errors import problem_response
 from app.api.openapi import ModelDocument, problems, request_body
-from app.api.responses import JSON, chunked, created
+from app.api.responses import JSON, created
 from app.api.routes.jobs import JobView, view
 from app.problems import Problem
 from app.processes import CHUNK_BYTES
 from app.requests import FitBody, FitForm
-from app.tasks.columns import Columns, describe_file
+from app.roles import requires
 from app.tasks.fit import spec_of_body
 from app.validation import parse_spec, validate
 from models_store.errors import ConflictError, UnavailableError
 from models_store.jobs import ACTIVE, Job, Submission
-from service.spec import ReadOptions
 
 router = APIRouter(tags=["Fitting"])
 
@@ -50,6 +49,7 @@ _RESPOND_ASYNC = re.compile(r"(^|,)\s*respond-async\s*($|[,;])", re.IGNORECASE)
     },
     openapi_extra=request_body(FitBody, example=examples.fit(), form=FitForm),
 )
+@requires("analyst")
 async def fit(
     request: Request,
     prefer: Annotated[str, Header(description="`respond-async` answers 202 at once.")] = "",
@@ -75,20 +75,6 @@ async def fit(
         # The error may quote the data, and nobody can ask for it again.
         await run_in_threadpool(context.store.jobs.forget, job.id)
     return problem_response(Problem.model_validate(job.error))
-
-
-@router.post(
-    "/columns",
-    response_model=Columns,
-    responses=problems(400, 413, 415, 422),
-    openapi_extra=request_body(form=ReadOptions),
-)
-async def describe_columns(request: Request) -> Response:
-    """The columns of a file as a fit would read them. Nothing is stored."""
-    context = context_of(request)
-    async with receive_form(request) as (upload, fields):
-        task = partial(describe_file, validate(ReadOptions, fields), context.limits)
-        return chunked(await context.tasks.run(task, upload.chunks()), JSON)
 
 
 async def _submit(request: Request, key: str | None) -> Job:

@@ -8,6 +8,7 @@ from app.api.catalog import settle
 from app.api.context import context_of
 from app.api.openapi import problems
 from app.problems import Problem
+from app.roles import requires
 from models_store.jobs import Job, Status
 
 router = APIRouter(tags=["Fitting"])
@@ -41,12 +42,14 @@ async def view(job: Job) -> JobView:
 
 
 @router.get("/jobs/{job_id}", responses=problems(404))
+@requires("analyst")
 async def get_job(request: Request, job_id: str) -> JobView:
     """A failed job is kept for an hour and any other for a day, unless configured otherwise."""
     return await view(await run_in_threadpool(context_of(request).store.jobs.get, job_id))
 
 
 @router.delete("/jobs/{job_id}", responses=problems(404, 409))
+@requires("analyst")
 async def cancel_job(request: Request, job_id: str) -> JobView:
     """Stop the fit and delete its upload. No model is stored."""
     return await view(await run_in_threadpool(context_of(request).store.jobs.cancel, job_id))

@@ -14,6 +14,7 @@ from app.api.context import caller_of, context_of
 from app.api.openapi import ModelDocument, problems, request_body
 from app.api.paging import Limit, Offset, Page
 from app.api.responses import JSON, chunked, created
+from app.roles import requires
 from app.tasks.documents import check_document, render_document
 from models_store.models import ModelSummary
 from service.model import MultiStageModel, SingleStageModel, load_model
@@ -37,6 +38,7 @@ class ModelPage(Page):
 
 
 @router.get("/models")
+@requires("clinician")
 def list_models(
     request: Request,
     limit: Limit = 50,
@@ -56,6 +58,7 @@ def list_models(
     responses=problems(400, 413, 422),
     openapi_extra=request_body(SingleStageModel, MultiStageModel),
 )
+@requires("analyst")
 async def import_model(request: Request) -> Response:
     """Store an exported document as the next version of its name, with a new id."""
     context = context_of(request)
@@ -73,12 +76,14 @@ async def import_model(request: Request) -> Response:
 
 
 @router.get("/models/{ref}", response_model=ModelDocument, responses=problems(404, 410))
+@requires("clinician")
 async def get_model(request: Request, ref: Ref) -> Response:
     loaded = await context_of(request).catalog.load(ref)
     return Response(loaded.document, media_type=JSON)
 
 
 @router.get("/models/{ref}/schema", responses=problems(404, 410))
+@requires("clinician")
 async def get_patient_schema(
     request: Request,
     ref: Ref,
@@ -94,6 +99,7 @@ async def get_patient_schema(
     response_class=Response,
     responses={200: {"content": {"text/html": {}}}, **problems(404, 410)},
 )
+@requires("clinician")
 async def get_report(request: Request, ref: Ref) -> Response:
     """One self-contained page that holds aggregates only."""
     context = context_of(request)
@@ -103,6 +109,7 @@ async def get_report(request: Request, ref: Ref) -> Response:
 
 
 @router.get("/models/{ref}/export", response_model=ModelDocument, responses=problems(404))
+@requires("clinician")
 def export_model(request: Request, ref: Ref) -> Response:
     """The document, as a download. This is also how a retired model is read."""
     context = context_of(request)
@@ -112,6 +119,7 @@ def export_model(request: Request, ref: Ref) -> Response:
 
 
 @router.delete("/models/{ref}", status_code=204, responses=problems(404, 409, 410))
+@requires("analyst")
 async def retire_model(request: Request, ref: Annotated[str, Path(description=REF_FORMS)]) -> None:
     """Take one version out of service. Its record stays, and its number is never used again."""
     await run_in_threadpool(context_of(request).store.models.retire, ref, caller_of(request).key)

@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from app.api.context import context_of
 from app.api.openapi import problems
 from app.api.paging import Limit, Offset, Page
+from app.roles import requires
 from models_store.audit import AuditEvent
 
 router = APIRouter(tags=["Operations"])
@@ -23,12 +24,14 @@ class AuditPage(Page):
 
 
 @router.get("/health")
+@requires("anyone")
 async def health() -> Health:
     """The process is alive, whether or not the database is."""
     return Health(status="ok")
 
 
 @router.get("/ready", responses=problems(503))
+@requires("anyone")
 async def ready(request: Request) -> Health:
     """The database answers."""
     context_of(request).catalog.require_database()
@@ -36,12 +39,14 @@ async def ready(request: Request) -> Health:
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+@requires("clinician")
 def metrics(request: Request) -> Response:
     """Prometheus metrics, summed over the processes of this `pdr serve`."""
     return Response(context_of(request).metrics.render(), media_type=CONTENT_TYPE_LATEST)
 
 
 @router.get("/audit")
+@requires("analyst")
 def list_audit_events(request: Request, limit: Limit = 50, offset: Offset = 0) -> AuditPage:
     """Fits, imports, retirements and changes to aliases and keys, newest first."""
     events, total = context_of(request).store.audit.page(limit, offset)

@@ -21,6 +21,7 @@ from app.api.openapi import problems, request_body
 from app.api.responses import JSON, chunked
 from app.audit import log_recommendations, new_id
 from app.requests import BatchBody, BatchForm, RecommendBody
+from app.roles import requires
 from app.tasks.batch import Batch, parse_batch, score_json, score_patients, score_upload
 from app.validation import validate
 from service import scoring
@@ -46,6 +47,7 @@ class BatchResults(BaseModel):
     responses=problems(400, 404, 410, 413, 422),
     openapi_extra=request_body(RecommendBody, example=examples.recommend()),
 )
+@requires("clinician")
 async def recommend(request: Request) -> Response:
     """The better arm for one patient, how sure that is, and why."""
     context = context_of(request)
@@ -66,6 +68,7 @@ async def recommend(request: Request) -> Response:
     responses={200: {"content": {"text/csv": {}}}, **problems(400, 404, 410, 413, 415, 422)},
     openapi_extra=request_body(BatchBody, example=examples.batch(), form=BatchForm),
 )
+@requires("clinician")
 async def recommend_batch(request: Request) -> Response:
     """Results come in order, and a bad row holds an `error` in place of a recommendation."""
     context = context_of(request)

@@ -5,6 +5,8 @@ from starlette.testclient import TestClient
 
 from app.api.application import create_app
 from app.api.context import Context
+from app.api.routes.recommend import recommend
+from app.roles import least_role
 from app.settings import Settings
 from models_store.keys import digest
 from tests.support.api import bearer, post_import, post_recommend, problem
@@ -64,12 +66,21 @@ def test_every_route_against_every_role(store, sqlite_url, start_server):
         assert operations[route].get("x-least-role", "anyone") == role
 
 
-def test_a_new_route_needs_an_analyst_until_it_is_listed(store, local_app):
-    clinician = bearer(store.keys.create("ward", "clinician", "test"))
+def test_every_route_and_mount_states_a_role(store, local_app):
+    assert [route for route in local_app().app.routes if least_role(route) is None] == []
+
+
+@pytest.mark.parametrize("keyed", [False, True])
+def test_a_route_that_states_no_role_is_closed_to_everyone(store, local_app, keyed):
+    analyst = bearer(store.keys.create("ann", "analyst", "test")) if keyed else {}
     client = local_app()
     client.app.add_api_route("/models/{ref}/rows", lambda ref: [])
-    problem(client.get("/models/stress/rows"), 401, "key_required")
-    problem(client.get("/models/stress/rows", headers=clinician), 403, "forbidden")
+    problem(client.get("/models/stress/rows", headers=analyst), 403, "route_closed")
+
+
+def test_the_fast_path_is_closed_if_its_route_states_no_role(store, local_app, monkeypatch):
+    monkeypatch.delattr(recommend, "pdr_least_role")
+    problem(post_recommend(local_app(), "stress"), 403, "route_closed")
 
 
 def test_the_pages_are_open_and_carry_a_policy(store, local_app):

@@ -2,8 +2,8 @@
 
 import pytest
 
-from benchmarks.real_data import REAL_TRIALS, load
 from service import fit, recommend
+from tests.support.real_data import REAL_TRIALS, load
 
 # The rows used; then for each patient, covariates in the spec's order, the blip and its error.
 # fmt: off

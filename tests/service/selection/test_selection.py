@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from benchmarks.hard_cases import small_binary, tailors_on_noise, wide
-from benchmarks.real_data import REAL_TRIALS
 from service.design.folds import assign_folds
 from service.selection.refits import robust_dispersion
+from tests.support.hard_cases import small_binary, tailors_on_noise, wide
+from tests.support.real_data import REAL_TRIALS
 from tests.support.trials import codes, fitted, stage_fits, trial
 
 

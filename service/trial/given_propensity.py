@@ -3,11 +3,11 @@
 import numpy as np
 
 from service.arrays import Array, Index
-from service.design.arms import Arms
-from service.design.source import Source
 from service.errors import InputError
 from service.labels import label_key
 from service.tables.columns import CategoryColumn, Column, NumberColumn
+from service.trial.arms import Arms
+from service.trial.reader import TableReader
 from service.wording import listed
 
 
@@ -33,7 +33,7 @@ def known_probabilities(probability: float | dict[str, float], arms: Arms) -> Ar
 
 
 def column_probabilities(
-    source: Source, column: NumberColumn, rows: Index, arms: Arms, covariates: list[Column]
+    reader: TableReader, column: NumberColumn, rows: Index, arms: Arms, covariates: list[Column]
 ) -> Array:
     if len(arms.labels) > 2:
         detail = (
@@ -50,7 +50,7 @@ def column_probabilities(
         if code >= 0 and not outside.all()
     ]
     where = f" (it does not where {listed(strata)})" if strata else ""
-    source.refuse(
+    reader.refuse(
         column,
         rows[outside],
         "invalid_propensity",

@@ -6,18 +6,18 @@ from uuid import uuid4
 import numpy as np
 
 from service.arrays import Array, Index, Mask
-from service.design.arms import dose_arms, labelled_arms
-from service.design.assignment import column_probabilities, known_probabilities
-from service.design.missing import Need, usable_rows
-from service.design.outcome import positive_values, read_outcome
-from service.design.source import Source
-from service.design.trial import Decision, Sample, Trial
 from service.errors import FitError
 from service.labels import label_key
 from service.limits import Limits
 from service.model import Notice
 from service.spec import PropensitySpec, Spec, StageSpec
 from service.tables.columns import CategoryColumn, Column, NumberColumn
+from service.trial.arms import dose_arms, labelled_arms
+from service.trial.given_propensity import column_probabilities, known_probabilities
+from service.trial.missing import Need, usable_rows
+from service.trial.outcome import positive_values, read_outcome
+from service.trial.reader import TableReader
+from service.trial.trial import Sample, Trial, TrialStage
 
 FEWEST_ROWS = 10
 FEWEST_CLUSTERS = 4
@@ -43,56 +43,56 @@ class _StageColumns:
         ]
 
 
-def prepare(source: Source, spec: Spec, limits: Limits) -> Trial:
-    read = source.labels if spec.family == "binary" else source.numbers
+def prepare(reader: TableReader, spec: Spec, limits: Limits) -> Trial:
+    read = reader.labels if spec.family == "binary" else reader.numbers
     outcome = read(spec.outcome, "outcome")
-    stages = [_read_stage(source, spec, index) for index in range(len(spec.decisions))]
-    exposure = source.numbers(spec.exposure, "exposure") if spec.exposure else None
-    weights = source.numbers(spec.weights, "weights") if spec.weights else None
-    cluster = source.labels(spec.cluster, "cluster") if spec.cluster else None
+    stages = [_read_stage(reader, spec, index) for index in range(len(spec.decisions))]
+    exposure = reader.numbers(spec.exposure, "exposure") if spec.exposure else None
+    weights = reader.numbers(spec.weights, "weights") if spec.weights else None
+    cluster = reader.labels(spec.cluster, "cluster") if spec.cluster else None
 
     needs = [Need(column) for column in (outcome, exposure, weights, cluster) if column]
-    usable = usable_rows(source, needs + [n for stage in stages for n in stage.needs], spec)
+    usable = usable_rows(reader, needs + [n for stage in stages for n in stage.needs], spec)
     if weights and (unweighted := usable & (weights.values == 0)).any():
         message = f"{np.count_nonzero(unweighted)} rows with a weight of zero were left out."
-        source.notices.append(Notice(code="zero_weights", message=message))
+        reader.notices.append(Notice(code="zero_weights", message=message))
         usable &= ~unweighted
     rows = np.flatnonzero(usable)
     clusters = cluster.codes.astype(np.intp) if cluster else None
     _check_size(rows, clusters, "")
 
-    y, event = read_outcome(source, outcome, rows, spec)
+    y, event = read_outcome(reader, outcome, rows, spec)
     decisions = []
     for stage in stages:
         members = rows if stage.randomised is None else rows[stage.randomised[rows]]
         _check_size(members, clusters, f" with a value of {stage.spec.treatment!r}")
-        decisions.append(_decide(source, stage, members, spec, limits))
+        decisions.append(_decide(reader, stage, members, spec, limits))
     ones = np.ones(len(y))
     return Trial(
         spec=_filled(spec, event, decisions),
         y=y,
-        exposure=positive_values(source, exposure, rows, "exposure") if exposure else ones,
-        weight=positive_values(source, weights, rows, "weights") if weights else ones,
+        exposure=positive_values(reader, exposure, rows, "exposure") if exposure else ones,
+        weight=positive_values(reader, weights, rows, "weights") if weights else ones,
         decisions=decisions,
         sample=Sample.of(rows, None if clusters is None else clusters[rows]),
     )
 
 
-def _read_stage(source: Source, spec: Spec, index: int) -> _StageColumns:
+def _read_stage(reader: TableReader, spec: Spec, index: int) -> _StageColumns:
     stage = spec.decisions[index]
     earlier = {label_key(s.treatment): at for at, s in enumerate(spec.decisions[:index])}
     coded = set(map(label_key, spec.categorical)) | earlier.keys()
 
     def read(name: str, field: str) -> Column:
         key = label_key(name)
-        column = source.column(name, field, "category" if key in coded else "auto")
+        column = reader.column(name, field, "category" if key in coded else "auto")
         # At any stage after the first, an empty treatment is a fact and not a gap.
         if earlier.get(key, 0) > 0 and isinstance(column, CategoryColumn) and column.missing.any():
             codes = np.where(column.missing, len(column.levels), column.codes).astype(np.int32)
             return CategoryColumn(name, codes, (*column.levels, NOT_RANDOMISED))
         return column
 
-    treatment = (source.numbers if spec.dose_bins else source.labels)(stage.treatment, "treatment")
+    treatment = (reader.numbers if spec.dose_bins else reader.labels)(stage.treatment, "treatment")
     covariates = {name: read(name, "covariates") for name in stage.covariates}
     propensity = stage.propensity or PropensitySpec(covariates=stage.covariates)
     return _StageColumns(
@@ -104,29 +104,29 @@ def _read_stage(source: Source, spec: Spec, index: int) -> _StageColumns:
             for name in dict.fromkeys(propensity.covariates or [])
         ],
         propensity_column=(
-            source.numbers(propensity.column, "propensity") if propensity.column else None
+            reader.numbers(propensity.column, "propensity") if propensity.column else None
         ),
         randomised=~treatment.missing if index else None,
     )
 
 
 def _decide(
-    source: Source, stage: _StageColumns, rows: Index, spec: Spec, limits: Limits
-) -> Decision:
+    reader: TableReader, stage: _StageColumns, rows: Index, spec: Spec, limits: Limits
+) -> TrialStage:
     given = stage.spec
     if isinstance(stage.treatment, NumberColumn):
-        arms = dose_arms(source, stage.treatment, rows, given.control, spec.dose_bins or 0)
+        arms = dose_arms(reader, stage.treatment, rows, given.control, spec.dose_bins or 0)
     else:
         coded = label_key(given.treatment) in map(label_key, spec.categorical)
-        arms = labelled_arms(source, stage.treatment, rows, given.control, limits, coded=coded)
+        arms = labelled_arms(reader, stage.treatment, rows, given.control, limits, coded=coded)
     propensity: list[Column] | Array = stage.propensity_covariates
     if column := stage.propensity_column:
-        propensity = column_probabilities(source, column, rows, arms, stage.covariates)
+        propensity = column_probabilities(reader, column, rows, arms, stage.covariates)
     elif given.propensity and given.propensity.probability is not None:
         propensity = known_probabilities(given.propensity.probability, arms)
     tailoring = given.covariates if given.tailoring is None else given.tailoring
     filled = given.model_copy(update={"control": arms.labels[0], "tailoring": tailoring})
-    return Decision(filled, arms, stage.covariates, propensity)
+    return TrialStage(filled, arms, stage.covariates, propensity)
 
 
 def _check_size(rows: Index, clusters: Index | None, which: str) -> None:
@@ -144,7 +144,7 @@ def _check_size(rows: Index, clusters: Index | None, which: str) -> None:
         raise FitError.at("cluster", "too_few_clusters", detail)
 
 
-def _filled(spec: Spec, event: str | None, decisions: list[Decision]) -> Spec:
+def _filled(spec: Spec, event: str | None, decisions: list[TrialStage]) -> Spec:
     name = spec.name or f"model-{uuid4().hex[:8]}"
     staged = {"stages": [d.spec for d in decisions]} if spec.stages else dict(decisions[0].spec)
     return spec.model_copy(update={"name": name, "event": event, "link": spec.link_name, **staged})

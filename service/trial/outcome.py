@@ -3,17 +3,17 @@
 import numpy as np
 
 from service.arrays import Array, Index
-from service.design.source import Source
 from service.errors import FitError, InputError
 from service.labels import label_key
 from service.model import Notice
 from service.spec import Spec
 from service.tables.columns import CategoryColumn, Column, NumberColumn
+from service.trial.reader import TableReader
 from service.wording import listed
 
 
 def read_outcome(
-    source: Source, column: Column, rows: Index, spec: Spec
+    reader: TableReader, column: Column, rows: Index, spec: Spec
 ) -> tuple[Array, str | None]:
     """The outcome as numbers, and the label of the event if it is binary."""
     y = column.codes if isinstance(column, CategoryColumn) else column.values
@@ -24,15 +24,15 @@ def read_outcome(
         )
         raise FitError.at(column.name, "constant_outcome", detail)
     if isinstance(column, CategoryColumn):
-        event = _event(source, column, rows, spec.event)
+        event = _event(reader, column, rows, spec.event)
         return (column.codes == event).astype(float), column.levels[event]
     if spec.family == "count":
-        _check_counts(source, column, rows)
+        _check_counts(reader, column, rows)
     return column.values, None
 
 
-def positive_values(source: Source, column: NumberColumn, rows: Index, field: str) -> Array:
-    source.refuse(
+def positive_values(reader: TableReader, column: NumberColumn, rows: Index, field: str) -> Array:
+    reader.refuse(
         column,
         rows[column.values[rows] <= 0],
         f"invalid_{field}",
@@ -42,12 +42,12 @@ def positive_values(source: Source, column: NumberColumn, rows: Index, field: st
     return column.values
 
 
-def _event(source: Source, column: CategoryColumn, rows: Index, event: str | None) -> int:
+def _event(reader: TableReader, column: CategoryColumn, rows: Index, event: str | None) -> int:
     counts = np.bincount(column.codes[rows])
     present = {label_key(column.levels[code]): int(code) for code in np.flatnonzero(counts)}
     labels = listed([column.levels[code] for code in present.values()])
     if len(present) > 2:
-        source.refuse(
+        reader.refuse(
             column,
             rows[~np.isin(column.codes[rows], np.argsort(-counts, kind="stable")[:2])],
             "outcome_not_binary",
@@ -67,9 +67,9 @@ def _event(source: Source, column: CategoryColumn, rows: Index, event: str | Non
     return present[found.pop()]
 
 
-def _check_counts(source: Source, column: NumberColumn, rows: Index) -> None:
+def _check_counts(reader: TableReader, column: NumberColumn, rows: Index) -> None:
     y = column.values[rows]
-    source.refuse(
+    reader.refuse(
         column,
         rows[(y < 0) | (y != np.round(y))],
         "invalid_count",
@@ -82,8 +82,8 @@ def _check_counts(source: Source, column: NumberColumn, rows: Index) -> None:
     remedy = "Check that value; if it is a code for unknown, list it in `missing_values`."
     if y[largest] > 20 * (others + 1):
         fault = "has one count over 20 times the sum of all the others, which would decide the fit"
-        source.refuse(column, rows[[largest]], "extreme_count", fault, remedy)
+        reader.refuse(column, rows[[largest]], "extreme_count", fault, remedy)
     if y[largest] > 20 * (np.partition(y, -2)[-2] + 1):
-        row = source.table.row_number(int(rows[largest]))
+        row = reader.table.row_number(int(rows[largest]))
         message = f"The count in row {row} of {column.name!r} is over 20 times any other. {remedy}"
-        source.notices.append(Notice(code="extreme_count", message=message))
+        reader.notices.append(Notice(code="extreme_count", message=message))

@@ -18,7 +18,7 @@ _LARGEST = 1e60
 
 
 @dataclass(frozen=True)
-class Source:
+class TableReader:
     table: "Table"
     notices: list[Notice] = field(default_factory=list)
 

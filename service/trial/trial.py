@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.arrays import Array, Index
-from service.design.arms import Arms
 from service.spec import Spec, StageSpec
 from service.tables.columns import Column, NumberColumn
+from service.trial.arms import Arms
 
 
 @dataclass(frozen=True)
-class Decision:
+class TrialStage:
     """One stage's columns."""
 
     spec: StageSpec
@@ -52,7 +52,7 @@ class Trial:
     y: Array
     exposure: Array
     weight: Array
-    decisions: list[Decision]
+    decisions: list[TrialStage]
     sample: Sample
     """The usable rows."""
 

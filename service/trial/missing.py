@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.arrays import Mask
-from service.design.source import Source
 from service.errors import InputError, Place
 from service.model import Notice
 from service.spec import Spec
 from service.tables.columns import Column
+from service.trial.reader import TableReader
 
 
 @dataclass(frozen=True)
@@ -22,9 +22,9 @@ class Need:
     imputable: bool = False
 
 
-def usable_rows(source: Source, needs: list[Need], spec: Spec) -> Mask:
+def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
     gaps: dict[str, Mask] = {}
-    usable = np.ones(source.table.n_rows, dtype=bool)
+    usable = np.ones(reader.table.n_rows, dtype=bool)
     for need in needs:
         name, gap = need.column.name, need.column.missing
         if not gap.any():
@@ -39,20 +39,20 @@ def usable_rows(source: Source, needs: list[Need], spec: Spec) -> Mask:
             if not (need.imputable and spec.missing == "impute"):
                 usable &= ~gap
     if gaps and spec.missing == "error":
-        raise _error(source, gaps)
+        raise _error(reader, gaps)
     if not usable.all():
         message = (
             f"{np.count_nonzero(~usable)} of {len(usable)} rows were dropped for missing values: "
             f"{_counts(gaps, ~usable)}. If the gaps depend on the outcome, the rule is biased; "
             "find out why they are there."
         )
-        source.notices.append(Notice(code="rows_dropped", message=message))
+        reader.notices.append(Notice(code="rows_dropped", message=message))
     if filled := _counts(gaps, usable):
         message = (
             f"Gaps were filled with the median or the commonest level: {filled}. The intervals "
             "do not allow for that; compare with `missing: drop`."
         )
-        source.notices.append(Notice(code="values_imputed", message=message))
+        reader.notices.append(Notice(code="values_imputed", message=message))
     return usable
 
 
@@ -61,12 +61,12 @@ def _counts(gaps: dict[str, Mask], among: Mask) -> str:
     return ", ".join(f"{count} in {name!r}" for name, count in counts.items() if count)
 
 
-def _error(source: Source, gaps: dict[str, Mask]) -> InputError:
+def _error(reader: TableReader, gaps: dict[str, Mask]) -> InputError:
     places = [
         Place(
             name,
             f"{np.count_nonzero(gap)} missing; the first is in this row.",
-            source.table.row_number(int(gap.argmax())),
+            reader.table.row_number(int(gap.argmax())),
         )
         for name, gap in gaps.items()
     ]

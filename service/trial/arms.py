@@ -6,12 +6,12 @@ from itertools import pairwise
 import numpy as np
 
 from service.arrays import Array, Index
-from service.design.source import Source
 from service.errors import FitError, InputError, LimitError
 from service.labels import label_key
 from service.limits import Limits
 from service.model import DoseBin, Notice
 from service.tables.columns import CategoryColumn, NumberColumn
+from service.trial.reader import TableReader
 from service.wording import listed, rounded
 
 FEWEST_IN_ARM = 3
@@ -28,7 +28,7 @@ class Arms:
 
 
 def labelled_arms(
-    source: Source,
+    reader: TableReader,
     column: CategoryColumn,
     rows: Index,
     control: str | None,
@@ -51,18 +51,18 @@ def labelled_arms(
             f"{limits.max_arms}. Check the column, merge arms, or raise PDR_MAX_ARMS."
         )
         raise LimitError.at(column.name, "too_many_arms", detail)
-    _check_sizes(source, column, rows, counts)
+    _check_sizes(reader, column, rows, counts)
     if control is None:
-        control = _default_control(source, column.name, labels)
+        control = _default_control(reader, column.name, labels)
     return _control_first(column, labels, control)
 
 
 def dose_arms(
-    source: Source, column: NumberColumn, rows: Index, control: str | None, bins: int
+    reader: TableReader, column: NumberColumn, rows: Index, control: str | None, bins: int
 ) -> Arms:
     """Cut at the quantiles. Zero gets its own bin if it could be an arm alone."""
     dose = column.values[rows]
-    source.refuse(
+    reader.refuse(
         column,
         rows[dose < 0],
         "invalid_dose",
@@ -80,9 +80,9 @@ def dose_arms(
             f"Tied doses in {column.name!r} allow only {len(labels)} bins, not {bins}. "
             "Check that the ranges in `doses` are ones a clinician could prescribe."
         )
-        source.notices.append(Notice(code="fewer_dose_bins", message=message))
+        reader.notices.append(Notice(code="fewer_dose_bins", message=message))
     binned = CategoryColumn(column.name, codes, tuple(labels))
-    _check_sizes(source, binned, rows, np.bincount(codes[rows]))
+    _check_sizes(reader, binned, rows, np.bincount(codes[rows]))
     holding = (
         label
         for label, d in zip(labels, doses, strict=True)
@@ -113,7 +113,7 @@ def _dose_labels(doses: list[DoseBin]) -> list[str]:
     return [" to ".join(dict.fromkeys(pair)) for pair in ends]
 
 
-def _check_sizes(source: Source, column: CategoryColumn, rows: Index, counts: Index) -> None:
+def _check_sizes(reader: TableReader, column: CategoryColumn, rows: Index, counts: Index) -> None:
     if np.count_nonzero(counts) < 2:
         held = listed([column.levels[code] for code in np.flatnonzero(counts)]) or "nothing"
         detail = (
@@ -121,7 +121,7 @@ def _check_sizes(source: Source, column: CategoryColumn, rows: Index, counts: In
             f"{held}. Add the other arm's patients, or name another column."
         )
         raise FitError.at(column.name, "single_arm", detail)
-    source.refuse(
+    reader.refuse(
         column,
         rows[counts[column.codes[rows]] < FEWEST_IN_ARM],
         "arm_too_small",
@@ -130,7 +130,7 @@ def _check_sizes(source: Source, column: CategoryColumn, rows: Index, counts: In
     )
 
 
-def _default_control(source: Source, name: str, labels: list[str]) -> str:
+def _default_control(reader: TableReader, name: str, labels: list[str]) -> str:
     evident = [label for label in labels if label_key(label) in _EVIDENT_CONTROLS]
     control = (evident or labels)[0]
     if len(evident) != 1:
@@ -138,7 +138,7 @@ def _default_control(source: Source, name: str, labels: list[str]) -> str:
             f"No arm of {name!r} is evidently the control, so {control!r} was taken as it. "
             "Every blip is against this arm; set `control` to choose another."
         )
-        source.notices.append(Notice(code="control_assumed", message=message))
+        reader.notices.append(Notice(code="control_assumed", message=message))
     return control
 
 

@@ -4,11 +4,11 @@ import io
 import numpy as np
 import pytest
 
+from service.batch.files import score_file
 from service.errors import InputError, LimitError
 from service.limits import Limits
 from service.scoring import Scorer
 from service.spec import ReadOptions
-from service.tables.batch import score_file
 from tests.service.scoring import documents
 from tests.service.tables import writers
 

@@ -8,18 +8,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from service.batch.csv_writer import as_written, write_csv
+from service.batch.patient_columns import read_variable
 from service.labels import Scalar
 from service.limits import DEFAULT_LIMITS, Limits
 from service.scoring import Scorer, cautions
 from service.scoring.columns import Scores, score_columns
-from service.scoring.decision import Decision
 from service.scoring.fields import Fault, field_for
 from service.scoring.patients import too_extreme
+from service.scoring.stage_scorer import StageScorer
 from service.spec import ReadOptions
 from service.tables.cells import Floats, Mask
 from service.tables.content import Request
-from service.tables.csv_writer import as_written, write_csv
-from service.tables.patient_columns import read_variable
 from service.tables.reading import NO_OPTIONS, read_file
 from service.tables.source import Source
 from service.tables.table import Table
@@ -80,7 +80,7 @@ def score_file(
 
 
 def _read_patients(
-    table: Table, decision: Decision, missing: MissingCodes
+    table: Table, decision: StageScorer, missing: MissingCodes
 ) -> tuple[dict[str, Floats], dict[int, list[Fault]]]:
     values, faults = {}, defaultdict(list)
     for variable in decision.stage.variables:
@@ -97,7 +97,9 @@ def _read_patients(
     return values, faults
 
 
-def _results(decision: Decision, scores: Scores, failed: Mask, measure: str) -> dict[str, pa.Array]:
+def _results(
+    decision: StageScorer, scores: Scores, failed: Mask, measure: str
+) -> dict[str, pa.Array]:
     stage = decision.stage
 
     def by_arm(key: str, values: Sequence[object]) -> pa.Array:
@@ -122,7 +124,7 @@ def _results(decision: Decision, scores: Scores, failed: Mask, measure: str) -> 
 
 
 def _warnings(
-    table: Table, decision: Decision, values: dict[str, Floats], scores: Scores, single_arm: bool
+    table: Table, decision: StageScorer, values: dict[str, Floats], scores: Scores, single_arm: bool
 ) -> pa.Array:
     """Each row's warning codes, with the variable where one is about a variable."""
     flags: dict[str, Mask] = {}

@@ -15,7 +15,7 @@ from service.wording import listed, quoted
 Answer = dict[str, Any]
 
 
-class Decision:
+class StageScorer:
     def __init__(self, model: Model, index: int) -> None:
         self.stage = stage = model.decisions[index]
         self.reader = PatientReader(model, stage)

@@ -1,104 +1,24 @@
-"""What an analyst asks for. Every check that needs no data is made here."""
+"""The whole spec. Every check that needs no data is made here."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    ConfigDict,
-    Field,
-    StrictBool,
-    StrictFloat,
-    StrictInt,
-    model_validator,
-)
-from pydantic_core import PydanticCustomError
+from pydantic import Field, model_validator
 
-from service.labels import label_key, label_text
+from service.labels import label_key
+from service.spec.base import NAME_PATTERN, ColumnName, Label, Probability, outside, refuse
+from service.spec.reading import ReadOptions
+from service.spec.stages import PropensitySpec, StageSpec
 
 Family = Literal["count", "binary", "continuous"]
 LinkName = Literal["log", "logit", "identity"]
 MethodName = Literal["pdr", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
 PenaltyName = Literal["adaptive-lasso", "lasso", "scad"]
 
-NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 LINKS_BY_FAMILY: dict[Family, tuple[LinkName, ...]] = {
     "count": ("log",),
     "binary": ("logit", "log", "identity"),
     "continuous": ("identity",),
 }
-
-ColumnName = Annotated[str, Field(min_length=1, max_length=500)]
-Probability = Annotated[float, Field(gt=0, lt=1)]
-if TYPE_CHECKING:
-    Label = str
-else:  # given as text, a number or a boolean, and held as text
-    Label = Annotated[str | StrictBool | StrictInt | StrictFloat, AfterValidator(label_text)]
-
-
-def _refuse(code: str, field: str, message: str) -> PydanticCustomError:
-    """The error's type is its stable code, and its context names the spec field."""
-    return PydanticCustomError(code, "{message}", {"field": field, "message": message})
-
-
-def _outside(names: list[str], allowed: list[str]) -> list[str]:
-    keys = set(map(label_key, allowed))
-    return [name for name in names if label_key(name) not in keys]
-
-
-class _Strict(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
-    )
-
-
-class ReadOptions(_Strict):
-    """How to read a file, where its content leaves that open."""
-
-    sheet: str | None = None
-    """The Excel sheet to read. Default: the first with the named columns."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark, needed where `1,234` could be read both ways."""
-    encoding: str | None = None
-    """The text encoding, such as `cp1250`, needed where the file does not show it."""
-    missing_values: list[Label] = []
-    """Further codes that mean missing, such as -99."""
-
-
-class PropensitySpec(_Strict):
-    """How treatment was assigned. Give exactly one field."""
-
-    covariates: list[ColumnName] | None = None
-    """Fit a logistic model on these columns."""
-    probability: Probability | dict[str, Probability] | None = None
-    """The known chance of the non-control arm, or of each arm by label."""
-    column: ColumnName | None = None
-    """A column that holds each patient's chance of the non-control arm."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if sum(v is not None for v in (self.covariates, self.probability, self.column)) != 1:
-            message = "Give exactly one of `covariates`, `probability` and `column`."
-            raise _refuse("invalid_spec", "propensity", message)
-        return self
-
-    @property
-    def columns(self) -> list[str]:
-        return [self.column] if self.column else self.covariates or []
-
-
-class StageSpec(_Strict):
-    """One treatment decision."""
-
-    treatment: ColumnName
-    covariates: list[ColumnName]
-    control: Label | None = None
-    tailoring: list[ColumnName] | None = None
-    propensity: PropensitySpec | None = None
-
-    @property
-    def predictors(self) -> list[str]:
-        return [*self.covariates, *(self.propensity.columns if self.propensity else [])]
 
 
 class Spec(ReadOptions):
@@ -187,9 +107,9 @@ class Spec(ReadOptions):
             ("splines", covariates),
             ("categorical", self.columns),
         ):
-            if stray := _outside(getattr(self, field), allowed):
+            if stray := outside(getattr(self, field), allowed):
                 message = f"`{field}` lists {stray[0]!r}. Add it to `covariates`, or remove it."
-                raise _refuse("invalid_spec", field, message)
+                raise refuse("invalid_spec", field, message)
         return self
 
     def _check_shape(self) -> None:
@@ -197,12 +117,12 @@ class Spec(ReadOptions):
             given = getattr(self, field) is not None
             if self.stages and given:
                 message = f"With `stages`, give `{field}` inside each stage."
-                raise _refuse("invalid_spec", field, message)
+                raise refuse("invalid_spec", field, message)
             if not self.stages and not given and StageSpec.model_fields[field].is_required():
-                raise _refuse("invalid_spec", field, f"`{field}` is required, or give `stages`.")
+                raise refuse("invalid_spec", field, f"`{field}` is required, or give `stages`.")
         if self.validation_folds == 1:
             message = "`validation_folds` must be 2 or more, or 0 to skip validation."
-            raise _refuse("invalid_spec", "validation_folds", message)
+            raise refuse("invalid_spec", "validation_folds", message)
 
     def _check_combinations(self) -> None:
         links = LINKS_BY_FAMILY[self.family]
@@ -224,14 +144,14 @@ class Spec(ReadOptions):
         }
         for field, message in unsupported.items():
             if message:
-                raise _refuse("unsupported_combination", field, message)
+                raise refuse("unsupported_combination", field, message)
 
     def _check_roles(self, stage: StageSpec, later: list[StageSpec]) -> None:
         roles = {label_key(s.treatment): "a later stage's treatment" for s in later}
         roles[label_key(self.outcome)] = "the outcome"
         if role := roles.get(label_key(stage.treatment)):
             message = f"{stage.treatment!r} is both the treatment and {role}. Name another column."
-            raise _refuse("column_role_conflict", "treatment", message)
+            raise refuse("column_role_conflict", "treatment", message)
         roles[label_key(stage.treatment)] = "the treatment"
         for name in stage.predictors:
             if role := roles.get(label_key(name)):
@@ -240,11 +160,11 @@ class Spec(ReadOptions):
                     f"{name!r} is {role}, so it is not known before the decision. "
                     f"Remove it from `{field}`."
                 )
-                raise _refuse("column_role_conflict", field, message)
+                raise refuse("column_role_conflict", field, message)
         keys = [label_key(name) for name in stage.covariates]
         if len(set(keys)) < len(keys):
             twice = next(name for name in stage.covariates if keys.count(label_key(name)) > 1)
-            raise _refuse("invalid_spec", "covariates", f"{twice!r} is listed twice. List it once.")
-        if stray := _outside(stage.tailoring or [], stage.covariates):
+            raise refuse("invalid_spec", "covariates", f"{twice!r} is listed twice. List it once.")
+        if stray := outside(stage.tailoring or [], stage.covariates):
             message = f"`tailoring` lists {stray[0]!r}. Add it to `covariates`, or remove it."
-            raise _refuse("invalid_spec", "tailoring", message)
+            raise refuse("invalid_spec", "tailoring", message)

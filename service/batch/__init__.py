@@ -1,0 +1,1 @@
+"""A model and a file of patients give a file of recommendations."""

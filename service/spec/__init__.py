@@ -1,0 +1,19 @@
+"""What an analyst asks for."""
+
+from service.spec.base import NAME_PATTERN, Label
+from service.spec.fit import Family, LinkName, MethodName, PenaltyName, Spec
+from service.spec.reading import ReadOptions
+from service.spec.stages import PropensitySpec, StageSpec
+
+__all__ = [
+    "NAME_PATTERN",
+    "Family",
+    "Label",
+    "LinkName",
+    "MethodName",
+    "PenaltyName",
+    "PropensitySpec",
+    "ReadOptions",
+    "Spec",
+    "StageSpec",
+]
