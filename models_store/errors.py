@@ -16,7 +16,7 @@ class ConflictError(ServiceError):
 
 
 class QueueFullError(ServiceError):
-    """Too many fits are waiting."""
+    """Too many jobs are waiting."""
 
 
 class UnavailableError(ServiceError):

@@ -1,8 +1,8 @@
-"""The state of each fit. A job ends once, and its upload is deleted in the same transaction."""
+"""The state of each job. A job ends once, and its upload is deleted in the same transaction."""
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
 from typing import Any, Literal
 
@@ -10,11 +10,9 @@ import sqlalchemy as sa
 
 from models_store.database import Database
 from models_store.errors import ConflictError, NotFoundError, QueueFullError, UnavailableError
-from models_store.models import insert_model
 from models_store.tables import jobs, now
 from models_store.uploads import delete_upload
 from service.errors import InputError
-from service.model import Model
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 ACTIVE: tuple[Status, ...] = ("queued", "running")
@@ -33,6 +31,7 @@ class Submission:
     spec: str | None
     """JSON, or None if the upload is a whole request body with the spec inside."""
     upload_bytes: int
+    kind: str = field(default="fit", kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Job(Submission):
     step: str
     attempts: int
     worker: str | None
-    model_id: str | None
+    result_id: str | None
     error: dict[str, Any] | None
     created_at: datetime
     finished_at: datetime | None
@@ -73,7 +72,7 @@ class JobRepository:
         with self._database.connect() as connection:
             job = _find(connection, _has_id(job_id))
         if job is None:
-            detail = "There is no such job, or it has expired. GET /models lists finished fits."
+            detail = "There is no such job, or it has expired. What it made is still stored."
             raise NotFoundError("job_not_found", detail)
         return job
 
@@ -105,13 +104,12 @@ class JobRepository:
         mine = sa.and_(jobs.c.worker == worker, jobs.c.status == "running")
         self._update(mine, **WAITING, attempts=jobs.c.attempts - 1)
 
-    def succeed(self, job_id: str, model: Model) -> None:
-        """Store the model unless the job has ended, so a job that ran twice stores one version."""
+    def succeed(self, job_id: str, keep: Callable[[sa.Connection], str]) -> None:
+        """Have `keep` store the result and give its id, once however often the job has run."""
         with self._database.exclusive() as connection:
-            if job := _end(connection, job_id, "succeeded", progress=1.0):
-                insert_model(connection, model, job.actor, "fit", job=job_id)
-                link = sa.update(jobs).where(jobs.c.id == job_id).values(model_id=model.id)
-                connection.execute(link)
+            if _end(connection, job_id, "succeeded", progress=1.0):
+                result = sa.update(jobs).values(result_id=keep(connection))
+                connection.execute(result.where(jobs.c.id == job_id))
         self._scrub()
 
     def fail(self, job_id: str, error: dict[str, Any]) -> None:
@@ -167,12 +165,12 @@ def _admit(connection: sa.Connection, submission: Submission, capacity: int) -> 
     key = submission.idempotency_key
     same_key = sa.and_(jobs.c.actor == submission.actor, jobs.c.idempotency_key == key)
     if key is not None and (earlier := _find(connection, same_key)):
-        if earlier.fingerprint != submission.fingerprint:
+        if (earlier.kind, earlier.fingerprint) != (submission.kind, submission.fingerprint):
             detail = "This Idempotency-Key was used for another spec or other data. Use a new key."
             raise InputError.at("Idempotency-Key", "idempotency_key_reused", detail)
         return earlier
     if connection.execute(sa.select(sa.func.count()).where(_active)).scalar_one() >= capacity:
-        detail = f"{capacity} fits are queued or running, which is the limit. Try again later."
+        detail = f"{capacity} jobs are queued or running, which is the limit. Try again later."
         raise QueueFullError("queue_full", detail)
     return None
 

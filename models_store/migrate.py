@@ -16,11 +16,16 @@ from models_store.errors import ConflictError
 ADVISORY_LOCK = int.from_bytes(b"pdr")
 
 
-def migrate(database: Database) -> None:
-    config = Config()
+def alembic_config(connection: sa.Connection) -> Config:
+    config = Config(attributes={"connection": connection})
     folder = str(Path(__file__).parent / "migrations")
     config.set_main_option("script_location", folder.replace("%", "%%"))
+    return config
+
+
+def migrate(database: Database) -> None:
     with database.connect() as connection:
+        config = alembic_config(connection)
         if database.is_sqlite:
             _use_write_ahead_log(connection)
             connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -30,7 +35,6 @@ def migrate(database: Database) -> None:
         if MigrationContext.configure(connection).get_current_revision() not in {None, *known}:
             detail = "The database was written by a newer release. Upgrade pdr-service."
             raise ConflictError("newer_database", detail)
-        config.attributes["connection"] = connection
         command.upgrade(config, "head")
 
 

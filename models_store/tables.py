@@ -76,6 +76,7 @@ jobs = sa.Table(
     "jobs",
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("kind", sa.Text, nullable=False, server_default="fit"),
     sa.Column("actor", sa.Text, nullable=False),
     sa.Column("idempotency_key", sa.Text),
     sa.Column("fingerprint", sa.Text, nullable=False),
@@ -86,7 +87,8 @@ jobs = sa.Table(
     sa.Column("step", sa.Text, nullable=False),
     sa.Column("attempts", sa.Integer, nullable=False),
     sa.Column("worker", sa.Text),
-    sa.Column("model_id", sa.Text, sa.ForeignKey("models.id")),
+    # The id of what the job made, in whichever table its kind keeps results.
+    sa.Column("result_id", sa.Text),
     sa.Column("error", sa.JSON),
     sa.Column("created_at", Instant, nullable=False),
     sa.Column("finished_at", Instant),

@@ -1,4 +1,4 @@
-"""Uploads waiting for their fit. They live in the database so that any machine can read them."""
+"""Uploads waiting for their job. They live in the database so that any machine can read them."""
 
 from collections.abc import Iterable, Iterator
 from datetime import timedelta

@@ -1,1 +1,1 @@
-"""Durable fits. DBOS hands each job to one worker; `models_store.jobs` holds what users see."""
+"""Durable jobs. DBOS hands each to one worker; `models_store.jobs` holds what users see."""

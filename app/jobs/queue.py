@@ -1,4 +1,4 @@
-"""Putting a fit on the queue."""
+"""Putting a job on the queue."""
 
 from collections.abc import Iterable
 
@@ -9,6 +9,7 @@ from models_store.jobs import Job, Submission
 from models_store.store import Store
 
 APPLICATION = "pdr"
+# Jobs of every kind share these two names, which are stored with each queued job.
 QUEUE = "fits"
 WORKFLOW = "fit"
 # DBOS gives a job only to a worker of the same version. Pinned, so an upgrade strands none.
@@ -20,7 +21,7 @@ def migrate_queue(store: Store) -> None:
     DBOS.migrate(store.database.url.render_as_string(hide_password=False))
 
 
-class FitQueue:
+class JobQueue:
     def __init__(self, store: Store, capacity: int) -> None:
         self._store = store
         self._capacity = capacity
@@ -33,7 +34,7 @@ class FitQueue:
         )
 
     def submit(self, submission: Submission, upload: Iterable[bytes]) -> Job:
-        """Queue a fit, or give the earlier job that has its idempotency key."""
+        """Queue a job, or give the earlier job that has its idempotency key."""
         if earlier := self._store.jobs.admit(submission, self._capacity):
             return earlier
         job = None
@@ -59,3 +60,6 @@ class FitQueue:
             },
             submission.id,
         )
+
+
+FitQueue = JobQueue

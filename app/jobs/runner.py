@@ -7,18 +7,15 @@ from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
-from pydantic_core import from_json
-
+from app.jobs.kinds import KINDS
 from app.logs import log, log_exception
 from app.problems import InternalError, Problem, internal_error
 from app.processes import TICK_SECONDS, Child, ChildDiedError
 from app.settings import Settings
-from app.tasks import fit
 from models_store.errors import UnavailableError
 from models_store.jobs import Job
 from models_store.store import Store
 from service.errors import FitError, ServiceError
-from service.model import Model, load_model
 
 T = TypeVar("T")
 
@@ -29,8 +26,8 @@ class _JobGoneError(Exception):
 
 def worker_lost() -> InternalError:
     detail = (
-        "The process that ran this fit died on every try, most likely for lack of memory. "
-        "Fit fewer rows or covariates, or give the worker more memory."
+        "The process that ran this job died on every try, most likely for lack of memory. "
+        "Send fewer rows or covariates, or give the worker more memory."
     )
     return InternalError("worker_lost", detail)
 
@@ -40,14 +37,15 @@ class Runner:
         self._store = store
         self._settings = settings
         self._worker = worker
-        self._child = Child(fit.MODULES, settings.log_level)
+        modules = [module for kind in KINDS.values() for module in kind.modules]
+        self._child = Child(modules, settings.log_level)
 
     def run(self, job_id: str) -> None:
         jobs = self._store.jobs
         while job := self._patiently(partial(jobs.start, job_id, self._worker)):
             try:
-                self._patiently(partial(jobs.succeed, job_id, self._fit(job)))
-                log("job_fitted", job=job_id)
+                self._succeed(job, self._compute(job))
+                log("job_succeeded", job=job_id, kind=job.kind)
             except _JobGoneError:
                 log("job_stopped", job=job_id)
                 return
@@ -61,16 +59,16 @@ class Runner:
                 self._fail(job_id, internal_error())
             return
 
-    def _fit(self, job: Job) -> Model:
+    def _compute(self, job: Job) -> bytes:
         if job.attempts > self._settings.max_job_attempts:
             raise worker_lost()
-        log("job_started", job=job.id, worker=self._worker, attempt=job.attempts)
+        log("job_started", job=job.id, kind=job.kind, worker=self._worker, attempt=job.attempts)
         watch = _Watch(self._store, job, self._worker, self._settings.job_timeout_seconds)
-        task = partial(fit.fit_upload, job.spec, self._settings.limits)
+        prepare = partial(KINDS[job.kind].prepare, self._store, job, self._settings.limits)
         chunks = self._patiently(
-            lambda: self._child.run(task, self._upload(job), watch.note, watch.tick)
+            lambda: self._child.run(prepare(), self._upload(job), watch.note, watch.tick)
         )
-        return load_model(from_json(b"".join(chunks)))
+        return b"".join(chunks)
 
     def _upload(self, job: Job) -> Iterator[bytes]:
         size = 0
@@ -80,6 +78,10 @@ class Runner:
         # Part of a CSV file is a valid CSV file, and must never be fitted.
         if size != job.upload_bytes:
             raise InternalError("upload_lost", "Part of the upload was lost. Send it again.")
+
+    def _succeed(self, job: Job, output: bytes) -> None:
+        keep, jobs = KINDS[job.kind].keep, self._store.jobs
+        self._patiently(lambda: jobs.succeed(job.id, lambda within: keep(within, job, output)))
 
     def _fail(self, job_id: str, error: ServiceError) -> None:
         problem = Problem.from_error(error).model_dump()
@@ -95,10 +97,11 @@ class Runner:
 
 
 class _Watch:
-    """Passes a fit's progress on, and stops the fit when its time is up or its job has gone."""
+    """Passes a task's progress on, and stops it when its time is up or its job has gone."""
 
     def __init__(self, store: Store, job: Job, worker: str, seconds: float) -> None:
         self._report = partial(store.jobs.report, job.id, worker)
+        self._kind = KINDS[job.kind]
         self._seconds = seconds
         self._progress = (job.progress, job.step)
         self._started = self._reported = time.monotonic()
@@ -110,8 +113,8 @@ class _Watch:
         now = time.monotonic()
         if now - self._started > self._seconds:
             detail = (
-                f"The fit passed its time limit of {self._seconds:g} s. Lower `bootstrap` or "
-                "`validation_folds`, or raise PDR_JOB_TIMEOUT_SECONDS."
+                f"The {self._kind.name} passed its time limit of {self._seconds:g} s. "
+                f"{self._kind.to_shorten}, or raise PDR_JOB_TIMEOUT_SECONDS."
             )
             raise FitError("time_limit", detail)
         if now - self._reported >= TICK_SECONDS:

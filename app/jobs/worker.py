@@ -1,6 +1,6 @@
-"""A worker: it takes fits from the queue, one at a time, and runs each in a child process.
+"""A worker: it takes jobs from the queue, one at a time, and runs each in a child process.
 
-The worker itself computes nothing, so no fit can starve its heartbeat.
+The worker itself computes nothing, so no job can starve its heartbeat.
 """
 
 import os
@@ -39,7 +39,7 @@ def run_worker(settings: Settings) -> NoReturn:
     except Exception as error:
         log_exception("worker_crashed", error, worker=worker)
         os._exit(1)
-    # A fit may still be running. It ends with this process, and another worker starts it again.
+    # A job may still be running. It ends with this process, and another worker starts it again.
     os._exit(0)
 
 
@@ -93,7 +93,7 @@ def _launch(store: Store, settings: Settings, worker: str, runner: Runner) -> No
     @DBOS.workflow(
         name=WORKFLOW, max_recovery_attempts=settings.max_job_attempts + SPARE_RECOVERIES
     )
-    def fit(job_id: str) -> None:
+    def run(job_id: str) -> None:
         runner.run(job_id)
 
     DBOS.launch()

@@ -7,14 +7,20 @@ import pytest
 
 from models_store.errors import ConflictError, NotFoundError, QueueFullError
 from models_store.jobs import Submission
+from models_store.models import insert_model
 from service.errors import InputError
 
 ROWS = b"patient-4711,22\n" * 5000
 ERROR = {"detail": "Row 3 holds 'patient-4711'."}
 
 
-def submit(store, *, key=None, actor="ann", fingerprint="same", capacity=10, enqueue=id):
-    submission = Submission(uuid.uuid4().hex, actor, key, fingerprint, "{}", 2 * len(ROWS))
+def keep(model):
+    return lambda connection: insert_model(connection, model, "ann", "fit").id
+
+
+def submit(store, *, key=None, actor="ann", fingerprint="a", kind="fit", capacity=10, enqueue=id):
+    size = 2 * len(ROWS)
+    submission = Submission(uuid.uuid4().hex, actor, key, fingerprint, "{}", size, kind=kind)
     store.uploads.write(submission.id, [ROWS, ROWS])
     return store.jobs.create(submission, capacity, enqueue)
 
@@ -22,7 +28,7 @@ def submit(store, *, key=None, actor="ann", fingerprint="same", capacity=10, enq
 @pytest.fixture(params=["succeeded", "failed", "cancelled"])
 def end(request, new_model):
     return {
-        "succeeded": lambda store, job: store.jobs.succeed(job.id, new_model()),
+        "succeeded": lambda store, job: store.jobs.succeed(job.id, keep(new_model())),
         "failed": lambda store, job: store.jobs.fail(job.id, {}),
         "cancelled": lambda store, job: store.jobs.cancel(job.id),
     }[request.param]
@@ -63,9 +69,9 @@ def test_an_expired_error_leaves_no_trace_in_sqlite_files(open_store, sqlite_url
 def test_a_job_that_ran_twice_stores_one_version(store, new_model):
     job = submit(store)
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(lambda _: store.jobs.succeed(job.id, new_model()), range(4)))
+        list(pool.map(lambda _: store.jobs.succeed(job.id, keep(new_model())), range(4)))
     (model,), _ = store.models.page(10)
-    assert store.jobs.get(job.id).model_id == model.id
+    assert store.jobs.get(job.id).result_id == model.id
     with pytest.raises(ConflictError):
         store.jobs.cancel(job.id)
 
@@ -75,7 +81,7 @@ def test_a_cancelled_job_stores_no_model(store, new_model):
     store.jobs.start(job.id, "worker")
     store.jobs.cancel(job.id)
     assert not store.jobs.report(job.id, "worker", 0.5, "Fitting")
-    store.jobs.succeed(job.id, new_model())
+    store.jobs.succeed(job.id, keep(new_model()))
     assert (store.jobs.get(job.id).status, store.models.page(10)[1]) == ("cancelled", 0)
 
 
@@ -110,8 +116,17 @@ def test_an_idempotency_key_gives_one_job_to_each_caller(store):
         ids = {job.id for job in pool.map(lambda _: submit(store, key="k", capacity=1), range(4))}
     assert len(ids) == 1
     assert submit(store, key="k", actor="bo").id not in ids
-    with pytest.raises(InputError, match="another spec or other data"):
-        submit(store, key="k", fingerprint="other")
+    for other in ({"fingerprint": "other"}, {"kind": "other"}):
+        with pytest.raises(InputError, match="another spec or other data"):
+            submit(store, key="k", **other)
+
+
+def test_a_job_does_not_end_unless_its_result_is_stored(store):
+    job = submit(store)
+    with pytest.raises(ZeroDivisionError):
+        store.jobs.succeed(job.id, lambda connection: 1 / 0)
+    assert store.jobs.get(job.id).status == "queued"
+    assert list(store.uploads.read(job.id)) == [ROWS, ROWS]
 
 
 def test_a_job_that_cannot_be_queued_is_not_stored(store):

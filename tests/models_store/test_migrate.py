@@ -3,11 +3,12 @@ import subprocess
 import sys
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from models_store.errors import ConflictError
-from models_store.migrate import migrate
+from models_store.migrate import alembic_config, migrate
 from models_store.store import Store
 from models_store.tables import metadata
 from service.errors import InputError
@@ -32,10 +33,25 @@ def test_the_migrations_make_the_tables_that_the_code_expects(store):
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
 
 
+def test_a_finished_job_of_the_first_release_keeps_its_model(database_url, open_store):
+    when = "'2026-01-01 00:00:00'"
+    with Store(database_url) as old, old.database.connect() as connection:
+        command.upgrade(alembic_config(connection), "0001")
+        connection.exec_driver_sql(
+            f"INSERT INTO models VALUES ('m', 'n', 1, {when}, NULL, '{{}}', '{{}}')"
+        )
+        connection.exec_driver_sql(
+            "INSERT INTO jobs VALUES ('j', 'ann', 'k', 'f', NULL, 9, 'succeeded', 1, 'Succeeded', "
+            f"1, 'w', 'm', NULL, {when}, {when})"
+        )
+    job = open_store(database_url).jobs.get("j")
+    assert (job.kind, job.result_id, job.idempotency_key) == ("fit", "m", "k")
+
+
 def test_several_processes_may_start_at_once(database_url, open_store):
-    command = [sys.executable, "-c", STARTER, database_url]
+    starting = [sys.executable, "-c", STARTER, database_url]
     starters = [
-        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for _ in range(3)
+        subprocess.Popen(starting, stdin=subprocess.PIPE, stdout=subprocess.PIPE) for _ in range(3)
     ]
     for starter in starters:
         with starter.stdout:

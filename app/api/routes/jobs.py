@@ -1,4 +1,4 @@
-"""Following and cancelling a fit."""
+"""Following and cancelling a job."""
 
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
@@ -7,6 +7,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api.catalog import settle
 from app.api.context import context_of
 from app.api.openapi import problems
+from app.jobs.kinds import fit
 from app.problems import Problem
 from app.roles import requires
 from models_store.jobs import Job, Status
@@ -20,10 +21,12 @@ def _absent(value: object) -> bool:
 
 class JobView(BaseModel):
     id: str
+    kind: str = Field(description="What the job does, such as `fit`.")
     status: Status
     progress: float = Field(description="From 0 to 1.")
     step: str
-    model: str | None = Field(None, exclude_if=_absent, description="The id, once it succeeded.")
+    result: str | None = Field(None, exclude_if=_absent, description="The id of what it made.")
+    model: str | None = Field(None, exclude_if=_absent, description="The result of a fit.")
     error: Problem | None = Field(None, exclude_if=_absent, description="Why it failed.")
 
 
@@ -33,10 +36,12 @@ async def view(job: Job) -> JobView:
     error = Problem.model_validate(job.error) if job.error else None
     return JobView(
         id=job.id,
+        kind=job.kind,
         status=job.status,
         progress=job.progress,
         step=job.step,
-        model=job.model_id,
+        result=job.result_id,
+        model=job.result_id if job.kind == fit.KIND.name else None,
         error=error,
     )
 
@@ -51,5 +56,5 @@ async def get_job(request: Request, job_id: str) -> JobView:
 @router.delete("/jobs/{job_id}", responses=problems(404, 409))
 @requires("analyst")
 async def cancel_job(request: Request, job_id: str) -> JobView:
-    """Stop the fit and delete its upload. No model is stored."""
+    """Stop the job and delete its upload. Nothing is stored."""
     return await view(await run_in_threadpool(context_of(request).store.jobs.cancel, job_id))

@@ -48,7 +48,7 @@ def test_another_worker_finishes_the_job_of_a_killed_one(
     survivor.worker()
     doomed.kill()
     assert_one_version(client, open_store(postgres_url), job_id)
-    assert [event["job"] for event in survivor.events("job_fitted")] == [job_id]
+    assert [event["job"] for event in survivor.events("job_succeeded")] == [job_id]
 
 
 def test_a_job_that_keeps_killing_its_worker_fails(database_url, start_server, open_store):
