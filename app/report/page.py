@@ -1,14 +1,12 @@
-"""Fill the report's template."""
+"""Put the report's sections on one page."""
 
 import base64
 import hashlib
 from importlib.resources import files
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from app.report import text
-from app.report.verdict import verdict
+from app.report.templating import render
 from service.model import Model
 
 _STYLE = (files("app.report") / "templates" / "report.css").read_text(encoding="utf-8")
@@ -17,34 +15,14 @@ _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode(
 STYLE_SOURCE = f"'sha256-{_STYLE_HASH}'"
 """What a content security policy must list under `style-src` to show a report."""
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("app.report"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_TEMPLATES.filters.update(
-    number=text.number,
-    within=text.within,
-    exact=text.tick,
-    interval=text.interval,
-    percent=text.percent,
-    count=text.count,
-    json=text.json_text,
-)
-
 
 def render_report(model: Model) -> str:
     """The page runs no script, loads nothing, and holds no patient's values."""
     # Imported here so that a process that needs only `STYLE_SOURCE` never loads Matplotlib.
-    from app.report.plots import draw_plots
+    from app.report.plots.canvas import drawing
+    from app.report.sections import sections
 
-    return _TEMPLATES.get_template("report.html").render(
-        model=model,
-        verdict=verdict(model),
-        plots=draw_plots(model),
-        spec=model.spec.model_dump(mode="json", exclude_none=True),
-        style=Markup(_STYLE),
-        style_source=Markup(STYLE_SOURCE),
-    )
+    with drawing() as canvas:
+        drawn = list(sections(canvas, model))
+    style, source = Markup(_STYLE), Markup(STYLE_SOURCE)
+    return str(render("report.html", model, sections=drawn, style=style, style_source=source))

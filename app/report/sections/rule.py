@@ -1,0 +1,32 @@
+"""What the rule says: who benefits, and what following it gains."""
+
+from markupsafe import Markup
+
+from app.report.plots import forest, profiles
+from app.report.plots.canvas import Canvas
+from app.report.templating import render
+from app.report.verdict import verdict
+from service.model import Model, Stage
+
+
+def summary(model: Model) -> Markup:
+    return render("summary.html", model, verdict=verdict(model))
+
+
+def effects(canvas: Canvas, model: Model, stage: Stage) -> Markup:
+    return render(
+        "effects.html",
+        model,
+        stage,
+        coefficients=[forest.coefficients(canvas, model, stage, arm) for arm in stage.arms[1:]],
+        profiles=profiles.profiles(canvas, model, stage),
+        variables_drawn=len(profiles.drawn_variables(stage)),
+    )
+
+
+def value(canvas: Canvas, model: Model) -> Markup:
+    found, plots = model.validation, []
+    if found and found.value and found.fixed and found.gain:
+        plots.append(forest.values(canvas, model, found.value, found.fixed))
+        plots.append(forest.gain(canvas, found.gain))
+    return render("value.html", model, plots=plots, verdict=verdict(model))
