@@ -1,15 +1,22 @@
 """What a piece of text means as a value. Files and JSON patients share these rules."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Self, TypeVar
 
 from service.labels import INVISIBLE, Scalar, label_key
 
+if TYPE_CHECKING:
+    from service.spec import ReadOptions
+
+Value = TypeVar("Value")
 Mark = Literal[".", ","]
 
-MISSING_WORDS = frozenset({"", "na", "n/a", "nan", ".", "#n/a", "<na>", "null"})
+_SPREADSHEET_ERRORS = "#n/a #null! #div/0! #value! #ref! #name? #num! #spill! #calc! #error!"
+MISSING_WORDS = frozenset(
+    {"", "na", "n/a", "nan", ".", "<na>", "null", *_SPREADSHEET_ERRORS.split()}
+)
 TRUTH_WORDS = {"true": True, "false": False, "yes": True, "no": False, "1": True, "0": False}
 
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -40,12 +47,35 @@ def _parse(text: str, mark: Mark) -> float | None:
 
 
 class MissingCodes:
-    """The words that always mean missing, and the user's further codes such as -99."""
+    """What means missing in one column: the usual words, and the user's codes such as -99."""
 
-    def __init__(self, codes: Iterable[Scalar] = ()) -> None:
-        own = {label_key(code) for code in codes}
-        self.keys = MISSING_WORDS | own
+    def __init__(
+        self, codes: Iterable[Scalar] = (), real: Iterable[Scalar] = (), blank: str | None = None
+    ) -> None:
+        """`real` are values, however they look. `blank` is what an empty cell stands for."""
+        self.blank = blank
+        values = {label_key(value) for value in (*real, *filter(None, [blank]))}
+        own = {label_key(code) for code in codes} - values
+        self.keys = (MISSING_WORDS - values) | own | {""}
         self.numbers = frozenset(n for key in own if (n := plain_number(key)) is not None)
+
+    @classmethod
+    def of(cls, name: str, *options: "ReadOptions") -> Self:
+        """For the named column. Later options add to earlier ones."""
+        codes: list[str] = []
+        real: list[str] = []
+        blank = None
+        for given in options:
+            listed = given.missing_values
+            codes += listed if isinstance(listed, list) else _for_column(name, listed) or []
+            real += _for_column(name, given.not_missing) or []
+            blank = _for_column(name, given.blank_means) or blank
+        return cls(codes, real, blank)
+
+
+def _for_column(name: str, by_column: Mapping[str, Value] | None) -> Value | None:
+    pairs = by_column.items() if by_column else ()
+    return next((value for key, value in pairs if label_key(key) == label_key(name)), None)
 
 
 def plain_number(text: str) -> float | None:

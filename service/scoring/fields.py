@@ -56,6 +56,8 @@ class NumberField(Field):
             self.allowed = "0 or 1, or true or false"
 
     def read(self, value: Any) -> float | None:
+        if self._missing.blank and _is_blank(value):
+            value = self._missing.blank
         if type(value) is not float and type(value) is not int:
             value = self._as_number(value)
             if value is None:
@@ -119,6 +121,8 @@ class CategoryField(Field):
     def read(self, value: Any) -> int | None:
         if type(value) is str and value in self._exact:
             return self._exact[value]
+        if self._missing.blank and _is_blank(value):
+            value = self._missing.blank
         if isinstance(value, np.generic):
             value = value.item()
         if value is None:
@@ -139,6 +143,13 @@ class CategoryField(Field):
     def shown(self, value: float) -> bool | str:
         level = self.variable.levels[int(value)]
         return level == "true" if self.variable.kind == "boolean" else level
+
+
+def _is_blank(value: Any) -> bool:
+    """NaN is how pandas holds an empty cell."""
+    if isinstance(value, str):
+        return not label_key(value)
+    return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def field_for(variable: Variable, missing: MissingCodes) -> Field:

@@ -2,7 +2,7 @@
 
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.json_depth import check_json_depth
-from service.tables.reading import read_table, table_from_frame, table_from_rows
+from service.tables.reading import read_table, read_trial, table_from_frame, table_from_rows
 from service.tables.summary import ColumnSummary
 from service.tables.table import Table
 
@@ -14,6 +14,7 @@ __all__ = [
     "Table",
     "check_json_depth",
     "read_table",
+    "read_trial",
     "table_from_frame",
     "table_from_rows",
 ]

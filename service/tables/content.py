@@ -23,6 +23,8 @@ class Request:
     wanted: Sequence[str] = ()
     batch: bool = False
     """Patients to score: every column is kept as it was written, and the batch limit applies."""
+    inherited: Sequence[ReadOptions] = ()
+    """Options, such as a model's, whose missing codes and meanings of a blank also hold."""
 
     @cached_property
     def wanted_keys(self) -> frozenset[str]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from service.limits import DEFAULT_LIMITS, Limits
-from service.spec import ReadOptions
+from service.spec import ReadOptions, Spec
 from service.tables.content import Request
 from service.tables.formats.detection import read_content
 from service.tables.formats.frames import read_frame
@@ -31,6 +31,15 @@ def read_table(
     and the other columns are not kept.
     """
     return read_file(source, Request(options, limits, wanted))
+
+
+def read_trial(data: Any, spec: Spec, *, limits: Limits = DEFAULT_LIMITS) -> Table:
+    """What a spec needs of a file, a data frame, rows or a table that is already read."""
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, Source):
+        return read_table(data, spec, wanted=spec.columns, limits=limits)
+    return table_from_frame(data, spec, limits=limits)
 
 
 def read_file(source: Source, request: Request) -> Table:

@@ -30,12 +30,15 @@ class Table:
         self.names = [name for name in map(label_text, content.headers) if name]
         self.notices: list[Notice] = list(content.notices)
         self._request = request
-        self._missing = MissingCodes(request.options.missing_values)
+        self._missing = MissingCodes.of("", request.options)
         self._positions: dict[str, list[int]] = defaultdict(list)
         for position, header in enumerate(content.headers):
             self._positions[label_key(header)].append(position)
         if not self.n_rows:
             raise InputError("empty_table", "The table has no rows. Give one row for each patient.")
+
+    def missing_codes(self, name: str) -> MissingCodes:
+        return MissingCodes.of(name, *self._request.inherited, self._request.options)
 
     def __contains__(self, name: str) -> bool:
         return label_key(name) in self._positions
