@@ -47,12 +47,12 @@ def fit_file(file: Path, spec: "Spec", limits: "Limits") -> "Model":
     from rich.progress import Progress
 
     from service import fitting
-    from service.tables import read_table
+    from service.tables import read_trial
 
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Reading the data", total=1)
-        table = read_table(file, spec, wanted=spec.columns, limits=limits)
+        table = read_trial(file, spec, limits=limits)
         return fitting.fit(
             table,
             spec,

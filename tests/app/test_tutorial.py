@@ -1,24 +1,56 @@
+"""The tutorials' commands give the answers that their text states."""
+
+import json
 import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
-TUTORIAL = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text(encoding="utf-8")
-RECOMMENDED = r'"recommended":"([^"]+)"'
+import pytest
+
+DOCS = Path(__file__).parents[2] / "docs"
 
 
-def test_the_tutorials_commands_give_the_answers_that_it_states(live_server, tmp_path):
-    script = "".join(re.findall(r"```sh\n(.*?)```", TUTORIAL, re.DOTALL))
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-ec", script.replace("localhost:8000", live_server.url)],
-        cwd=tmp_path,
-        env=os.environ | {"PATH": path, "no_proxy": "*"},
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert re.findall(RECOMMENDED, done.stdout) == re.findall(RECOMMENDED, TUTORIAL) != []
+@pytest.fixture
+def follow(live_server, tmp_path):
+    """Run a tutorial's commands, and give its text and their output."""
+
+    def follow_(name):
+        page = (DOCS / name).read_text(encoding="utf-8")
+        script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        done = subprocess.run(
+            ["bash", "-ec", script.replace("localhost:8000", live_server.url)],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path, "no_proxy": "*"},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return page, done.stdout
+
+    return follow_
+
+
+def values(field, text):
+    return re.findall(rf'"{field}":("[^"]+"|\w+)', text)
+
+
+def test_the_two_arm_trial(follow, tmp_path):
+    page, output = follow("tutorial.md")
+    for field in ("recommended", "clear"):
+        assert values(field, output) == values(field, page) != []
+    effect = re.search(r'"effect":({.*?})', output)[1]
+    assert f"rate ratio of about\n{json.loads(effect)['estimate']:.2f}" in page
+    model = json.loads((tmp_path / "model.json").read_bytes())
+    assert model["tailoring_variables"] == ["sex", "marital", "stomach", "dass_0"]
+    assert f"by about {model['validation']['gain']['estimate']:.1f}" in page
+    assert "Does tailoring help? Yes" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_two_stage_trial(follow, tmp_path):
+    page, output = follow("tutorial-stages.md")
+    assert values("recommended", output) == values("recommended", page) != []
     assert "Tailoring helps" in (tmp_path / "model.json").read_text(encoding="utf-8")
     assert "step up" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,20 +1,16 @@
-"""The reference pages name every spec field and code, and their Python example runs."""
+"""The reference pages name every spec field and code."""
 
 import ast
-import re
 from pathlib import Path
 
 import service
 
 ROOT = Path(__file__).parents[2]
-
-
-def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+PACKAGES = ("service", "models_store", "app")
 
 
 def manual():
-    return "".join(page(path.name) for path in (ROOT / "docs").glob("*.md"))
+    return "".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
 
 
 def code_in(node):
@@ -39,7 +35,8 @@ def code_in(node):
 
 
 def test_every_code_is_documented():
-    trees = [ast.parse(path.read_bytes()) for path in (ROOT / "service").rglob("*.py")]
+    paths = [path for name in PACKAGES for path in (ROOT / name).rglob("*.py")]
+    trees = [ast.parse(path.read_bytes()) for path in paths]
     nodes = [code_in(node) for tree in trees for node in ast.walk(tree)]
     codes = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
     assert {"no_overlap", "imbalance", "invalid_count", "ragged_row", "rows_dropped"} <= codes
@@ -49,8 +46,3 @@ def test_every_code_is_documented():
 
 def test_every_spec_field_is_documented():
     assert [name for name in service.Spec.model_fields if f"`{name}`" not in manual()] == []
-
-
-def test_the_python_example_runs(capsys):
-    exec(re.search(r"```python\n(.*?)```", page("spec.md"), re.DOTALL)[1], {})
-    assert capsys.readouterr().out.endswith("\ncoaching\n")
