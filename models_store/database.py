@@ -7,36 +7,20 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
-from models_store import tables
+from models_store import postgres, tables
 from models_store.errors import database_unavailable
-from service.errors import InputError
+from models_store.urls import parse_url
 
 BUSY_MS = 30_000
-# A server that vanishes without closing its connections must become an error, not a hang.
-POSTGRES_TIMEOUTS = {
-    "connect_timeout": 3,
-    "keepalives_idle": 5,
-    "keepalives_interval": 2,
-    "keepalives_count": 3,
-    "tcp_user_timeout": 10_000,
-}
+# PostgreSQL's code for a write to a standby, as just after a failover.
+READ_ONLY = "25006"
 
 
 class Database:
     def __init__(self, url: str) -> None:
-        self.url = _parse(url)
+        self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        timeouts = {k: v for k, v in POSTGRES_TIMEOUTS.items() if k not in self.url.query}
-        self.engine = sa.create_engine(
-            self.url,
-            connect_args={} if self.is_sqlite else timeouts,
-            hide_parameters=True,
-            pool_pre_ping=not self.is_sqlite,
-            max_overflow=15,
-        )
-        if self.is_sqlite:
-            sa.event.listen(self.engine, "do_connect", self._create_private_file)
-            sa.event.listen(self.engine, "connect", _configure_sqlite)
+        self.engine = (_sqlite_engine if self.is_sqlite else postgres.create_engine)(self.url)
 
     @contextmanager
     def connect(self) -> Iterator[sa.Connection]:
@@ -57,14 +41,13 @@ class Database:
             yield connection
 
     def revision(self) -> int:
-        with self.connect() as connection:
+        with self._without_transaction() as connection:
             return int(connection.exec_driver_sql("SELECT number FROM revision").scalar_one())
 
     def scrub(self) -> bool:
         """Clear deleted uploads out of the database's files. False if it must be tried again."""
-        with _outages(), self.engine.connect() as connection:
+        with self._without_transaction() as connection:
             if not self.is_sqlite:
-                connection.execution_options(isolation_level="AUTOCOMMIT")
                 connection.exec_driver_sql("VACUUM (SKIP_LOCKED) upload_chunks, jobs")
                 return True
             # secure_delete has zeroed the pages, but the log still holds their old contents.
@@ -75,11 +58,13 @@ class Database:
             finally:
                 connection.exec_driver_sql(f"PRAGMA busy_timeout = {BUSY_MS}")
 
-    def _create_private_file(self, *_: object) -> None:
-        """Uploads pass through the file. SQLite gives its log the same permissions."""
-        path = Path(self.url.database or "")
-        if not path.exists():
-            path.touch(mode=0o600)
+    @contextmanager
+    def _without_transaction(self) -> Iterator[sa.Connection]:
+        """For statements that change no row. SQLite begins no transaction for those anyway."""
+        with _outages(), self.engine.connect() as connection:
+            if not self.is_sqlite:
+                connection.execution_options(isolation_level="AUTOCOMMIT")
+            yield connection
 
 
 @contextmanager
@@ -88,20 +73,23 @@ def _outages() -> Iterator[None]:
         yield
     except (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError) as error:
         raise database_unavailable() from error
+    except sa.exc.DBAPIError as error:
+        if error.connection_invalidated or getattr(error.orig, "sqlstate", None) == READ_ONLY:
+            raise database_unavailable() from error
+        raise
 
 
-def _parse(text: str) -> sa.URL:
-    try:
-        url = sa.make_url(text)
-    except (sa.exc.ArgumentError, ValueError):
-        url = sa.URL.create("unknown")
-    backend = url.get_backend_name()
-    if backend in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    if backend == "sqlite" and url.database and url.database != ":memory:":
-        return url.set(drivername="sqlite", database=str(Path(url.database).absolute()))
-    detail = "Set PDR_DATABASE_URL to sqlite:///FILE or postgresql://USER@HOST/DATABASE."
-    raise InputError("invalid_database_url", detail)
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    def create_private_file(*_: object) -> None:
+        """Uploads pass through the file. SQLite gives its log the same permissions."""
+        path = Path(url.database or "")
+        if not path.exists():
+            path.touch(mode=0o600)
+
+    engine = sa.create_engine(url, hide_parameters=True, max_overflow=postgres.EXTRA_CONNECTIONS)
+    sa.event.listen(engine, "do_connect", create_private_file)
+    sa.event.listen(engine, "connect", _configure_sqlite)
+    return engine
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:

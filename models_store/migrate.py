@@ -2,6 +2,8 @@
 
 import sqlite3
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -12,8 +14,15 @@ from alembic.script import ScriptDirectory
 
 from models_store.database import BUSY_MS, Database
 from models_store.errors import ConflictError
+from models_store.postgres import connecting_like
 
 ADVISORY_LOCK = int.from_bytes(b"pdr")
+LENDING_LOCK = ADVISORY_LOCK + 1
+# How long a library may take to migrate its tables before the server frees the lock.
+LENDING_MS = 120_000
+RETRY_SECONDS = 0.05
+# SQL_ASCII stores whatever bytes it is given, and we give it UTF-8.
+ENCODINGS = ("UTF8", "SQL_ASCII")
 
 
 def alembic_config(connection: sa.Connection) -> Config:
@@ -32,10 +41,45 @@ def migrate(database: Database) -> None:
         else:
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(ADVISORY_LOCK)))
         known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-        if MigrationContext.configure(connection).get_current_revision() not in {None, *known}:
+        current = MigrationContext.configure(connection).get_current_revision()
+        if current is None and not database.is_sqlite:
+            _check_encoding(connection)
+        if current not in {None, *known}:
             detail = "The database was written by a newer release. Upgrade pdr-service."
             raise ConflictError("newer_database", detail)
         command.upgrade(config, "head")
+
+
+@contextmanager
+def lend_for_migration(database: Database) -> Iterator[str]:
+    """Give a URL to a library that migrates tables of its own, in one process at a time.
+
+    Its own lock may belong to a session, which means nothing behind a pooler.
+    """
+    if database.is_sqlite:
+        yield str(database.url)
+        return
+    with database.connect() as connection:
+        name = connection.exec_driver_sql("SELECT current_database()").scalar_one()
+        connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {LENDING_MS}")
+        # Polled, and with no parameter: CREATE INDEX CONCURRENTLY waits for a blocked statement,
+        # and for the snapshot that a bound one keeps.
+        attempt = f"SELECT pg_try_advisory_xact_lock({LENDING_LOCK})"
+        while not connection.exec_driver_sql(attempt).scalar_one():
+            time.sleep(RETRY_SECONDS)
+        with connecting_like(database.url):
+            # Under the server's own name for it, lest the library create one that seems missing.
+            yield database.url.set(database=name).render_as_string(hide_password=False)
+
+
+def _check_encoding(connection: sa.Connection) -> None:
+    encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
+    if encoding not in ENCODINGS:
+        detail = (
+            f"The database's encoding is {encoding}, which cannot hold every label. "
+            "Make one with `createdb --encoding=UTF8 --template=template0`."
+        )
+        raise ConflictError("database_encoding", detail)
 
 
 def _use_write_ahead_log(connection: sa.Connection) -> None:
@@ -49,4 +93,4 @@ def _use_write_ahead_log(connection: sa.Connection) -> None:
             busy = getattr(error.orig, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
             if not busy or time.monotonic() > deadline:
                 raise
-            time.sleep(0.05)
+            time.sleep(RETRY_SECONDS)

@@ -53,5 +53,7 @@ def _allowed(app: FastAPI, request: Request) -> str:
         for method in HTTPMethod
         if any(route.matches({**scope, "method": method})[0] is Match.FULL for route in app.routes)
     ]
-    # A folder of static files matches every method, and serves these.
-    return "GET, HEAD" if request.method in methods else ", ".join(methods)
+    # A folder of static files matches every method, and serves only GET.
+    if request.method in methods:
+        methods = ["GET"]
+    return ", ".join(sorted({*methods, "HEAD"} if "GET" in methods else methods))

@@ -9,6 +9,7 @@ from app.settings import Settings
 from models_store.errors import UnavailableError
 from models_store.migrate import migrate
 from models_store.store import Store
+from models_store.urls import without_secrets
 from service.errors import InputError
 
 
@@ -27,7 +28,7 @@ def open_store(settings: Settings) -> Store:
     except (UnavailableError, DBAPIError, OSError) as error:
         cause = getattr(error.__cause__, "orig", None) or getattr(error, "orig", error)
         detail = (
-            f"Cannot open the database {store.database.url.set(query={})}: "
+            f"Cannot open the database {without_secrets(store.database.url)}: "
             f"{str(cause).splitlines()[0]}. Check PDR_DATABASE_URL."
         )
         raise UnavailableError("database_unavailable", detail) from None

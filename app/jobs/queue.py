@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer
 
 from models_store.jobs import Job, Submission
+from models_store.migrate import lend_for_migration
 from models_store.store import Store
 
 APPLICATION = "pdr"
@@ -17,8 +18,9 @@ APPLICATION_VERSION = "1"
 
 
 def migrate_queue(store: Store) -> None:
-    """DBOS keeps its own tables, and takes its own lock to migrate them."""
-    DBOS.migrate(store.database.url.render_as_string(hide_password=False))
+    """DBOS keeps its own tables, and migrates them on connections of its own."""
+    with lend_for_migration(store.database) as url:
+        DBOS.migrate(url)
 
 
 class JobQueue:

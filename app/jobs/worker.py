@@ -80,7 +80,6 @@ def _launch(store: Store, settings: Settings, worker: str, runner: Runner) -> No
             "name": APPLICATION,
             "application_version": APPLICATION_VERSION,
             "executor_id": worker,
-            "system_database_url": store.database.url.render_as_string(hide_password=False),
             "system_database_engine": store.database.engine,
             "serializer": DBOSPortableJSONSerializer(),
             "run_migrations": False,

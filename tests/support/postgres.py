@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import psycopg
 
-from tests.support.processes import free_port
+from tests.support.processes import free_port, is_listening, wait_for
 
 
 def find_programs():
@@ -24,16 +24,16 @@ def find_programs():
 class Cluster:
     def __init__(self, programs):
         self._programs = programs
-        self._port = free_port()
+        self.port = free_port()
         # PostgreSQL will not run as root, and no other user may enter pytest's own folders.
         self._user = "nobody" if os.geteuid() == 0 else None
-        self._folder = Path(tempfile.mkdtemp(prefix="pdr-postgres-"))
+        self.folder = Path(tempfile.mkdtemp(prefix="pdr-postgres-"))
         if self._user:
-            shutil.chown(self._folder, self._user)
+            shutil.chown(self.folder, self._user)
         self._run("initdb", "--username=pdr", "--auth=trust", "--encoding=UTF8", "--no-sync")
 
     def start(self):
-        options = f"-h 127.0.0.1 -p {self._port} -k {self._folder} -c fsync=off"
+        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -c fsync=off"
         self._run("pg_ctl", "start", "--wait", "--timeout=180", "--log=log", "-o", options)
 
     def stop(self):
@@ -43,7 +43,7 @@ class Cluster:
     @contextmanager
     def frozen(self):
         """Connections stay open, and nothing answers."""
-        pid = (self._folder / "data" / "postmaster.pid").read_text().split()[0]
+        pid = (self.folder / "data" / "postmaster.pid").read_text().split()[0]
         postmaster = psutil.Process(int(pid))
         with ExitStack() as thaw:
             postmaster.suspend()
@@ -53,20 +53,37 @@ class Cluster:
                 thaw.callback(process.resume)
             yield
 
+    @contextmanager
+    def pooler(self, program, database):
+        """PgBouncer in transaction mode, changing connections as often as it can. Gives a URL."""
+        port = free_port()
+        settings = self.folder / f"pgbouncer-{port}.ini"
+        settings.write_text(
+            f"[databases]\npooled = host=127.0.0.1 port={self.port} dbname={database} user=pdr\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            "auth_type = any\npool_mode = transaction\nserver_round_robin = 1\n"
+        )
+        with subprocess.Popen([program, "--quiet", settings], user=self._user) as process:
+            try:
+                wait_for(lambda: is_listening(port), "PgBouncer")
+                yield f"postgresql://pdr@127.0.0.1:{port}/pooled"
+            finally:
+                process.kill()
+
     def remove(self):
         self.stop()
-        shutil.rmtree(self._folder)
+        shutil.rmtree(self.folder)
 
-    def new_database(self):
-        server, name = f"postgresql://pdr@127.0.0.1:{self._port}", f"test_{uuid.uuid4().hex}"
+    def new_database(self, encoding="UTF8"):
+        server, name = f"postgresql://pdr@127.0.0.1:{self.port}", f"test_{uuid.uuid4().hex}"
         with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' TEMPLATE template0")
         return f"{server}/{name}"
 
     def _run(self, program, *arguments):
         done = subprocess.run(
             [self._programs / program, "--pgdata=data", *arguments],
-            cwd=self._folder,
+            cwd=self.folder,
             user=self._user,
             env=os.environ | {"LC_ALL": "C"},
             capture_output=True,

@@ -35,6 +35,12 @@ def free_port():
             return port
 
 
+def is_listening(port):
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+    return False
+
+
 def environment(database_url, **settings):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("PDR_")}
     settings["database_url"] = database_url

@@ -46,7 +46,7 @@ def test_an_unknown_route_or_method_is_a_problem(client):
     problem(client.get("/jobs/absent"), 404, "job_not_found")
     response = client.patch("/models/stress")
     problem(response, 405, "method_not_allowed")
-    assert response.headers["allow"] == "DELETE, GET"
+    assert response.headers["allow"] == "DELETE, GET, HEAD"
 
 
 def first_line_of_answer(server, route, headers, body=b""):
