@@ -6,7 +6,7 @@ from app.api.catalog import Catalog
 from app.api.metrics import Metrics
 from app.api.task_pool import TaskPool
 from app.audit import Caller
-from app.jobs.queue import FitQueue
+from app.jobs.queue import JobQueue
 from app.settings import Settings
 from models_store.store import Store
 
@@ -17,7 +17,7 @@ class Context:
         self.limits = settings.limits
         self._store = Store(settings.database_url)
         self.catalog = Catalog(self._store)
-        self.queue = FitQueue(self._store, settings.max_queued_jobs)
+        self.queue = JobQueue(self._store, settings.max_queued_jobs)
         self.tasks = TaskPool(settings)
         self.metrics = Metrics(lambda: self.store)
 
