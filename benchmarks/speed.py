@@ -23,7 +23,7 @@ import pandas as pd
 
 from benchmarks.replicates import print_table
 from service import arrays, fit
-from service.procedure.running import numerics
+from service.fitting.running import numerics
 from service.simulation.design import Cell
 
 SIZES = {

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dposv
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+# Patients to a chunk: with 50 terms that is 0.8 MB, about a core's second-level cache.
 _CHUNK = 2048
 
 
@@ -43,15 +43,6 @@ def add_scores(out: Array, mix: Array, x: Array, values: Array, rows: slice) -> 
     """out_i += mix · x_i · values_i."""
     for chunk in chunks(rows):
         out[:, chunk] += (mix @ x[:, chunk]) * values[chunk]
-
-
-def solve_positive(matrix: Array, right: Array) -> Array:
-    """Solve a positive definite system; LinAlgError if it is not one."""
-    solution: Array
-    _, solution, status = dposv(matrix, right)
-    if status:
-        raise np.linalg.LinAlgError("The matrix is not positive definite.")
-    return solution
 
 
 def square(matrix: Array, index: Index) -> Array:

@@ -23,7 +23,6 @@ from service.tables.content import Request
 from service.tables.reading import NO_OPTIONS, read_file
 from service.tables.source import Source
 from service.tables.table import Table
-from service.values import MissingCodes
 
 _BLIP = ["blip", "blip_se", "blip_low", "blip_high", "blip_bootstrap_low", "blip_bootstrap_high"]
 _EFFECT = ["effect", "effect_low", "effect_high"]
@@ -53,12 +52,12 @@ def score_file(
     """
     decision = scorer.decision(stage)
     allowed = decision.allowed(allowed_arms)
-    codes = [*scorer.model.spec.missing_values, *options.missing_values]
-    options = options.model_copy(update={"missing_values": codes})
     wanted = decision.stage.tailoring_variables or list(decision.reader.fields)
-    table = read_file(source, Request(options, limits, wanted, batch=True))
+    table = read_file(
+        source, Request(options, limits, wanted, batch=True, inherited=[scorer.model.spec])
+    )
 
-    values, faults = _read_patients(table, decision, MissingCodes(codes))
+    values, faults = _read_patients(table, decision)
     scores = score_columns(decision, values, table.n_rows, allowed)
     for row in np.flatnonzero(~scores["scored"]).tolist():
         if row not in faults:
@@ -80,14 +79,14 @@ def score_file(
 
 
 def _read_patients(
-    table: Table, decision: StageScorer, missing: MissingCodes
+    table: Table, decision: StageScorer
 ) -> tuple[dict[str, Floats], dict[int, list[Fault]]]:
     values, faults = {}, defaultdict(list)
     for variable in decision.stage.variables:
         required = variable.name in decision.stage.tailoring_variables
         if not required and variable.name not in table:
             continue
-        field = field_for(variable, missing)
+        field = field_for(variable, table.missing_codes(variable.name))
         values[field.name], bad = read_variable(table, field)
         if required:
             gaps = np.flatnonzero(np.isnan(values[field.name])).tolist()

@@ -46,6 +46,11 @@ class Design:
     def blip(self) -> Index:
         return np.array(sorted([0, *(c for block in self.blocks for c in block.blip_columns)]))
 
+    @property
+    def candidates(self) -> list[str]:
+        """The variables that may enter the blip."""
+        return list(dict.fromkeys(block.variable for block in self.blocks if block.blip_columns))
+
     def matrix(self, rows: Index) -> Array:
         """Columns by rows, for any rows of the table."""
         x = raw_matrix(self.encodings, self.terms, rows)

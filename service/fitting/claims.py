@@ -8,19 +8,15 @@ _ADVICE = "For full protection set `link` to log (risk ratios) or identity (risk
 
 
 def measure(spec: Spec) -> str:
-    if spec.link_name == "logit":
-        return "odds ratio"
-    if spec.link_name == "log":
-        return "risk ratio" if spec.family == "binary" else "rate ratio"
-    return "risk difference" if spec.family == "binary" else "mean difference"
+    return spec.outcome_family.measures[spec.link_name]
 
 
 def scale(spec: Spec) -> str:
-    return measure(spec) if spec.link_name == "identity" else f"log {measure(spec)}"
+    return f"log {measure(spec)}" if spec.link_function.unit_free else measure(spec)
 
 
 def guarantee(spec: Spec, *, known_propensity: bool) -> Guarantee:
-    if spec.link_name != "logit":
+    if spec.link_function.collapsible:
         propensity = "the propensity that was given" if known_propensity else "the propensity model"
         statement = f"The blip is consistent if {propensity} or the baseline model is right."
         return Guarantee(code="doubly_robust", statement=f"{statement} {_CAUSAL}")

@@ -4,44 +4,45 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from uuid import uuid4
 
 import numpy as np
 
+from service.diagnostics.figures import diagnose
+from service.diagnostics.notices import model_notices, stage_notices
+from service.diagnostics.overlap import require_overlap
 from service.errors import FitError
-from service.evidence.bootstrap import bootstrap
-from service.evidence.diagnostics import diagnose
-from service.evidence.notices import model_notices, stage_notices
-from service.evidence.overlap import require_overlap
-from service.evidence.validation import validate
 from service.fitting import claims
+from service.fitting.bootstrap import bootstrap
+from service.fitting.running import Progress, numerics, part_of
+from service.fitting.stages import fit_stages
 from service.fitting.summary import describe_stage
+from service.fitting.validation import validate
 from service.limits import DEFAULT_LIMITS, Limits
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
 from service.model.evidence import Validation
-from service.procedure.running import Progress, numerics, part_of
-from service.procedure.stages import fit_stages
 from service.spec import Spec
-from service.tables import Table, table_from_frame
+from service.trial.checks import check_data
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
+from service.trial.rows import patient_rows, row_account
 from service.trial.trial import Trial
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 def fit(
-    data: "Table | DataFrame",
+    data: Any,
     spec: Spec | Mapping[str, Any],
     *,
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | None = None,
 ) -> Model:
-    """Learn a treatment rule. `progress` is told the share done and the step under way."""
+    """Learn a treatment rule from a table, a data frame, a list of rows or a file's path.
+
+    `progress` is told the share done and the step under way.
+    """
     spec = Spec.model_validate(spec)
-    table = data if isinstance(data, Table) else table_from_frame(data, spec, limits=limits)
+    table = patient_rows(data, spec, limits)
     try:
         with numerics():
             return _fit(TableReader(table), spec, limits, progress or (lambda share, step: None))
@@ -56,6 +57,7 @@ def fit(
 def _fit(reader: TableReader, spec: Spec, limits: Limits, progress: Progress) -> Model:
     progress(0.0, "Checking the data")
     trial = prepare(reader, spec, limits)
+    check_data(reader, trial)
     fitted, validated = np.cumsum([2, spec.validation_folds]) / (
         2 + spec.validation_folds + spec.bootstrap
     )
@@ -75,11 +77,15 @@ def _fit(reader: TableReader, spec: Spec, limits: Limits, progress: Progress) ->
         notices += [Notice(code=code, message=prefix + message) for code, message in found]
     found = model_notices(trial, stages, validation)
     notices += [Notice(code=code, message=message) for code, message in found]
-    return _document(trial, stages, validation, notices)
+    return _document(reader, trial, stages, validation, notices)
 
 
 def _document(
-    trial: Trial, stages: list[Stage], validation: Validation | None, notices: list[Notice]
+    reader: TableReader,
+    trial: Trial,
+    stages: list[Stage],
+    validation: Validation | None,
+    notices: list[Notice],
 ) -> Model:
     spec, used = trial.spec, len(trial.sample.rows)
     fields: dict[str, Any] = {
@@ -92,6 +98,7 @@ def _document(
         "spec": spec,
         "n_used": used,
         "n_dropped": len(trial.y) - used,
+        "row_account": row_account(reader.table, trial),
         "scale": claims.scale(spec),
         "measure": claims.measure(spec),
         "validation": validation,

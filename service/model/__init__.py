@@ -1,7 +1,6 @@
 """The model document."""
 
 from service.model.document import (
-    FORMAT_VERSION,
     Model,
     MultiStageModel,
     SingleStageModel,
@@ -9,6 +8,7 @@ from service.model.document import (
 )
 from service.model.parts import Coefficient, DoseBin, Estimate, Notice, Variable
 from service.model.stage import Stage
+from service.model.upgrades import FORMAT_VERSION
 
 __all__ = [
     "FORMAT_VERSION",

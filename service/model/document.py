@@ -2,23 +2,25 @@
 
 from abc import ABC, abstractmethod
 from datetime import datetime
-from typing import Any, Final, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, field_validator, model_validator
 
 from service.errors import InputError, Place
 from service.model.evidence import Validation
 from service.model.parts import Notice, Part
+from service.model.rows import RowAccount
+from service.model.severity import RANK
 from service.model.stage import Stage
+from service.model.stored_spec import read_stored_spec
+from service.model.upgrades import FORMAT_VERSION, upgrade
 from service.spec import NAME_PATTERN, Spec
-
-FORMAT_VERSION: Final = 1
 
 
 class Model(Part, ABC):
     """What every model has. `decisions` gives its stages, whether it has one or several."""
 
-    format_version: Literal[1] = FORMAT_VERSION
+    format_version: Literal[2] = FORMAT_VERSION
     id: str
     name: str = Field(pattern=NAME_PATTERN)
     version: int = Field(ge=1)
@@ -29,6 +31,8 @@ class Model(Part, ABC):
     spec: Spec
     n_used: int
     n_dropped: int
+    row_account: RowAccount | None = None
+    """Every row, from the file to the fit. Null in a model from an earlier release."""
     scale: str
     """The scale of a blip, such as "log rate ratio"."""
     measure: str
@@ -43,10 +47,22 @@ class Model(Part, ABC):
     @abstractmethod
     def decisions(self) -> list[Stage]: ...
 
+    @field_validator("spec", mode="wrap")
+    @classmethod
+    def _as_stored(cls, value: Any, _: object) -> Spec:
+        return read_stored_spec(value)
+
+    @field_validator("warnings")
+    @classmethod
+    def _gravest_first(cls, warnings: list[Notice]) -> list[Notice]:
+        return sorted(warnings, key=lambda warning: RANK[warning.severity])
+
     @model_validator(mode="after")
     def _matches_spec(self) -> Self:
         if len(self.decisions) != len(self.spec.decisions):
             raise ValueError("The model is inconsistent: its stages are not those of its spec.")
+        if any(stage.covariates is None for stage in self.spec.decisions):
+            raise ValueError("The model is inconsistent: its spec lists no covariates.")
         return self
 
 
@@ -78,7 +94,7 @@ def load_model(document: Any) -> Model:
         raise InputError.at("format_version", "newer_format", detail)
     kind = MultiStageModel if "stages" in document else SingleStageModel
     try:
-        return kind.model_validate(document)
+        return kind.model_validate(upgrade(document))
     except ValidationError as error:
         places = [Place(".".join(map(str, e["loc"])) or None, e["msg"]) for e in error.errors()]
         first = ": ".join(filter(None, [places[0].field, places[0].message]))

@@ -65,7 +65,7 @@ class Balance(Part):
     after: float
 
 
-class Influence(Part):
+class InfluentialRow(Part):
     row: int
     shift: float
     """How far leaving the row out moves a blip coefficient, in standard errors."""
@@ -90,7 +90,7 @@ class Diagnostics(Part):
     """Pearson's, for counts."""
     events_per_term: float
     """Over all candidate terms. Rows for a continuous outcome; non-zero rows for a count."""
-    influential_rows: list[Influence]
+    influential_rows: list[InfluentialRow]
     recommended_share: dict[str, float]
     calibration: list[CalibrationGroup]
     """Empty without validation."""

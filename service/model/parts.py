@@ -1,12 +1,12 @@
 """The small values that a model document is built from."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from service.model.severity import Severity, severity_of
+
 Interval = tuple[float, float]
-Severity = Literal["high", "medium", "low"]
-"""High changes what the reader should do; medium is worth a check; low is for the record."""
 
 
 class Part(BaseModel):
@@ -29,6 +29,14 @@ class Notice(Part):
     code: str
     message: str
     severity: Severity = "medium"
+    """High changes what the reader should do; medium is worth a check; low is for the record."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _severity_by_code(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("code"), str):
+            return {"severity": severity_of(given["code"])} | given
+        return given
 
 
 class Variable(Part):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from service.model import Model, Stage
+from service.model.severity import severity_of
 from service.scoring.fields import CategoryField, NumberField
 from service.values import closest
 from service.wording import listed, quoted
@@ -11,21 +12,30 @@ Caution = dict[str, str]
 
 SMALL_SAMPLE = 100
 
-SYNTHETIC: Caution = {
-    "code": "synthetic_data",
-    "message": "This model was fitted to synthetic data. Do not use it for real patients.",
-}
-SINGLE_ARM: Caution = {
-    "code": "single_arm_allowed",
-    "message": "Only one arm is allowed, so it was not chosen on its merits.",
-}
-UNCLEAR_AFTER_SELECTION: Caution = {
-    "code": "unclear_after_selection",
-    "message": (
+DOUBTS = frozenset(
+    {"not_converged", "outside_training_range", "thin_level", "unclear_after_selection"}
+)
+"""With one of these, an interval that excludes no effect cannot be taken at its word."""
+INTERVAL_INCLUDES_ZERO = "interval_includes_zero"
+
+
+def caution(code: str, message: str) -> Caution:
+    return {"code": code, "message": message, "severity": severity_of(code)}
+
+
+SYNTHETIC = caution(
+    "synthetic_data", "This model was fitted to synthetic data. Do not use it for real patients."
+)
+SINGLE_ARM = caution(
+    "single_arm_allowed", "Only one arm is allowed, so it was not chosen on its merits."
+)
+UNCLEAR_AFTER_SELECTION = caution(
+    "unclear_after_selection",
+    (
         "The bootstrap interval, which allows for the choice of variables, includes no "
         "difference between the two best arms. Treat the result as unclear."
     ),
-}
+)
 
 
 def of_model(model: Model, stage: Stage) -> list[Caution]:
@@ -48,7 +58,7 @@ def of_model(model: Model, stage: Stage) -> list[Caution]:
         )
     if not stage.convergence.converged:
         found["not_converged"] = "The fit did not converge. Do not rely on this recommendation."
-    return [{"code": code, "message": message} for code, message in found.items()]
+    return [caution(code, message) for code, message in found.items()]
 
 
 def outside_range(field: NumberField, stage: Stage) -> Caution:
@@ -60,7 +70,7 @@ def outside_range(field: NumberField, stage: Stage) -> Caution:
     terms = [*stage.blip_terms, *stage.baseline]
     if any(term.variable == field.name and term.curve is not None for term in terms):
         message += " Beyond that range its curve continues as a line."
-    return {"code": "outside_training_range", "message": message}
+    return caution("outside_training_range", message)
 
 
 def thin_level(field: CategoryField) -> Caution:
@@ -68,14 +78,14 @@ def thin_level(field: CategoryField) -> Caution:
         f"The trial had too few patients in this category of {field.name!r} to estimate its "
         f"effect. The answer is that for {field.variable.levels[0]!r}, and may not apply."
     )
-    return {"code": "thin_level", "message": message}
+    return caution("thin_level", message)
 
 
 def unknown_field(name: str, known: Iterable[str]) -> Caution:
     message = f"{quoted(name)} is not a covariate of this model, and was ignored."
     if near := closest(name, known):
         message += f" Did you mean {listed(near[:1])}?"
-    return {"code": "unknown_field", "message": message}
+    return caution("unknown_field", message)
 
 
 def expected_note(model: Model, *, final: bool) -> str:

@@ -18,8 +18,9 @@ _MOST_UNKNOWN = 20
 
 class PatientReader:
     def __init__(self, model: Model, stage: Stage) -> None:
-        missing = MissingCodes(model.spec.missing_values)
-        self.fields = {variable.name: field_for(variable, missing) for variable in stage.variables}
+        self.fields = {
+            v.name: field_for(v, MissingCodes.of(v.name, model.spec)) for v in stage.variables
+        }
         self.required = [self.fields[name] for name in stage.tailoring_variables]
         self.ranges = {
             name: (field.low, field.high, cautions.outside_range(field, stage))
@@ -42,8 +43,7 @@ class PatientReader:
     def read(self, patient: Mapping[str, Any]) -> tuple[dict[str, float], list[Caution]]:
         """The values that are present, encoded, and what to warn of."""
         if not isinstance(patient, dict | Mapping):
-            detail = 'A patient must be an object, such as {"age": 40}.'
-            raise InputError.at("patient", "invalid_patient", detail)
+            patient = _from_series(patient)
         warnings: list[Caution] = []
         faults: list[Fault] = []
         if not patient.keys() <= self._exact:
@@ -88,6 +88,14 @@ class PatientReader:
             else:
                 renamed[name] = value
         return renamed
+
+
+def _from_series(patient: Any) -> dict[str, Any]:
+    """A row of a pandas data frame, whose gaps are NaN."""
+    if getattr(patient, "ndim", None) != 1 or not hasattr(patient, "to_dict"):
+        detail = 'A patient must be an object, such as {"age": 40}.'
+        raise InputError.at("patient", "invalid_patient", detail)
+    return dict(patient.astype(object).where(patient.notna(), None).to_dict())
 
 
 def refusal(faults: Sequence[Fault], hints: Sequence[str] = ()) -> InputError:

@@ -116,7 +116,13 @@ class StageScorer:
             answer["dose"] = arms[best]["dose"]
         if self.number:
             answer["stage"] = self.number
-        answer["warnings"] = [caution.copy() for caution in warnings + self.cautions]
+        warnings += self.cautions
+        reasons = [w["code"] for w in warnings if w["code"] in cautions.DOUBTS]
+        if not answer["clear"]:
+            alone = cautions.SINGLE_ARM["code"]
+            reasons.insert(0, cautions.INTERVAL_INCLUDES_ZERO if len(ranking) > 1 else alone)
+        answer["clear"], answer["unclear_because"] = not reasons, list(dict.fromkeys(reasons))
+        answer["warnings"] = [caution.copy() for caution in warnings]
         return answer
 
     def _arms(self, blips: list[float], errors: list[float], ranking: list[int]) -> list[Answer]:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from service.arrays import Array, square
-from service.inference.sandwich import Sandwich
+from service.equations.sandwich import Sandwich
 from service.selection.units import Support, Units
 
 

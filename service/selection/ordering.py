@@ -11,12 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Array, Index, solve_positive, square
-from service.estimation.lasso import lasso_path, solve_penalised
-from service.estimation.ridge import Solution
+from service.arrays import Array, Index, square
+from service.equations.solution import Solution
 from service.selection.path import Search
 from service.selection.penalties import Penalty, grid
 from service.selection.units import Support
+from service.solvers.lasso import lasso_path, solve_penalised
+from service.solvers.linear import solve_positive
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from service.arrays import Array
-from service.estimation.equation import Equation
+from service.equations.equation import Equation
 from service.selection.penalties import Penalty
 from service.selection.units import Support, Units
 
@@ -33,7 +33,9 @@ class Point:
 P = TypeVar("P", bound=Point)
 
 
-def follow(points: Iterable[P], search: Search, least_loss: float, reach: int) -> list[P]:
+def take_while_promising(
+    points: Iterable[P], search: Search, least_loss: float, reach: int
+) -> list[P]:
     """Take points until none can win, or they are `reach` terms past the best, or too large."""
     n = search.equation.matrix.n
     kappa = search.units.kappa(n)

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from service.arrays import Array
-from service.estimation.equation import Equation
-from service.estimation.lasso import solve_penalised
-from service.estimation.newton import TOLERANCE, Root
-from service.estimation.ridge import Solution, is_exploded, solve_finite, solve_plain
-from service.selection.path import Point, Search, follow
+from service.equations.equation import Equation
+from service.equations.solution import Solution, is_exploded, solve_finite, solve_plain
+from service.selection.path import Point, Search, take_while_promising
 from service.selection.penalties import grid
 from service.selection.units import Support, Units
+from service.solvers.lasso import solve_penalised
+from service.solvers.newton import TOLERANCE, Root
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def direct_path(search: Search, start: Solution) -> list[PenalisedPoint]:
     """With the weights that belong to each solution."""
     equation = search.equation
     mean = equation.at(start.theta).weight.mean()
-    return _path(search, replace(equation, sampling=equation.sampling / mean), start)
+    return _path(search, replace(equation, sampling_weight=equation.sampling_weight / mean), start)
 
 
 def _path(search: Search, equation: Equation, start: Solution) -> list[PenalisedPoint]:
@@ -48,7 +48,7 @@ def _path(search: Search, equation: Equation, start: Solution) -> list[Penalised
     weight = equation.at(start.theta).weight
     fullest = None if start.ridged else solve_plain(equation.freeze(weight), start.theta, 1e-3)
     least = _loss(equation, fullest.state.deviance(weight) if fullest else 0.0)
-    return follow(_points(search, equation, start, weight), search, least, reach=40)
+    return take_while_promising(_points(search, equation, start, weight), search, least, reach=40)
 
 
 def _points(

@@ -8,6 +8,7 @@ import numpy as np
 from service.arrays import Array
 from service.spec import PenaltyName
 
+# The value of a that Fan and Li (2001) advise.
 _SCAD_REACH = 3.7
 
 

@@ -8,15 +8,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from service.arrays import Array, Index, solve_positive, square
-from service.estimation.ridge import Solution, shared_precision, solve_ridge, weak_precision
+from service.arrays import Array, Index, square
+from service.equations.solution import Solution, shared_precision, solve_ridge, weak_precision
 from service.selection.ordering import supports
-from service.selection.path import Point, Search, best, follow
+from service.selection.path import Point, Search, best, take_while_promising
+from service.solvers.linear import solve_positive
 
 _Refit = Callable[[Index], tuple[Array, float]]
 """From the entries of θ in a support to θ and its deviance."""
 
 START_TOLERANCE = 1e-4
+"""A start only orders and scores the candidates, so it need not be exact."""
 
 
 def refit_path(search: Search, start: Solution) -> list[Point]:
@@ -55,7 +57,9 @@ def _trace(search: Search, start: Solution, refit: _Refit, reach: int) -> list[P
         theta, deviance = refit(index)
         return Point(level, support, len(index), theta, deviance / dispersion + kappa * len(index))
 
-    return follow((point(*step) for step in supports(search, start)), search, 0.0, reach)
+    return take_while_promising(
+        (point(*step) for step in supports(search, start)), search, 0.0, reach
+    )
 
 
 def _quadratic_refit(start: Solution) -> _Refit:

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from service.arrays import Index
+from service.design.arm_matrix import ArmMatrix
 from service.design.design import Block
-from service.estimation.matrix import ArmMatrix
 
 Support = frozenset[int]
 

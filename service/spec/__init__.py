@@ -1,7 +1,9 @@
 """What an analyst asks for."""
 
+from service.families.family import FamilyName as Family
+from service.families.links import LinkName
 from service.spec.base import NAME_PATTERN, Label
-from service.spec.fit import Family, LinkName, MethodName, PenaltyName, Spec
+from service.spec.fit import MethodName, PenaltyName, Spec
 from service.spec.reading import ReadOptions
 from service.spec.stages import PropensitySpec, StageSpec
 

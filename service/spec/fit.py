@@ -4,31 +4,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from service.families.links import LINKS, Link, LinkName
 from service.labels import label_key
 from service.spec.base import NAME_PATTERN, ColumnName, Label, Probability, outside, refuse
-from service.spec.reading import ReadOptions
+from service.spec.outcome import OutcomeSpec
+from service.spec.reading import RowOptions
 from service.spec.stages import PropensitySpec, StageSpec
 
-Family = Literal["count", "binary", "continuous"]
-LinkName = Literal["log", "logit", "identity"]
 MethodName = Literal["pdr", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
 PenaltyName = Literal["adaptive-lasso", "lasso", "scad"]
 
-LINKS_BY_FAMILY: dict[Family, tuple[LinkName, ...]] = {
-    "count": ("log",),
-    "binary": ("logit", "log", "identity"),
-    "continuous": ("identity",),
-}
 
-
-class Spec(ReadOptions):
+class Spec(OutcomeSpec, RowOptions):
     """What to fit."""
 
-    outcome: ColumnName
-    """The outcome column."""
-    family: Family
-    better: Literal["higher", "lower"]
-    """Which direction of the outcome is good for the patient."""
     treatment: ColumnName | None = None
     """The treatment column. Required without `stages`."""
     covariates: list[ColumnName] | None = None
@@ -37,10 +26,6 @@ class Spec(ReadOptions):
     """Fitting again under a name adds a version. Default: a generated one."""
     control: Label | None = None
     """The control arm. Default: the evident one, else the first in sorted order."""
-    event: Label | None = None
-    """The label of a binary outcome that counts as 1. Needed unless it is evident."""
-    link: LinkName | None = None
-    """Default by family: log, logit, identity. Binary outcomes also take log and identity."""
     tailoring: list[ColumnName] | None = None
     """The covariates that may enter the blip. Default: all."""
     keep: list[ColumnName] = []
@@ -54,8 +39,6 @@ class Spec(ReadOptions):
     tuning: Literal["gic", "cv"] = "gic"
     false_tailoring_rate: Probability | None = 0.05
     """The accepted chance of tailoring on noise. Null skips the confirmation step of `pdr`."""
-    exposure: ColumnName | None = None
-    """A column of time at risk."""
     weights: ColumnName | None = None
     """A column of sampling weights."""
     cluster: ColumnName | None = None
@@ -84,15 +67,19 @@ class Spec(ReadOptions):
 
     @property
     def link_name(self) -> LinkName:
-        if self.link:
-            return self.link
-        return "log" if self.stages and self.family == "binary" else LINKS_BY_FAMILY[self.family][0]
+        """The link given, else the family's first; with stages, its first collapsible one."""
+        links = self.outcome_family.measures
+        return self.link or next(n for n in links if LINKS[n].collapsible or not self.stages)
+
+    @property
+    def link_function(self) -> Link:
+        return LINKS[self.link_name]
 
     @property
     def columns(self) -> list[str]:
         """Every column that the fit reads."""
         staged = [name for s in self.decisions for name in (s.treatment, *s.predictors)]
-        named = [self.outcome, *staged, self.exposure, self.weights, self.cluster]
+        named = [*self.outcome_columns, *staged, self.weights, self.cluster]
         return list(dict.fromkeys(name for name in named if name))
 
     @model_validator(mode="after")
@@ -125,18 +112,12 @@ class Spec(ReadOptions):
             raise refuse("invalid_spec", "validation_folds", message)
 
     def _check_combinations(self) -> None:
-        links = LINKS_BY_FAMILY[self.family]
         unsupported = {
-            "link": self.link_name not in links
-            and f"A {self.family} outcome takes the link {' or '.join(links)}.",
-            "event": self.event is not None
-            and self.family != "binary"
-            and "`event` is for binary outcomes. Remove it, or set `family` to binary.",
             "exposure": self.exposure
-            and self.link_name != "log"
+            and not self.link_function.multiplicative
             and "`exposure` is a log offset, so it needs the log link.",
             "stages": self.stages
-            and self.link_name == "logit"
+            and not self.link_function.collapsible
             and "The logit link is not supported with `stages`. Use log or identity.",
             "dose_bins": self.stages
             and self.dose_bins

@@ -26,7 +26,7 @@ def read_outcome(
     if isinstance(column, CategoryColumn):
         event = _event(reader, column, rows, spec.event)
         return (column.codes == event).astype(float), column.levels[event]
-    if spec.family == "count":
+    if spec.outcome_family.counts:
         _check_counts(reader, column, rows)
     return column.values, None
 

@@ -44,7 +44,7 @@ class _StageColumns:
 
 
 def prepare(reader: TableReader, spec: Spec, limits: Limits) -> Trial:
-    read = reader.labels if spec.family == "binary" else reader.numbers
+    read = reader.labels if spec.outcome_family.labelled else reader.numbers
     outcome = read(spec.outcome, "outcome")
     stages = [_read_stage(reader, spec, index) for index in range(len(spec.decisions))]
     exposure = reader.numbers(spec.exposure, "exposure") if spec.exposure else None

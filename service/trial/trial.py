@@ -39,7 +39,8 @@ class Sample:
         return Sample.of(self.rows[positions], cluster)
 
     @property
-    def n_units(self) -> int:
+    def n_clusters(self) -> int:
+        """Without clusters, each patient is one."""
         return len(self.rows) if self.cluster is None else int(self.cluster.max()) + 1
 
 
@@ -55,11 +56,6 @@ class Trial:
     decisions: list[TrialStage]
     sample: Sample
     """The usable rows."""
-
-    @property
-    def sign(self) -> int:
-        """+1 if higher outcomes are better, else −1."""
-        return 1 if self.spec.better == "higher" else -1
 
     def digest(self) -> str:
         """SHA-256 of the values used."""

@@ -11,7 +11,7 @@ from tests.support.api import bearer, job_when, post_recommend, problem
 from tests.support.freeze_format import FORMATS
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
 def test_a_stored_database_and_document_still_work(version, tmp_path, sqlite_url, start_server):
     folder = FORMATS / str(version)
     expected = json.loads((folder / "expected.json").read_bytes())

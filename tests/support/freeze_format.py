@@ -11,7 +11,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from app.jobs.queue import FitQueue, migrate_queue
+from app.jobs.queue import JobQueue, migrate_queue
 from models_store.jobs import Submission
 from models_store.migrate import migrate
 from models_store.store import Store
@@ -39,7 +39,7 @@ def fill(store):
     store.models.retire("stress:2", "analyst")
     data = example_path("small").read_bytes()
     waiting = Submission("waiting", "analyst", None, "", json.dumps(EXAMPLE_SPEC), len(data))
-    FitQueue(store, 1).submit(waiting, [data])
+    JobQueue(store, 1).submit(waiting, [data])
     return model, store.keys.create("analyst", "analyst", "analyst")
 
 

@@ -5,8 +5,9 @@ import pandas as pd
 from scipy.special import expit, softmax
 
 from service import Spec, fit, recommend
+from service.estimators.stage import Future, pose
+from service.fitting.stages import fit_stages
 from service.limits import DEFAULT_LIMITS
-from service.procedure.stages import fit_stages
 from service.tables import table_from_frame
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
@@ -57,6 +58,13 @@ def stage_fits(data, family="count", **changes):
     checked = Spec.model_validate(spec(family, **changes))
     prepared = prepare(TableReader(table_from_frame(data)), checked, DEFAULT_LIMITS)
     return fit_stages(prepared, prepared.sample, DEFAULT_LIMITS)
+
+
+def posed(data, family="count", **changes):
+    """The problem that a method is given, with its equation on all terms."""
+    fit, n = stage_fits(data, family, **changes)[0], len(data)
+    nothing_later = Future(fit.patients.y, np.empty((0, n)), np.empty((0, n)))
+    return pose(fit.patients, fit.nuisances, nothing_later)
 
 
 def blip(stage, arm="1", field="estimate"):

@@ -4,18 +4,18 @@ import numpy as np
 import pytest
 from glum import GeneralizedLinearRegressor
 
-from service.procedure.methods import METHODS
+from service.estimators.methods import METHODS
 from service.simulation.design import Cell
-from tests.support.trials import codes, fitted, stage_fits, trial
+from tests.support.trials import codes, fitted, posed, stage_fits, trial
 
 FAMILIES = {"count": "poisson", "binary": "binomial", "continuous": "normal"}
 
 
 def path_of(family, method, penalty="adaptive-lasso", **options):
-    fit = stage_fits(trial(family, **options), family, method=method, penalty=penalty)[0]
-    search, method = fit.estimate.problem.search, METHODS[method]
-    start = method.start(search.equation).solution
-    return method.trace(search, start), start, search
+    search = posed(trial(family, **options), family, method=method, penalty=penalty).search
+    begin, trace = METHODS[method].fit.args
+    start = begin(search.equation).solution
+    return trace(search, start), start, search
 
 
 def scad_slope(size, level):
@@ -69,8 +69,9 @@ def test_adaptive_weights_are_the_modified_ones():
 @pytest.mark.parametrize("method", ["pdr1", "pdr2"])
 def test_one_step_estimates_are_not_refitted(method):
     fit = stage_fits(trial(), method=method)[0]
-    point = path_of("count", method)[0][fit.result.selection.chosen]
-    np.testing.assert_array_equal(fit.state.theta, point.theta[fit.estimate.index])
+    path, _, search = path_of("count", method)
+    point = path[fit.result.selection.chosen]
+    np.testing.assert_array_equal(fit.result.theta, point.theta[search.units.index(point.support)])
 
 
 @pytest.mark.parametrize("method", ["pdr", "pdr1", "pdr2", "ree"])

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from service.design.folds import assign_folds
+from service.estimators.starts import irglm_start
 from service.selection.refits import robust_dispersion
 from tests.support.hard_cases import small_binary, tailors_on_noise, wide
 from tests.support.real_data import REAL_TRIALS
-from tests.support.trials import codes, fitted, stage_fits, trial
+from tests.support.trials import codes, fitted, posed, trial
 
 
 @pytest.mark.parametrize("tuning", ["gic", "cv"])
@@ -54,11 +55,11 @@ def test_confirmation_drops_what_the_rate_does_not_allow():
 
 def test_robust_dispersion_measures_overdispersion():
     data = trial(n=4000, slope=0)
-    plain, tripled = (stage_fits(d, method="irglm")[0] for d in (data, data.assign(y=3 * data.y)))
-    ratio = robust_dispersion(tripled.estimate.solution) / robust_dispersion(
-        plain.estimate.solution
+    equations = (
+        posed(d, method="irglm").search.equation for d in (data, data.assign(y=3 * data.y))
     )
-    assert ratio == pytest.approx(3)
+    plain, tripled = (robust_dispersion(irglm_start(e).solution) for e in equations)
+    assert tripled / plain == pytest.approx(3)
 
 
 def test_shuffled_real_trials_seldom_tailor():

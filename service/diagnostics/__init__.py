@@ -1,0 +1,1 @@
+"""Figures that show whether the data can bear a fit, and the warnings that follow."""

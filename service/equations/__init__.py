@@ -1,0 +1,1 @@
+"""The estimating equations, their solutions, and the sandwich that gives their errors."""

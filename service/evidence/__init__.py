@@ -1,1 +1,0 @@
-"""Whether a rule can be trusted: validation, diagnostics, the bootstrap, and warnings."""

@@ -1,0 +1,1 @@
+"""Kinds of outcome, and the links that they take."""

@@ -1,0 +1,127 @@
+"""Repeat the whole procedure, selection included, on resampled patients or clusters."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from joblib import Parallel, cpu_count, delayed
+
+from service.arrays import Array, Index
+from service.errors import FitError
+from service.estimators.stage import StageFit
+from service.fitting.coefficients import blip_reporting
+from service.fitting.running import Progress, numerics
+from service.fitting.stages import fit_stages
+from service.limits import Limits
+from service.model.evidence import Bootstrap, percentile_interval
+from service.trial.trial import Sample, Trial
+
+_PROJECTION_ROWS = 5000
+
+
+@dataclass(frozen=True)
+class _Target:
+    """Least squares onto a stage's blip terms.
+
+    A replicate may tailor on variables that the model does not ask for. Its projection is its
+    average blip among patients who share the model's tailoring values.
+    """
+
+    rows: Index
+    projection: Array
+
+    @classmethod
+    def of(cls, fit: StageFit) -> "_Target":
+        every = max(len(fit.patients.rows) // _PROJECTION_ROWS, 1)
+        x = fit.patients.matrix.x[fit.result.blip_columns]
+        root = np.sqrt(fit.patients.sampling_weight)
+        # Rows with the extremes of each term, so that a rare level is not thinned away.
+        kept = np.unique(
+            [*range(0, len(fit.patients.rows), every), *x.argmax(axis=1), *x.argmin(axis=1)]
+        )
+        return cls(
+            fit.patients.rows[kept], root[kept, None] * np.linalg.pinv(x[:, kept] * root[kept])
+        )
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    tailoring: list[str]
+    blip: Array
+    """Arms by the model's blip terms."""
+
+
+def bootstrap(fits: list[StageFit], limits: Limits, progress: Progress) -> list[Bootstrap | None]:
+    """For each stage. A replicate's seed is its own, so the cores do not change the result."""
+    trial = fits[0].patients.trial
+    if not (count := trial.spec.bootstrap):
+        return [None for _ in fits]
+    targets = [_Target.of(fit) for fit in fits]
+    batches = np.array_split(np.arange(count), min(count, 8 * cpu_count()))
+    # max_nbytes=None keeps patient rows out of joblib's temporary files.
+    parallel = Parallel(n_jobs=-1, return_as="generator", max_nbytes=None)
+    replicates: list[list[_Replicate]] = []
+    progress(0.0, "Bootstrapping")
+    results = parallel(delayed(_run)(trial, targets, limits, batch) for batch in batches)
+    for done, result in enumerate(results, start=1):
+        replicates += result
+        progress(done / len(batches), "Bootstrapping")
+    if len(replicates) < count / 2:
+        detail = (
+            f"Only {len(replicates)} of {count} resamples could be fitted: the data are too few "
+            "to bootstrap. Set `bootstrap` to 0."
+        )
+        raise FitError.at("bootstrap", "too_few_rows", detail)
+    return [_summarise(fit, [r[stage] for r in replicates]) for stage, fit in enumerate(fits)]
+
+
+def _run(
+    trial: Trial, targets: list[_Target], limits: Limits, numbers: Index
+) -> list[list[_Replicate]]:
+    replicates = []
+    with numerics():
+        for number in numbers:
+            sample = _resample(trial, np.random.default_rng([trial.spec.seed, int(number)]))
+            try:
+                fits = fit_stages(trial, sample, limits)
+            except (FitError, np.linalg.LinAlgError):
+                continue
+            replicates.append([_project(*pair) for pair in zip(fits, targets, strict=True)])
+    return replicates
+
+
+def _project(fit: StageFit, target: _Target) -> _Replicate:
+    eta = fit.result.predictors(fit.patients.design.matrix(target.rows))
+    return _Replicate(fit.result.tailoring, (eta[1:] - eta[0]) @ target.projection)
+
+
+def _resample(trial: Trial, random: np.random.Generator) -> Sample:
+    """Whole clusters if there are any; else patients, within the arms of the first stage."""
+    rows, cluster = trial.sample.rows, trial.sample.cluster
+    if cluster is None:
+        arm = trial.decisions[0].arms.given[rows]
+        groups = (rows[arm == label] for label in np.unique(arm))
+        return Sample(np.concatenate([random.choice(group, len(group)) for group in groups]), None)
+    sizes = np.bincount(cluster)
+    members = np.split(rows[np.argsort(cluster, kind="stable")], np.cumsum(sizes)[:-1])
+    drawn = random.integers(len(sizes), size=len(sizes))
+    renumbered = np.repeat(np.arange(len(drawn)), sizes[drawn])
+    return Sample(np.concatenate([members[at] for at in drawn]), renumbered)
+
+
+def _summarise(fit: StageFit, replicates: list[_Replicate]) -> Bootstrap:
+    reporting, draws = blip_reporting(fit), np.array([r.blip for r in replicates])
+    blip = {}
+    for at, arm in enumerate(fit.arms[1:]):
+        plain = reporting.plain @ draws[:, at].T
+        low, high = np.array([percentile_interval(term) for term in plain.tolist()]).T
+        blip[arm] = reporting.coefficients(fit.result.blips[at], plain.std(axis=1), low, high)
+    return Bootstrap(
+        replicates=fit.spec.bootstrap,
+        failed=fit.spec.bootstrap - len(replicates),
+        selection_frequency={
+            name: sum(name in r.tailoring for r in replicates) / len(replicates)
+            for name in fit.patients.design.candidates
+        },
+        blip=blip,
+        draws=(draws @ reporting.centred.T).reshape(len(draws), -1).tolist(),
+    )

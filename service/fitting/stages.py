@@ -1,0 +1,43 @@
+"""Fit every stage of a trial on a sample, the last stage first."""
+
+import numpy as np
+
+from service.design.patients import stage_patients
+from service.estimators.methods import METHODS
+from service.estimators.stage import Future, StageFit, pose
+from service.families.links import bounded_exp
+from service.limits import Limits
+from service.nuisance.fitting import fit_nuisances
+from service.trial.trial import Sample, Trial
+
+
+def fit_stages(trial: Trial, sample: Sample, limits: Limits) -> list[StageFit]:
+    method, n = METHODS[trial.spec.method], len(sample.rows)
+    future = Future(trial.y[sample.rows], np.empty((0, n)), np.empty((0, sample.n_clusters)))
+    fits: list[StageFit] = []
+    for decision in reversed(trial.decisions):
+        if fits:
+            future = _step_back(future, fits[0])
+        patients = stage_patients(trial, decision, sample, future.y, method.fewest_in_cell, limits)
+        nuisances = fit_nuisances(patients, 1 if method.published else 3, limits)
+        result = method.fit(pose(patients, nuisances, future))
+        fits.insert(0, StageFit(patients, nuisances, result))
+    return fits
+
+
+def _step_back(future: Future, fit: StageFit) -> Future:
+    """Add back each patient's regret, γ(best arm) − γ(arm given), on the link's scale."""
+    matrix, members, result = fit.patients.matrix, fit.patients.positions, fit.result
+    switch = np.equal.outer(np.arange(matrix.n_arms), fit.best_arm(result.eta)) - matrix.given
+    regret = (switch * result.eta).sum(axis=0)
+    y, slopes = future.y.copy(), future.slopes.copy()
+    if fit.spec.link_function.multiplicative:
+        y[members] *= bounded_exp(regret)
+        slopes[:, members] *= bounded_exp(regret)
+        switch *= y[members]
+    else:
+        y[members] += regret
+    own = np.zeros((result.blips.size, len(y)))
+    own[:, members] = np.vstack([matrix.x[result.blip_columns] * arm for arm in switch[1:]])
+    influence = result.errors.by_cluster[result.blip_entries]
+    return Future(y, np.vstack([slopes, own]), np.vstack([future.influence, influence]))

@@ -1,1 +1,0 @@
-"""Standard errors from the stacked estimating equations."""

@@ -1,0 +1,1 @@
+"""The models that a blip rests on: the propensity and the baseline."""

@@ -1,0 +1,106 @@
+"""A propensity that is given or logistic, beside a baseline that the equation fits whole."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.design.build import Roles, build_design
+from service.design.design import Design
+from service.design.patients import Patients
+from service.limits import Limits
+from service.model.evidence import PropensitySummary
+from service.nuisance.protocol import Nuisances
+from service.solvers.logistic import LogisticModel, fit_logistic
+
+
+@dataclass(frozen=True)
+class GivenPropensity:
+    patients: Patients
+    chances: Array
+    """Arms by rows of the table."""
+
+    estimated = None
+    predictors = None
+    separated = False
+
+    @cached_property
+    def propensity(self) -> Array:
+        return self.predict(self.patients.rows)[0]
+
+    @property
+    def balancing(self) -> Array:
+        return self.propensity
+
+    @property
+    def baseline(self) -> Array:
+        return np.zeros(len(self.patients.rows))
+
+    def predict(self, rows: Index) -> tuple[Array, Array]:
+        return self.chances[:, rows].copy(), np.zeros(len(rows))
+
+    def summary(self) -> PropensitySummary:
+        given = self.patients.decision.spec.propensity
+        columns = given.columns if given else []
+        source = "column" if columns else "probability"
+        return PropensitySummary(source=source, penalised=False, variables=columns)
+
+
+@dataclass(frozen=True)
+class LogisticPropensity:
+    patients: Patients
+    predictors: tuple[Design, Array]
+    rows_per_term: int
+    """With fewer in the smallest arm, a lasso screens the terms first."""
+
+    @cached_property
+    def estimated(self) -> LogisticModel:
+        """An odds ratio is protected by P(A | Y = 0, x), not by the ordinary propensity."""
+        if self.patients.trial.spec.link_function.collapsible:
+            return self._ordinary
+        return self._fit(self.patients.sampling_weight * (self.patients.y == 0))
+
+    @property
+    def propensity(self) -> Array:
+        return self._ordinary.values
+
+    @property
+    def balancing(self) -> Array:
+        return self.estimated.values
+
+    @property
+    def baseline(self) -> Array:
+        return np.zeros(len(self.patients.rows))
+
+    @property
+    def separated(self) -> bool:
+        # In a small sample, a few terms can separate the arms by chance.
+        return bool(self._ordinary.ridge) and len(self.patients.rows) >= 10 * len(self._ordinary.x)
+
+    def predict(self, rows: Index) -> tuple[Array, Array]:
+        return self._ordinary.predict(self.predictors[0].matrix(rows)), np.zeros(len(rows))
+
+    def summary(self) -> PropensitySummary:
+        model, terms = self.estimated, self.predictors[0].terms
+        names = dict.fromkeys(terms[column - 1].variable for column in model.terms[1:])
+        return PropensitySummary(source="fitted", penalised=model.ridge > 0, variables=list(names))
+
+    @cached_property
+    def _ordinary(self) -> LogisticModel:
+        return self._fit(self.patients.sampling_weight)
+
+    def _fit(self, weight: Array) -> LogisticModel:
+        given = self.patients.matrix.given
+        return fit_logistic(self.predictors[1], given, weight, self.rows_per_term)
+
+
+def linear_nuisances(patients: Patients, rows_per_term: int, limits: Limits) -> Nuisances:
+    decision, matrix = patients.decision, patients.matrix
+    if not isinstance(columns := decision.propensity, list):
+        return GivenPropensity(patients, columns)
+    predictors = patients.design, matrix.x
+    if [c.name for c in columns] != [c.name for c in decision.covariates]:
+        roles = Roles(impute=patients.trial.spec.missing == "impute")
+        predictors = build_design(columns, patients.rows, matrix.arm, patients.y, roles, limits)
+    return LogisticPropensity(patients, predictors, rows_per_term)

@@ -1,0 +1,1 @@
+"""Newton, lasso and logistic regression: numerics that know nothing of treatments."""
