@@ -66,8 +66,13 @@ def score_file(
     failed = np.zeros(table.n_rows, dtype=bool)
     failed[list(faults)] = True
 
+    flags = _flags(table, decision, values, scores, single_arm=len(allowed) == 1)
+    for text, rows in flags.items():
+        if text.partition(" ")[0] in cautions.DOUBTS:
+            scores["clear"] = scores["clear"] & ~rows
     added = _results(decision, scores, failed, scorer.model.measure)
-    warnings = _warnings(table, decision, values, scores, single_arm=len(allowed) == 1)
+    parts = [pc.if_else(rows, f"{text}; ", "") for text, rows in flags.items()]
+    warnings = pc.utf8_rtrim(pc.binary_join_element_wise(*parts, ""), "; ")
     added["warnings"] = pc.if_else(failed, None, warnings)
     added["error"] = _errors(faults, table.n_rows)
     if batch_id:
@@ -122,9 +127,9 @@ def _results(
     return results
 
 
-def _warnings(
+def _flags(
     table: Table, decision: StageScorer, values: dict[str, Floats], scores: Scores, single_arm: bool
-) -> pa.Array:
+) -> dict[str, Mask]:
     """Each row's warning codes, with the variable where one is about a variable."""
     flags: dict[str, Mask] = {}
     for name, (low, high, caution) in decision.reader.ranges.items():
@@ -135,9 +140,7 @@ def _warnings(
     flags[cautions.UNCLEAR_AFTER_SELECTION["code"]] = scores["unclear_after_selection"]
     always = [*([cautions.SINGLE_ARM] if single_arm else []), *decision.cautions]
     codes = [caution["code"] for caution in always] + [notice.code for notice in table.notices]
-    flags |= dict.fromkeys(codes, np.ones(table.n_rows, dtype=bool))
-    parts = [pc.if_else(rows, f"{text}; ", "") for text, rows in flags.items()]
-    return pc.utf8_rtrim(pc.binary_join_element_wise(*parts, ""), "; ")
+    return flags | dict.fromkeys(codes, np.ones(table.n_rows, dtype=bool))
 
 
 def _errors(faults: dict[int, list[Fault]], rows: int) -> pa.Array:

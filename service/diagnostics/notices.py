@@ -39,8 +39,8 @@ def model_notices(trial: Trial, stages: list[Stage], validation: Validation | No
     if trial.sample.cluster is not None and trial.sample.n_clusters < _FEW_CLUSTERS:
         yield (
             "few_clusters",
-            f"With {trial.sample.n_clusters} clusters the robust intervals are themselves uncertain. "
-            "Read borderline results as unclear.",
+            f"With {trial.sample.n_clusters} clusters the robust intervals are themselves "
+            "uncertain. Read borderline results as unclear.",
         )
     tailors = any(stage.tailoring_variables for stage in stages)
     if validation and validation.gain is None:
@@ -105,8 +105,8 @@ def _assignment(fit: StageFit, stage: Stage) -> Found:
         yield (
             "poor_overlap",
             f"{share:.0%} of patients had almost no chance of some arm, because of "
-            f"{deciding_covariates(fit)}. The rule is extrapolated for such patients; consider leaving "
-            "them out, and not using the rule on them.",
+            f"{deciding_covariates(fit)}. The rule is extrapolated for such patients; consider "
+            "leaving them out, and not using the rule on them.",
         )
     if stage.propensity.penalised:
         yield (

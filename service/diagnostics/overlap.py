@@ -26,9 +26,9 @@ def require_overlap(fit: StageFit) -> None:
     if fit.nuisances.separated and foretold.min() > 0.97:
         treatment = fit.patients.decision.spec.treatment
         detail = (
-            f"The arm of {treatment!r} is decided by {deciding_covariates(fit)}, so no like patients got "
-            "different arms and no effect can be estimated. Remove any column that was measured "
-            "after treatment or restates it; otherwise these data cannot give a rule."
+            f"The arm of {treatment!r} is decided by {deciding_covariates(fit)}, so no like "
+            "patients got different arms and no effect can be estimated. Remove any column that "
+            "was measured after treatment or restates it; otherwise these data cannot give a rule."
         )
         raise FitError.at(treatment, "no_overlap", detail)
 

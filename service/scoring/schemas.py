@@ -50,7 +50,7 @@ class Recommendation(Part):
     recommended: str
     clear: bool
     """Whether the interval for `margin` excludes zero, and no warning casts doubt on it."""
-    unclear_because: list[str]
+    unclear_because: list[str] = []
     """Empty if clear; else `interval_includes_zero`, or the codes of the warnings in question."""
     blip_arm: str
     """The best allowed arm other than the control; if none is allowed, the best of them all."""
