@@ -9,7 +9,8 @@ from service.diagnostics.overlap import extreme
 from service.equations.solution import events
 from service.estimators.stage import StageFit
 from service.evaluation.policy import LEAST_PROPENSITY
-from service.model.evidence import Balance, CalibrationGroup, Diagnostics, InfluentialRow, Overlap
+from service.model.evidence import Balance, Diagnostics, InfluentialRow, Overlap
+from service.model.validation import CalibrationGroup
 
 _BINS = 25  # odd, so that 1:1 randomisation is in the middle of a bin
 # In standard errors: half of what earns a warning, so that near misses are listed too.

@@ -11,7 +11,7 @@ from service.estimators.methods import METHODS
 from service.estimators.stage import StageFit
 from service.estimators.starts import FEW_EVENTS_PER_TERM
 from service.model import Stage
-from service.model.evidence import Validation
+from service.model.validation import Validation
 from service.scoring.cautions import SMALL_SAMPLE, SYNTHETIC
 from service.trial.trial import Trial
 from service.wording import listed

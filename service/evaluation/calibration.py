@@ -7,7 +7,7 @@ import numpy as np
 from service.arrays import Array, Index, Mask
 from service.evaluation.means import Averager
 from service.evaluation.policy import Forecast
-from service.model.evidence import CalibrationGroup
+from service.model.validation import CalibrationGroup
 
 _MOST_GROUPS = 5
 _PATIENTS_PER_ARM_AND_GROUP = 20

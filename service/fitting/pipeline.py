@@ -21,7 +21,7 @@ from service.fitting.summary import describe_stage
 from service.fitting.validation import validate
 from service.limits import DEFAULT_LIMITS, Limits
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
-from service.model.evidence import Validation
+from service.model.validation import Validation
 from service.spec import Spec
 from service.trial.checks import check_data
 from service.trial.prepare import prepare

@@ -17,7 +17,7 @@ from service.fitting.running import Progress
 from service.fitting.stages import fit_stages
 from service.limits import Limits
 from service.model import Estimate
-from service.model.evidence import CalibrationGroup, Validation
+from service.model.validation import CalibrationGroup, Validation
 from service.wording import rounded
 
 _FEWEST_ROWS = 40

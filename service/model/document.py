@@ -7,13 +7,13 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from service.errors import InputError, Place
-from service.model.evidence import Validation
 from service.model.parts import Notice, Part
 from service.model.rows import RowAccount
 from service.model.severity import RANK
 from service.model.stage import Stage
 from service.model.stored_spec import read_stored_spec
 from service.model.upgrades import FORMAT_VERSION, upgrade
+from service.model.validation import Validation
 from service.spec import NAME_PATTERN, Spec
 
 

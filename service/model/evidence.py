@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from service.model.parts import Coefficient, Estimate, Interval, Part
+from service.model.parts import Coefficient, Interval, Part
+from service.model.validation import CalibrationGroup
 
 
 class Guarantee(Part):
@@ -71,16 +72,6 @@ class InfluentialRow(Part):
     """How far leaving the row out moves a blip coefficient, in standard errors."""
 
 
-class CalibrationGroup(Part):
-    """One quantile group of the held-out blip. Effects are differences in mean outcome."""
-
-    arm: str
-    n: int
-    blip: float
-    predicted: float
-    observed: Estimate
-
-
 class Diagnostics(Part):
     overlap: list[Overlap]
     extreme_propensity_share: float
@@ -105,20 +96,6 @@ class Bootstrap(Part):
     """The model's blip, with standard errors and percentile intervals that allow for selection."""
     draws: list[list[float]]
     """Each replicate's blip projected on the model's terms, in the order of `covariance`."""
-
-
-class Validation(Part):
-    """Cross-fitted mean outcomes. With too few data the numbers are null and `summary` says so."""
-
-    folds: int
-    summary: str
-    established: bool = False
-    """Whether the rule tailors and the interval for the gain lies above zero."""
-    value: Estimate | None = None
-    fixed: dict[str, Estimate] | None = None
-    """Each arm for all; with stages, each fixed sequence, its arms joined by " → "."""
-    gain: Estimate | None = None
-    """Positive when tailoring helps."""
 
 
 def percentile_interval(draws: list[float]) -> Interval:
