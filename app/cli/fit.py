@@ -1,5 +1,6 @@
 """`pdr fit`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,12 +32,9 @@ def fit(
     with open_store(settings) as store:
         model = store.models.add(fit_file(file, parsed, settings.limits), local_actor())
 
-    typer.echo(f"Stored {model.name}:{model.version} (id {model.id}), from {model.n_used} rows.\n")
-    typer.echo(model.rule)
-    if model.validation:
-        typer.echo(f"\n{model.validation.summary}")
-    for warning in model.warnings:
-        typer.echo(f"\nWarning ({warning.code}): {warning.message}")
+    typer.echo(f"Stored {model.name}:{model.version} (id {model.id}), from {model.n_used} rows.")
+    for paragraph in _findings(model):
+        typer.echo(f"\n{paragraph}")
     if report:
         _write_report(model, report)
 
@@ -59,6 +57,23 @@ def fit_file(file: Path, spec: "Spec", limits: "Limits") -> "Model":
             limits=limits,
             progress=lambda share, step: bar.update(task, completed=share, description=step),
         )
+
+
+def _findings(model: "Model") -> Iterator[str]:
+    """Severe warnings come before the rule, and those that are for the record are only named."""
+
+    def warnings(severity: str) -> list[str]:
+        found = (warning for warning in model.warnings if warning.severity == severity)
+        return [f"Warning ({warning.code}): {warning.message}" for warning in found]
+
+    yield from (typer.style(warning, bold=True) for warning in warnings("high"))
+    yield model.rule
+    if model.validation:
+        yield model.validation.summary
+    if checks := warnings("medium"):
+        yield "\n  ".join(["Also worth a check:", *checks])
+    if codes := [warning.code for warning in model.warnings if warning.severity == "low"]:
+        yield f"For the record, with details in the report: {', '.join(dict.fromkeys(codes))}."
 
 
 def _write_report(model: "Model", path: Path) -> None:

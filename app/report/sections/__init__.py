@@ -18,4 +18,5 @@ def sections(canvas: Canvas, model: Model) -> Iterator[Markup]:
     for stage in model.decisions:
         yield fit.diagnostics(canvas, model, stage)
         yield fit.chosen_variables(canvas, model, stage)
+    yield fit.rows(model)
     yield fit.record(model)

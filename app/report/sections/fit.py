@@ -29,5 +29,9 @@ def chosen_variables(canvas: Canvas, model: Model, stage: Stage) -> Markup:
     return render("selection.html", model, stage, path=path, stability=stability)
 
 
+def rows(model: Model) -> Markup:
+    return render("rows.html", model)
+
+
 def record(model: Model) -> Markup:
     return render("record.html", model, spec=model.spec.model_dump(mode="json", exclude_none=True))

@@ -97,14 +97,15 @@ def test_a_plot_says_which_side_favours_which_arm(better, above):
     assert f"↑ favours {above}" in report.texts
 
 
-def test_a_small_trial_shows_every_warning():
+def test_a_small_trial_leads_with_two_warnings_and_shows_every_one():
     model = trials.fit((pd.read_csv(example_path("small")), EXAMPLE_SPEC | {"tailoring": []}))
     report = Report(model)
     assert "This rule does not tailor." in report.text
     assert model.warnings
     assert all(warning.message in report.text for warning in model.warnings)
-    small = next(warning for warning in model.warnings if warning.code == "small_sample")
-    assert report.text.index(small.message) < report.text.index("Who benefits")
+    first_page = report.text[: report.text.index(model.rule)]
+    leading = {warning.code for warning in model.warnings if warning.message in first_page}
+    assert leading == {"small_sample", "synthetic_data"}
 
 
 def test_a_level_without_its_own_effect_is_named():

@@ -2,22 +2,16 @@
 
 import { el } from "../dom.js";
 import { counted } from "../format.js";
+import { warningList } from "./warnings.js";
 
 export function aboutCard(model, stage) {
-  const warnings = model.warnings.map(({ message }) => el("p", { class: "notice" }, message));
   return el(
     "div",
     { class: "card" },
     el("h2", {}, "About this rule"),
     el("p", {}, (stage ?? model).rule),
     el("p", {}, model.validation?.summary ?? "This rule was not validated."),
-    warnings.length > 0 &&
-      el(
-        "details",
-        { open: "" },
-        el("summary", {}, `${counted(warnings.length, "warning")} from the fit`),
-        warnings,
-      ),
+    warningList(model.warnings),
     el(
       "p",
       { class: "hint" },

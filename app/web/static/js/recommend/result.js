@@ -5,9 +5,7 @@ import { outcomeName } from "../format.js";
 import { intervalFigure } from "./interval.js";
 import { ranking, reasons } from "./reasons.js";
 import { Scale } from "./scale.js";
-
-// With one of these, an interval that excludes no effect cannot be taken at its word.
-const DOUBTS = ["unclear_after_selection", "not_converged", "thin_level", "outside_training_range"];
+import { warningList } from "./warnings.js";
 
 export function resultCard(answer, model, stage) {
   const scale = new Scale(model);
@@ -26,7 +24,7 @@ export function resultCard(answer, model, stage) {
       el("p", {}, text),
     ),
     answer.dose && el("p", {}, doses(answer)),
-    answer.warnings.map(({ message }) => el("p", { class: "notice" }, message)),
+    warningList(answer.warnings, answer.unclear_because),
     intervalFigure(scale, decidingComparison(answer, stage.control)),
     ranking(answer, stage, scale, model.spec),
     reasons(answer, stage, scale),
@@ -34,17 +32,19 @@ export function resultCard(answer, model, stage) {
   );
 }
 
-function headline({ recommended, runner_up: second, clear, dose, warnings }) {
+function headline({ recommended, runner_up: second, clear, unclear_because: causes, dose }) {
   if (second === null) {
     const text = "The other arms were ruled out, so the model made no choice.";
     return { tone: "unclear", kicker: "The only arm allowed", heading: recommended, text };
   }
-  if (clear && !warnings.some(({ code }) => DOUBTS.includes(code))) {
+  if (clear) {
     const text = `For patients like this one, the data favour it over ${second}.`;
     const kicker = dose ? "Recommended dose" : "Recommended";
     return { tone: "clear", kicker, heading: recommended, text };
   }
-  const doubt = clear ? "see the warning below" : `the data cannot tell it from ${second}`;
+  const doubt = causes.includes("interval_includes_zero")
+    ? `the data cannot tell it from ${second}`
+    : "see the warning below";
   const text = `The estimate leans to ${recommended}, but ${doubt}.`;
   return { tone: "unclear", kicker: "Unclear", heading: "No clear choice", text };
 }
