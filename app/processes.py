@@ -14,7 +14,7 @@ import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from app.logs import configure_logging, log_exception
 from app.problems import internal_error
@@ -26,6 +26,7 @@ RECYCLE_BYTES = 64 * CHUNK_BYTES
 TICK_SECONDS = 0.25
 NICENESS = 5
 
+T = TypeVar("T")
 Ask = Callable[[Any], Any]
 Task = Callable[[io.BytesIO, Ask], bytes]
 
@@ -35,6 +36,11 @@ spawn = multiprocessing.get_context("spawn")
 
 class ChildDiedError(Exception):
     """The child ended in the middle of a task: killed, or out of memory."""
+
+
+def with_input(task: Callable[[T, Ask], bytes], given: T, piped: io.BytesIO, ask: Ask) -> bytes:
+    """Applied to its first two arguments, a task whose input is a path or small, and not piped."""
+    return task(given, ask)
 
 
 def exit_with_parent(stop: Callable[[], object] = lambda: os._exit(1)) -> None:
@@ -86,11 +92,14 @@ class Child:
             if isinstance(error, EOFError | ConnectionError):
                 raise ChildDiedError from None
             raise
-        if size > RECYCLE_BYTES:
-            self._restart()
+        self.recycle_after(size)
         if isinstance(outcome, ServiceError):
             raise outcome
         return outcome
+
+    def recycle_after(self, input_bytes: int) -> None:
+        if input_bytes > RECYCLE_BYTES:
+            self._restart()
 
     def close(self) -> None:
         """End the process for good, even if another thread is running a task on it."""

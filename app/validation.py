@@ -17,6 +17,7 @@ from service.values import closest
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
+GZIP = b"\x1f\x8b"
 MAX_PLACES = 20
 SPARE_BRACKETS = 1000
 SPEC_CODES = ("invalid_spec", "unsupported_combination", "column_role_conflict")
@@ -27,6 +28,9 @@ UNION_MEMBERS = ("str", "bool", "int", "float", "constrained-float")
 
 def parse_json(data: bytes, limits: Limits, what: str = "body") -> Any:
     """NaN and Infinity are let through, so that the field that holds one can be named."""
+    if data.startswith(GZIP):
+        detail = f"The {what} is compressed. Send it with `Content-Encoding: gzip`, or unpack it."
+        raise MalformedError.at(what, "invalid_json", detail)
     try:
         # Windows PowerShell writes UTF-16 when output is sent to a file.
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

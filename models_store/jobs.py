@@ -1,4 +1,4 @@
-"""The state of each job. A job ends once, and its upload is deleted in the same transaction."""
+"""The state of each job. A job ends once, and its upload is deleted as it ends."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from models_store.database import Database
 from models_store.errors import ConflictError, NotFoundError, QueueFullError, UnavailableError
 from models_store.tables import jobs, now
-from models_store.uploads import delete_upload
+from models_store.uploads import UploadRepository, delete_chunks
 from service.errors import InputError
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -50,6 +50,7 @@ class Job(Submission):
 class JobRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._uploads = UploadRepository(database)
 
     def admit(self, submission: Submission, capacity: int) -> Job | None:
         """The job that this repeats, if any. Refuses early what `create` would refuse."""
@@ -110,20 +111,20 @@ class JobRepository:
             if _end(connection, job_id, "succeeded", progress=1.0):
                 result = sa.update(jobs).values(result_id=keep(connection))
                 connection.execute(result.where(jobs.c.id == job_id))
-        self._scrub()
+        self._tidy(job_id)
 
     def fail(self, job_id: str, error: dict[str, Any]) -> None:
         """Does nothing to a job that has ended."""
         with self._database.connect() as connection:
             ended = _end(connection, job_id, "failed", error=error)
         if ended:
-            self._scrub()
+            self._tidy(job_id)
 
     def cancel(self, job_id: str) -> Job:
         with self._database.connect() as connection:
             job = _end(connection, job_id, "cancelled")
-        self._scrub()
         job = job or self.get(job_id)
+        self._tidy(job.id)
         if job.status != "cancelled":
             detail = f"The job has already {job.status}, so it cannot be cancelled."
             raise ConflictError("job_finished", detail)
@@ -144,6 +145,11 @@ class JobRepository:
             deleted = connection.execute(sa.delete(jobs).where(which, ~_active)).rowcount
         if deleted:
             self._scrub()
+
+    def _tidy(self, job_id: str) -> None:
+        """What the transaction that ended a job cannot do."""
+        self._uploads.discard_file(job_id)
+        self._scrub()
 
     def _scrub(self) -> None:
         # The change is committed whatever happens here, and workers scrub again as they sweep.
@@ -186,5 +192,5 @@ def _update_active(
 def _end(connection: sa.Connection, job_id: str, status: Status, **values: object) -> Job | None:
     values |= {"status": status, "step": status.capitalize(), "finished_at": now(), "spec": None}
     if job := _update_active(connection, _has_id(job_id), values):
-        delete_upload(connection, job_id)
+        delete_chunks(connection, job_id)
     return job

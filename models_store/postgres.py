@@ -50,6 +50,16 @@ def connecting_like(url: sa.URL) -> Iterator[None]:
         sa.event.remove(sa.Engine, "do_connect", adjust)
 
 
+def fetch_binary(connection: sa.Connection) -> None:
+    """Have results sent as they are stored. As text, bytes are hexadecimal and twice as many."""
+    from psycopg.pq import Format
+
+    def ask_for_binary(connection: sa.Connection, cursor: Any, *statement: object) -> None:
+        cursor.format = Format.BINARY
+
+    sa.event.listen(connection, "before_cursor_execute", ask_for_binary)
+
+
 def _connect_args(url: sa.URL) -> dict[str, object]:
     defaults: dict[str, object] = dict(NETWORK_TIMEOUTS)
     hosts = url.normalized_query.get("host", ())

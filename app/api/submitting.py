@@ -13,20 +13,18 @@ from urllib.request import parse_http_list
 from fastapi import Depends, Header, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from app.api.bodies import Upload
 from app.api.catalog import settle
 from app.api.context import caller_of, context_of
 from app.api.errors import problem_response
 from app.api.openapi import problems
 from app.api.responses import JSON
 from app.api.routes.jobs import JobView, view
-from app.jobs.kinds import Kind
+from app.api.upload import Upload
+from app.jobs.kinds.kind import Kind
 from app.problems import Problem
-from app.processes import CHUNK_BYTES
 from models_store.errors import ConflictError, UnavailableError
 from models_store.jobs import ACTIVE, Job, Submission
 
-STORED_CHUNK_BYTES = 4 * CHUNK_BYTES
 # A caller who is waiting gives up after this many heartbeats' time without one from any worker.
 SILENT_BEATS = 60
 
@@ -47,6 +45,8 @@ class JobRequest:
         self._actor = caller_of(request).key
         self._waits = waits
         self._key = key
+        self.folder = self._context.store.uploads.folder
+        """Where to receive the upload, so that storing it takes no copy."""
 
     async def submit(self, kind: Kind, spec: str | None, upload: Upload) -> Job:
         """Queue a job, or give the earlier one that has this request's idempotency key.
@@ -85,7 +85,7 @@ class JobRequest:
             upload_bytes=upload.size,
             kind=kind.name,
         )
-        return self._context.queue.submit(submission, upload.chunks(STORED_CHUNK_BYTES))
+        return self._context.queue.submit(submission, upload.file)
 
     async def _wait(self, job: Job) -> Job:
         """Poll often at first, so that a small job is answered at once, and then less."""
@@ -119,7 +119,6 @@ async def _job_request(
         str, Header(max_length=255, description="A retry with the same key starts nothing new.")
     ] = "",
 ) -> JobRequest:
-    context_of(request).catalog.require_database()
     # Several lines are one list, and a comma within quotes parts nothing (RFC 7240, section 2).
     preferences = parse_http_list(",".join(request.headers.getlist("prefer")))
     waits = not any(map(_RESPOND_ASYNC.fullmatch, preferences))

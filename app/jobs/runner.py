@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import TypeVar
@@ -10,12 +10,13 @@ from typing import TypeVar
 from app.jobs.kinds import KINDS
 from app.logs import log, log_exception
 from app.problems import InternalError, Problem, internal_error
-from app.processes import TICK_SECONDS, Child, ChildDiedError
+from app.processes import TICK_SECONDS, Child, ChildDiedError, with_input
 from app.settings import Settings
 from models_store.errors import UnavailableError
 from models_store.jobs import Job
 from models_store.store import Store
 from service.errors import FitError, ServiceError
+from service.tables.source import size_of
 
 T = TypeVar("T")
 
@@ -57,6 +58,7 @@ class Runner:
             except Exception as error:
                 log_exception("job_crashed", error, job=job_id)
                 self._fail(job_id, internal_error())
+            self._child.recycle_after(job.upload_bytes)
             return
 
     def _compute(self, job: Job) -> bytes:
@@ -64,20 +66,16 @@ class Runner:
             raise worker_lost()
         log("job_started", job=job.id, kind=job.kind, worker=self._worker, attempt=job.attempts)
         watch = _Watch(self._store, job, self._worker, self._settings.job_timeout_seconds)
-        prepare = partial(KINDS[job.kind].prepare, self._store, job, self._settings.limits)
-        chunks = self._patiently(
-            lambda: self._child.run(prepare(), self._upload(job), watch.note, watch.tick)
-        )
-        return b"".join(chunks)
+        return self._patiently(partial(self._run_task, job, watch))
 
-    def _upload(self, job: Job) -> Iterator[bytes]:
-        size = 0
-        for chunk in self._store.uploads.read(job.id):
-            size += len(chunk)
-            yield chunk
-        # Part of a CSV file is a valid CSV file, and must never be fitted.
-        if size != job.upload_bytes:
-            raise InternalError("upload_lost", "Part of the upload was lost. Send it again.")
+    def _run_task(self, job: Job, watch: "_Watch") -> bytes:
+        task = KINDS[job.kind].prepare(self._store, job, self._settings.limits)
+        with self._store.uploads.opened(job.id, job.upload_bytes) as upload:
+            # Part of a CSV file is a valid CSV file, and must never be fitted.
+            if size_of(upload) != job.upload_bytes:
+                raise InternalError("upload_lost", "Part of the upload was lost. Send it again.")
+            chunks = self._child.run(partial(with_input, task, upload), (), watch.note, watch.tick)
+        return b"".join(chunks)
 
     def _succeed(self, job: Job, output: bytes) -> None:
         keep, jobs = KINDS[job.kind].keep, self._store.jobs

@@ -30,11 +30,11 @@ async def fit(request: Request, submitter: Submitter) -> Response:
     """Learn a treatment rule from a trial, and store it as the next version of its name."""
     context = context_of(request)
     if is_multipart(request):
-        async with receive_form(request) as (upload, fields):
+        async with receive_form(request, folder=submitter.folder) as (upload, fields):
             spec = parse_spec(validate(FitForm, fields).spec.encode(), context.limits)
             job = await submitter.submit(KIND, spec.model_dump_json(exclude_unset=True), upload)
     else:
-        async with receive_json(request) as upload:
+        async with receive_json(request, folder=submitter.folder) as upload:
             # A larger body is checked by the worker.
             if upload.size <= INLINE_BYTES:
                 spec_of_body(upload.read(), context.limits)

@@ -5,8 +5,7 @@ from functools import partial
 import sqlalchemy as sa
 from pydantic_core import from_json
 
-from app.jobs.kinds.kind import Kind
-from app.processes import Task
+from app.jobs.kinds.kind import JobTask, Kind
 from app.tasks.fit import MODULES, fit_upload
 from models_store.jobs import Job
 from models_store.models import insert_model
@@ -15,7 +14,7 @@ from service.limits import Limits
 from service.model import load_model
 
 
-def _prepare(store: Store, job: Job, limits: Limits) -> Task:
+def _prepare(store: Store, job: Job, limits: Limits) -> JobTask:
     return partial(fit_upload, job.spec, limits)
 
 

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from app.processes import Task
+from app.processes import Ask
 from models_store.jobs import Job
 from models_store.store import Store
 from service.limits import Limits
+from service.tables.source import Source
+
+JobTask = Callable[[Source, Ask], bytes]
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Kind:
     """Stored with each job, so it never changes. Also the noun in messages, such as "fit"."""
     modules: tuple[str, ...]
     """What the child process imports while it waits for its first job."""
-    prepare: Callable[[Store, Job, Limits], Task]
+    prepare: Callable[[Store, Job, Limits], JobTask]
     """Reads what the job needs from the store, and gives the task for the child process.
 
     The task is pickled. It gets the upload, and may ask `(share done, step)` to show progress.
