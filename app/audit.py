@@ -23,7 +23,7 @@ def new_id() -> str:
 
 class Caller(NamedTuple):
     key: str
-    """The name of the caller's key."""
+    """The name of the caller's key, or `oidc:PERSON`, or `ehr:ISSUER`."""
     request_id: str
 
 

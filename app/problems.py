@@ -12,6 +12,7 @@ from models_store.errors import (
     RetiredError,
     UnavailableError,
 )
+from service.ehr.record import PrefetchError
 from service.errors import LimitError, Place, ServiceError
 
 MEDIA_TYPE = "application/problem+json"
@@ -22,7 +23,7 @@ class MalformedError(ServiceError):
 
 
 class UnauthorizedError(ServiceError):
-    """The request has no valid key."""
+    """The request has no valid key or token."""
 
 
 class ForbiddenError(ServiceError):
@@ -44,6 +45,7 @@ STATUSES: dict[type[ServiceError], int] = {
     NotFoundError: 404,
     ConflictError: 409,
     RetiredError: 410,
+    PrefetchError: 412,
     LimitError: 413,
     MediaTypeError: 415,
     QueueFullError: 429,

@@ -7,7 +7,8 @@ from starlette.routing import BaseRoute
 
 from models_store.keys import Role
 
-LeastRole = Role | Literal["anyone"]
+LeastRole = Role | Literal["anyone", "health_record"]
+"""From the least: anyone, a health record, a clinician, an analyst."""
 Endpoint = TypeVar("Endpoint")
 
 _MARK = "pdr_least_role"

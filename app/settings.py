@@ -5,12 +5,13 @@ from typing import Annotated, Literal
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from app.auth.settings import TokenSettings
 from service.limits import Limits
 
 MIB = 1024**2
 
 
-class Settings(BaseSettings, Limits):
+class Settings(BaseSettings, Limits, TokenSettings):
     model_config = SettingsConfigDict(env_prefix="PDR_", env_ignore_empty=True, allow_inf_nan=False)
 
     database_url: str = Field(default="sqlite:///pdr.db", repr=False)
@@ -22,6 +23,7 @@ class Settings(BaseSettings, Limits):
     # Parsed JSON takes many times its size in memory, so it has lower limits than a file.
     max_json_bytes: PositiveInt = 256 * MIB
     max_model_bytes: PositiveInt = 32 * MIB
+    max_hook_bytes: PositiveInt = 8 * MIB
     max_request_bytes: PositiveInt = MIB // 4
 
     max_queued_jobs: PositiveInt = 32

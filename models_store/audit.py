@@ -9,7 +9,17 @@ from pydantic import BaseModel
 from models_store.database import Database
 from models_store.tables import audit_events, now
 
-Action = Literal["fit", "import", "retire", "set_alias", "remove_alias", "create_key", "revoke_key"]
+Action = Literal[
+    "fit",
+    "import",
+    "retire",
+    "set_alias",
+    "remove_alias",
+    "create_key",
+    "revoke_key",
+    "set_binding",
+    "remove_binding",
+]
 
 
 class AuditEvent(BaseModel):

@@ -18,6 +18,8 @@ from service.spec import NAME_PATTERN
 
 Role = Literal["analyst", "clinician"]
 
+KEY_PREFIX = "pdr_"
+
 
 @dataclass(frozen=True)
 class Key:
@@ -42,7 +44,7 @@ class KeyRepository:
         if not re.fullmatch(NAME_PATTERN, name):
             detail = "A key's name is up to 64 letters, digits, dots, dashes and underscores."
             raise InputError("invalid_key_name", detail)
-        secret = f"pdr_{secrets.token_urlsafe(32)}"
+        secret = KEY_PREFIX + secrets.token_urlsafe(32)
         with self._database.exclusive() as connection:
             if connection.scalar(sa.select(keys.c.name).where(keys.c.name == name)):
                 detail = (

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from pydantic import BaseModel
 
 from models_store.audit import Action, record
+from models_store.bindings import check_promotion, check_unbound
 from models_store.database import Database
 from models_store.directory import Directory, Entry
 from models_store.errors import ConflictError, NotFoundError
@@ -117,6 +118,7 @@ class ModelRepository:
                     "Move or remove the alias, then retire the model."
                 )
                 raise ConflictError("model_in_use", detail)
+            check_unbound(connection, entry.label)
             retirement = sa.update(models).where(models.c.id == entry.id).values(retired_at=now())
             connection.execute(retirement)
             record(connection, actor, "retire", entry.label, model=entry.id)
@@ -124,14 +126,16 @@ class ModelRepository:
     def set_alias(self, name: str, alias: str, version: int, actor: str) -> Entry:
         with self._database.exclusive() as connection:
             entry = Directory(connection).find(f"{name}:{version}")
+            subject = f"{name}@{alias}"
+            check_promotion(connection, subject, entry)
             previous = _drop_alias(connection, name, alias)
             connection.execute(sa.insert(aliases).values(name=name, alias=alias, model_id=entry.id))
-            subject = f"{name}@{alias}"
             record(connection, actor, "set_alias", subject, version=version, previous=previous)
             return entry
 
     def remove_alias(self, name: str, alias: str, actor: str) -> None:
         with self._database.exclusive() as connection:
+            check_unbound(connection, f"{name}@{alias}")
             previous = _drop_alias(connection, name, alias)
             if previous is None:
                 detail = f"There is no alias {name}@{alias}. GET /models lists the aliases."

@@ -1,16 +1,16 @@
 """Who may call what: the role that a route states, against the caller's key."""
 
-import ipaddress
 import re
 from collections.abc import Mapping, Sequence
 
 from starlette.routing import BaseRoute, Match
 from starlette.types import Scope
 
+from app.auth.addresses import is_loopback
 from app.problems import ForbiddenError, UnauthorizedError
 from app.roles import LeastRole, least_role
 from app.settings import Settings
-from models_store.keys import Key, digest
+from models_store.keys import KEY_PREFIX, Key, digest
 
 NO_KEY = "(no key)"
 
@@ -25,46 +25,42 @@ def needed_role(routes: Sequence[BaseRoute], scope: Scope) -> LeastRole | None:
     return "analyst"
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        address = ipaddress.ip_address(host)
-    except ValueError:
-        return host.lower() == "localhost"
-    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
-
-
 def admit(
     needed: LeastRole | None,
     scope: Scope,
     headers: Mapping[bytes, bytes],
     keys: Mapping[str, Key],
     settings: Settings,
-) -> str:
-    """Give the name of the caller's key, or refuse the request."""
+) -> str | None:
+    """Give the name of the caller's key, or refuse. None for a token, yet to be checked."""
     if needed is None:
         raise ForbiddenError("route_closed", "This route states no role, so nobody may call it.")
-    if not keys:
+    if not keys and not settings.takes_tokens:
         _check_local(scope, headers, settings)
         return NO_KEY
     if needed == "anyone":
         return NO_KEY
-    key = _authenticate(headers.get(b"authorization", b"").decode("latin-1"), keys)
-    if key.role not in (needed, "analyst"):
+    secret = bearer(headers)
+    if secret is None:
+        detail = "Send a key as `Authorization: Bearer KEY`. `pdr keys create` makes one."
+        if settings.takes_tokens:
+            detail = "Sign in, or send a key or a token as `Authorization: Bearer ...`."
+        raise UnauthorizedError("key_required", detail)
+    key = keys.get(digest(secret))
+    if key is None or key.revoked_at:
+        if settings.takes_tokens and not secret.startswith(KEY_PREFIX):
+            return None
+        detail = "The key is unknown or revoked. `pdr keys create` makes a new one."
+        raise UnauthorizedError("invalid_key", detail)
+    if needed == "analyst" and key.role != "analyst":
         detail = "This needs an analyst's key. A clinician's key scores patients and reads models."
         raise ForbiddenError("forbidden", detail)
     return key.name
 
 
-def _authenticate(authorization: str, keys: Mapping[str, Key]) -> Key:
-    scheme, _, secret = authorization.partition(" ")
-    if scheme.lower() != "bearer":
-        detail = "Send a key as `Authorization: Bearer KEY`. `pdr keys create` makes one."
-        raise UnauthorizedError("key_required", detail)
-    key = keys.get(digest(secret.strip()))
-    if key is None or key.revoked_at:
-        detail = "The key is unknown or revoked. `pdr keys create` makes a new one."
-        raise UnauthorizedError("invalid_key", detail)
-    return key
+def bearer(headers: Mapping[bytes, bytes]) -> str | None:
+    scheme, _, secret = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
+    return secret.strip() if scheme.lower() == "bearer" else None
 
 
 def _check_local(scope: Scope, headers: Mapping[bytes, bytes], settings: Settings) -> None:

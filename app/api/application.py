@@ -14,15 +14,26 @@ from app.api.context import Context
 from app.api.cors import Cors
 from app.api.errors import install_error_handlers
 from app.api.gate import Gate
+from app.api.head import HeadAsGet
 from app.api.openapi import DESCRIPTION, install_openapi
-from app.api.routes import aliases, columns, fit, jobs, models, operations, recommend
+from app.api.routes import (
+    aliases,
+    bindings,
+    cds_hooks,
+    columns,
+    fit,
+    jobs,
+    models,
+    operations,
+    recommend,
+)
 from app.api.shortcut import Shortcut
 from app.logs import configure_logging
 from app.processes import exit_with_parent
 from app.settings import Settings
 
 # In the order of the OpenAPI document, where the example of /fit must come first.
-ROUTES = (fit, columns, jobs, recommend, models, aliases, operations)
+ROUTES = (fit, columns, jobs, recommend, models, aliases, bindings, cds_hooks, operations)
 
 
 def create_app(context: Context) -> FastAPI:
@@ -53,6 +64,7 @@ def create_app(context: Context) -> FastAPI:
     # Each wraps those before it.
     busiest = next(r for r in app.routes if isinstance(r, APIRoute) and r.path == "/recommend")
     app.add_middleware(Gate, context=context, routes=app.routes, shortcut=Shortcut(busiest))
+    app.add_middleware(HeadAsGet)
     if context.settings.cors_origins:
         app.add_middleware(Cors, origins=context.settings.cors_origins)
     return app

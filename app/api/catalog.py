@@ -1,4 +1,4 @@
-"""Keys, references and scorers in memory, so that a recommendation costs no query.
+"""Keys, references, bindings and scorers in memory, so that a recommendation costs no query.
 
 A process trusts its copy for one short lease from the moment it last asked whether anything had
 changed, and whoever changes something waits out one lease before saying so. After an answer,
@@ -16,10 +16,12 @@ from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
 from app.logs import log_exception, log_reachable
+from models_store.bindings import binding_not_found
 from models_store.directory import Directory, Entry
 from models_store.errors import NotFoundError, UnavailableError, database_unavailable
 from models_store.keys import Key
 from models_store.store import Store
+from service.ehr import Binding
 from service.model import Model, load_model
 from service.scoring import Scorer
 
@@ -35,6 +37,7 @@ class Snapshot:
     directory: Directory
     keys: dict[str, Key]
     """By digest, revoked ones too."""
+    bindings: dict[str, Binding]
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,12 @@ class Catalog:
             self.require_database()  # The model may be newer than our copy.
             raise
 
+    def binding(self, binding_id: str) -> Binding:
+        if binding := self.snapshot.bindings.get(binding_id):
+            return binding
+        self.require_database()
+        raise binding_not_found(binding_id)
+
     async def load(self, ref: str) -> Loaded:
         model_id = self.find(ref).id
         if loaded := self._loaded.get(model_id):
@@ -127,12 +136,15 @@ class Catalog:
         too_slow.cancel()
 
     def _read(self, known: Snapshot | None) -> Snapshot:
-        # The revision first: a change during the other reads then causes one more reload.
         revision = self._store.database.revision()
         if known and known.revision == revision:
             return known
         keys = {key.digest: key for key in self._store.keys.all()}
-        return Snapshot(revision, self._store.models.directory(), keys)
+        directory, bindings = self._store.models.directory(), self._store.bindings.all()
+        # A binding must be seen with the very model that it was checked against.
+        if self._store.database.revision() != revision:
+            return self._read(None)
+        return Snapshot(revision, directory, keys, bindings)
 
     def _answer(self, reachable: bool) -> None:
         if reachable != self.reachable:

@@ -6,6 +6,7 @@ from app.api.catalog import Catalog
 from app.api.metrics import Metrics
 from app.api.task_pool import TaskPool
 from app.audit import Caller
+from app.auth.tokens import Tokens
 from app.jobs.queue import JobQueue
 from app.settings import Settings
 from models_store.store import Store
@@ -20,6 +21,7 @@ class Context:
         self.queue = JobQueue(self._store, settings.max_queued_jobs)
         self.tasks = TaskPool(settings)
         self.metrics = Metrics(lambda: self.store)
+        self.tokens = Tokens(settings, lambda: self.store)
 
     @property
     def store(self) -> Store:

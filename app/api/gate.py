@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api.access import NO_KEY, admit, needed_role
+from app.api.access import NO_KEY, admit, bearer, needed_role
 from app.api.context import Context
 from app.api.errors import error_response
 from app.api.shortcut import Shortcut
@@ -71,7 +71,8 @@ class Gate:
                 app, needed = self._shortcut, self._shortcut.role
             else:
                 app, needed = self._app, needed_role(self._routes, scope)
-            key = admit(needed, scope, headers, context.catalog.snapshot.keys, context.settings)
+            name = admit(needed, scope, headers, context.catalog.snapshot.keys, context.settings)
+            key = name or await context.tokens.admit(bearer(headers) or "", needed, scope["path"])
             scope["pdr.context"], scope["pdr.caller"] = context, Caller(key, request_id)
             await app(scope, receive, respond)
         except ClientDisconnect:

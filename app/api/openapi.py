@@ -97,7 +97,7 @@ def _complete(app: FastAPI, document: Json, demo: bool) -> Json:
         for method, operation in operations.items():
             role = roles[path, method]
             _add_refusals(operation, role)
-            if demo and role == "clinician":
+            if demo and role in ("health_record", "clinician"):
                 operations[method] = examples.for_demo(operation)
     return document
 

@@ -7,7 +7,11 @@ from app.cli.startup import local_actor
 from app.settings import Settings
 from models_store.errors import NotFoundError, RetiredError
 from models_store.store import Store
+from service.ehr import Binding
+from service.ehr.example import example_binding
+from service.errors import InputError
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
+from service.model import load_model
 from service.spec import Spec
 
 
@@ -29,4 +33,26 @@ def prepare_demo(store: Store, settings: Settings, url: str, keyed: bool) -> str
     body = json.dumps({"model": name, "patient": EXAMPLE_PATIENT})
     key = ' -H "Authorization: Bearer $KEY"' if keyed else ""
     request = f"curl {url}/recommend{key} -H 'Content-Type: application/json' -d '{body}'"
-    return f"{state}\n\nTry:\n  {request}\n"
+    text = f"{state}\n\nTry:\n  {request}\n"
+    if _publish(store, name):
+        call = f"curl -s {url}/static/example/patient-view.json"
+        text += (
+            f"\nOr ask for its card as a health record would, or see it at {url}/#bindings/{name}:"
+            f"\n  {call} | curl {url}/cds-services/{name}{key} -d @-\n"
+        )
+    return text
+
+
+def _publish(store: Store, name: str) -> bool:
+    """Bind the example, but never a real model, and never in place of someone's binding."""
+    entry = store.models.directory().find(name)
+    model = load_model(json.loads(store.models.document(entry.id)))
+    if not model.spec.synthetic:
+        return False
+    if name not in store.bindings.all():
+        binding = Binding.model_validate(example_binding(entry.label))
+        try:
+            store.bindings.put(name, binding, local_actor())
+        except InputError:  # Another synthetic trial has the name.
+            return False
+    return True

@@ -34,7 +34,7 @@ def serve(
     configure_logging(settings.log_level)
     url = server.local_url(host, port)
     with open_store(settings) as store:
-        keyed = bool(store.keys.all())
+        keyed = bool(store.keys.all()) or settings.takes_tokens
         server.check_address(host, port, may_expose=keyed or settings.no_auth)
         migrate_queue(store)
         if settings.demo:

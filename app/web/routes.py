@@ -3,7 +3,7 @@
 from typing import Any, get_args
 
 from fastapi import APIRouter, FastAPI, HTTPException
-from fastapi.responses import FileResponse, HTMLResponse
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import Response
@@ -11,6 +11,7 @@ from starlette.types import Scope
 
 from app.report import STYLE_SOURCE
 from app.roles import requires
+from service.ehr.example import example_bundle, example_call
 from service.example import EXAMPLE_SMART_SPEC, EXAMPLE_SPEC, example_path
 from service.spec import Family, LinkName, MethodName, PenaltyName, Spec
 
@@ -38,6 +39,7 @@ _EXAMPLES = {
     example_path(size): spec | {"name": f"synthetic-{spec['name']}"}
     for size, spec in (("large", EXAMPLE_SPEC), ("smart", EXAMPLE_SMART_SPEC))
 }
+_FHIR_EXAMPLES = {"bundle.json": example_bundle, "patient-view.json": example_call}
 
 _router = APIRouter(include_in_schema=False)
 
@@ -81,7 +83,9 @@ def docs() -> HTMLResponse:
 
 @_router.get("/static/example/{name}")
 @requires("anyone")
-def example(name: str) -> FileResponse:
+def example(name: str) -> Response:
+    if make := _FHIR_EXAMPLES.get(name):
+        return JSONResponse(make())
     for path in _EXAMPLES:
         if path.name == name:
             return FileResponse(path)

@@ -34,12 +34,12 @@ class Alias(BaseModel):
 
 @router.put(
     "/models/{name}/aliases/{alias}",
-    responses=problems(400, 404, 410, 413),
+    responses=problems(400, 404, 409, 410, 413),
     openapi_extra=request_body(AliasBody, example={"version": 1}),
 )
 @requires("analyst")
 async def set_alias(request: Request, name: Name, alias: AliasName) -> Alias:
-    """Promote a version, or roll back to one."""
+    """Promote a version, or roll back to one. Refused if it would break a binding."""
     body = await read_json(request, AliasBody)
     models, actor = context_of(request).store.models, caller_of(request).key
     entry = await run_in_threadpool(models.set_alias, name, alias, body.version, actor)
@@ -47,7 +47,7 @@ async def set_alias(request: Request, name: Name, alias: AliasName) -> Alias:
     return Alias(name=name, alias=alias, version=entry.version, id=entry.id)
 
 
-@router.delete("/models/{name}/aliases/{alias}", status_code=204, responses=problems(404))
+@router.delete("/models/{name}/aliases/{alias}", status_code=204, responses=problems(404, 409))
 @requires("analyst")
 async def remove_alias(request: Request, name: Name, alias: AliasName) -> None:
     """Apps that pin the alias get a 404 from then on."""

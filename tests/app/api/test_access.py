@@ -33,9 +33,19 @@ LEAST_ROLE = {
     "PUT /models/{name}/aliases/{alias}": "analyst",
     "DELETE /models/{name}/aliases/{alias}": "analyst",
     "GET /audit": "analyst",
+    "GET /bindings": "analyst",
+    "GET /bindings/{id}": "analyst",
+    "PUT /bindings/{id}": "analyst",
+    "DELETE /bindings/{id}": "analyst",
+    "POST /cards/preview": "analyst",
+    "GET /cards/feedback": "analyst",
+    "GET /cds-services": "health_record",
+    "POST /cds-services/{id}": "health_record",
+    "POST /cds-services/{id}/feedback": "health_record",
 }
 REFUSALS = {
     "anyone": {},
+    "health_record": {"none": 401, "unknown": 401, "revoked": 401},
     "clinician": {"none": 401, "unknown": 401, "revoked": 401},
     "analyst": {"none": 401, "unknown": 401, "revoked": 401, "clinician": 403},
 }

@@ -45,6 +45,7 @@ def test_the_examples_work_in_order_on_a_new_server(sqlite_url, start_server):
         "delete /models/{ref}": None,
         "get /jobs/{job_id}": None,
         "delete /jobs/{job_id}": None,
+        "delete /bindings/{id}": None,
     }
 
 

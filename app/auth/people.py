@@ -1,0 +1,68 @@
+"""People, by the access tokens of an OpenID provider."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from app.auth.addresses import secure_url
+from app.auth.published import Published, download
+from app.auth.settings import TokenSettings
+from app.auth.signatures import Claims, KeySet, Token, refused
+from models_store.keys import Role
+
+ENDPOINTS = ("authorization_endpoint", "token_endpoint", "end_session_endpoint")
+
+
+@dataclass(frozen=True)
+class Provider:
+    keys: KeySet
+    endpoints: dict[str, str]
+
+
+class People:
+    def __init__(self, issuer: str, audience: str, settings: TokenSettings) -> None:
+        self.issuer = issuer
+        self.provider = Published(issuer, self._discover)
+        self._audience = audience
+        self._settings = settings
+
+    async def identify(self, token: Token) -> tuple[str, Role | None]:
+        """The name for the audit trail, and the highest role that the person has."""
+        provider = await self.provider.get(lambda known: bool(known.keys.key_for(token)))
+        claims = provider.keys.verify(token, self._audience, ["sub"])
+        # An ID token has our audience too when the page's client id is the same.
+        if "at_hash" in claims or claims.get("typ") == "ID" or claims.get("token_use") == "id":
+            raise refused("It is an ID token. Send the access token.")
+        return self._name(claims), self._role(claims)
+
+    def _name(self, claims: Claims) -> str:
+        """With the subject, since a user name can change hands. No key's name holds a colon."""
+        subject, name = claims["sub"], _claim(claims, self._settings.oidc_name_claim)
+        is_named = isinstance(name, str) and name not in ("", subject)
+        text = f"{name[:100]} ({subject[:255]})" if is_named else subject[:255]
+        return "oidc:" + "".join(c if c.isprintable() else "?" for c in text)
+
+    def _role(self, claims: Claims) -> Role | None:
+        name = self._settings.oidc_role_claim
+        given = _claim(claims, name)
+        if isinstance(given, str):  # Only a scope is a list in one string; a group may hold spaces.
+            given = given.split() if name in ("scope", "scp") else [given]
+        held = given if isinstance(given, list) else []
+        roles = {role for value, role in self._settings.oidc_roles.items() if value in held}
+        return "analyst" if "analyst" in roles else next(iter(roles), None)
+
+    def _discover(self) -> Provider:
+        about = download(f"{self.issuer.rstrip('/')}/.well-known/openid-configuration")
+        if about["issuer"] != self.issuer:
+            raise ValueError(f"The provider calls itself {about['issuer']}; set PDR_OIDC_ISSUER so")
+        endpoints = {name: secure_url(about[name]) for name in ENDPOINTS if about.get(name)}
+        return Provider(KeySet(download(about["jwks_uri"])), endpoints)
+
+
+def _claim(claims: Claims, name: str) -> Any:
+    """By its whole name, which may be a URL, or else by a path such as `realm_access.roles`."""
+    if name in claims:
+        return claims[name]
+    value: Any = claims
+    for part in name.split("."):
+        value = value.get(part) if isinstance(value, dict) else None
+    return value

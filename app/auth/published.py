@@ -1,0 +1,90 @@
+"""What an issuer publishes, kept so that its outage neither locks people out nor lets anyone in."""
+
+import asyncio
+import json
+import logging
+import math
+import time
+import urllib.request
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+from urllib.parse import urlsplit
+
+from app.auth.addresses import is_loopback, secure_url
+from app.logs import log
+from models_store.errors import UnavailableError
+
+Value = TypeVar("Value")
+
+# A key that the issuer withdraws is trusted for this long at most, while the issuer answers.
+FRESH_SECONDS = 300
+# And for this long while it does not.
+OUTAGE_SECONDS = 86_400
+# Made-up key ids cannot have us ask more often than this.
+RETRY_SECONDS = 5
+TIMEOUT_SECONDS = 3
+MOST_BYTES = 1024**2
+
+
+class Published(Generic[Value]):
+    def __init__(self, issuer: str, fetch: Callable[[], Value]) -> None:
+        self._issuer = issuer
+        self._fetch = fetch
+        self._value: Value | None = None
+        self._fetched_at = self._tried_at = -math.inf
+        self._failing = False
+        self._task: asyncio.Task[None] | None = None
+
+    async def get(self, suffices: Callable[[Value], bool] = lambda _: True) -> Value:
+        """Fetched again if it is old, or if it does not suffice, as when a key is new."""
+
+        def usable() -> bool:
+            is_kept = time.monotonic() - self._fetched_at < OUTAGE_SECONDS
+            return self._value is not None and is_kept and suffices(self._value)
+
+        if not usable() or time.monotonic() - self._fetched_at > FRESH_SECONDS:
+            if self._task is None and time.monotonic() - self._tried_at > RETRY_SECONDS:
+                self._task = asyncio.create_task(self._refresh())
+            # In a known outage, nobody whom the old copy can serve waits for the retry.
+            if self._task and not (self._failing and usable()):
+                await asyncio.shield(self._task)
+        if self._value is None or (self._failing and not usable()):
+            detail = f"The signing keys of {self._issuer} cannot be had. Try again shortly."
+            raise UnavailableError("issuer_unavailable", detail)
+        return self._value
+
+    async def _refresh(self) -> None:
+        try:
+            async with asyncio.timeout(2 * TIMEOUT_SECONDS):
+                self._value = await asyncio.to_thread(self._fetch)
+        except Exception as error:
+            # The message is about a configured address, and holds nothing that a caller sent.
+            if not self._failing:
+                log("issuer_unavailable", logging.WARNING, issuer=self._issuer, cause=repr(error))
+            self._failing = True
+        else:
+            if self._failing:
+                log("issuer_available", logging.WARNING, issuer=self._issuer)
+            self._fetched_at, self._failing = time.monotonic(), False
+        self._tried_at, self._task = time.monotonic(), None
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    def redirect_request(self, *_: Any, **__: Any) -> None:
+        """A redirect could lead from https to http, or to an address that nobody configured."""
+
+
+def download(url: str) -> Any:
+    is_local = is_loopback(urlsplit(secure_url(url)).hostname or "")
+    proxies = urllib.request.ProxyHandler({} if is_local else None)
+    headers = {"Accept": "application/json", "User-Agent": "pdr-service"}
+    request = urllib.request.Request(url, headers=headers)
+    opener = urllib.request.build_opener(_NoRedirects, proxies)
+    with opener.open(request, timeout=TIMEOUT_SECONDS) as response:
+        return json.loads(response.read(MOST_BYTES))
+
+
+def read_configured(source: str) -> Any:
+    """JSON from an address or a file that the settings name."""
+    return download(source) if "://" in source else json.loads(Path(source).read_bytes())

@@ -1,0 +1,78 @@
+"""The settings that say whose tokens are trusted. With none given, only keys are."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ValidationInfo, field_validator
+from pydantic_settings import NoDecode
+
+from app.auth.addresses import secure_url
+from models_store.keys import Role
+
+
+def _from_json(value: Any) -> Any:
+    try:
+        return json.loads(value) if isinstance(value, str) else value
+    except ValueError:
+        raise ValueError('give a JSON object, such as {"name": "value"}') from None
+
+
+def _key_source(source: str) -> str:
+    if "://" in source:
+        return secure_url(source)
+    if not Path(source).is_file():
+        raise ValueError(f"there is no file {source}; give a JWK Set's path or https:// address")
+    return source
+
+
+def _base_url(url: str) -> str:
+    parts = urlsplit(url)
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.query:
+        raise ValueError("give an address such as https://pdr.example.org")
+    return url.rstrip("/")
+
+
+_JSON = BeforeValidator(_from_json)
+
+
+class TokenSettings(BaseModel):
+    oidc_issuer: Annotated[str, AfterValidator(secure_url)] | None = None
+    oidc_audience: str | None = None
+    oidc_client_id: str | None = None
+    oidc_scope: str = "openid profile"
+    oidc_parameters: Annotated[dict[str, str], NoDecode, _JSON] = {}
+    oidc_name_claim: str = "preferred_username"
+    oidc_role_claim: str = "roles"
+    oidc_roles: Annotated[dict[str, Role], NoDecode, _JSON] = {
+        "pdr-analyst": "analyst",
+        "pdr-clinician": "clinician",
+    }
+
+    public_url: Annotated[str, AfterValidator(_base_url)] | None = None
+    ehr_issuers: Annotated[
+        dict[str, Annotated[str, AfterValidator(_key_source)]], NoDecode, _JSON
+    ] = {}
+
+    @field_validator("oidc_audience")
+    @classmethod
+    def _with_its_issuer(cls, audience: str | None, info: ValidationInfo) -> str | None:
+        """Half of the pair would otherwise leave the service open, or take any app's tokens."""
+        if "oidc_issuer" in info.data and bool(audience) != bool(info.data["oidc_issuer"]):
+            raise ValueError("set both PDR_OIDC_ISSUER and PDR_OIDC_AUDIENCE, or neither")
+        return audience
+
+    @field_validator("ehr_issuers")
+    @classmethod
+    def _checkable(cls, issuers: dict[str, str], info: ValidationInfo) -> dict[str, str]:
+        # A caller writes the Host header, so it cannot say whom a token was meant for.
+        if issuers and not info.data.get("public_url", True):
+            raise ValueError("also set PDR_PUBLIC_URL, the address that health records call")
+        if info.data.get("oidc_issuer") in issuers:
+            raise ValueError("a health record's issuer must differ from PDR_OIDC_ISSUER")
+        return issuers
+
+    @property
+    def takes_tokens(self) -> bool:
+        return bool(self.oidc_issuer or self.ehr_issuers)

@@ -1,0 +1,75 @@
+"""Whether a binding can give a model all that it needs."""
+
+from collections.abc import Iterator
+
+from service.ehr.binding import Binding
+from service.ehr.sources import Age, Covariate, Measurement, Presence
+from service.errors import InputError, Place
+from service.model import Model
+from service.scoring import Scorer
+from service.scoring.fields import Fault, Field
+from service.values import closest
+from service.wording import quoted
+
+
+def check_supply(binding: Binding, model: Model) -> list[str]:
+    """Refuse a binding that cannot supply `model`. Gives the covariates that the model ignores.
+
+    Those are allowed, since a binding must gain a covariate before the version that needs it can
+    be promoted.
+    """
+    decision = Scorer(model).decision(binding.stage)
+    decision.allowed(binding.allowed_arms)
+    fields = decision.reader.fields
+    unused = [name for name in binding.covariates if name not in fields]
+    places = [
+        Place(f"covariates.{name}", _unbound(name, unused))
+        for name in decision.stage.tailoring_variables
+        if name not in binding.covariates
+    ]
+    places += [
+        Place(f"covariates.{name}", fault)
+        for name, source in binding.covariates.items()
+        if name in fields
+        for fault in _mismatches(source, fields[name])
+    ]
+    if places:
+        faults = " ".join(place.message for place in places[:5])
+        detail = f"The binding cannot supply {model.name}:{model.version}. {faults}"
+        raise InputError("binding_mismatch", detail, places)
+    return unused
+
+
+def _unbound(name: str, unused: list[str]) -> str:
+    near = closest(name, unused)
+    hint = f" Is {near[0]!r} meant for it?" if near else ""
+    return f"The rule depends on {name!r}, which has no source.{hint}"
+
+
+def _mismatches(source: Covariate, field: Field) -> Iterator[str]:
+    wanted = f"{field.name!r} must be {field.allowed}"
+    is_quantity = field.variable.kind == "number" and not field.variable.indicator
+    if isinstance(source, Age | Measurement):
+        if not is_quantity:
+            yield f"{wanted}, but its source gives a measured number."
+        return
+    if isinstance(source, Presence):
+        labels = [source.present, source.absent]
+        if is_quantity:
+            yield f"{wanted}, but its source says only whether something is present."
+            return
+    else:
+        labels = list(dict.fromkeys(source.values.values()))
+    read = [_read(field, label) for label in labels]
+    if None in read:
+        yield f"{wanted}, but its source gives {quoted(labels[read.index(None)])}."
+    elif isinstance(source, Presence) and read[0] == read[1]:
+        yield f"{field.name!r} has the same value for `present` and for `absent`."
+
+
+def _read(field: Field, label: str) -> float | None:
+    try:
+        value = field.read(label)
+    except Fault:
+        return None
+    return None if field.variable.indicator and value not in (0, 1) else value
