@@ -5,7 +5,6 @@ from typing import Any
 
 from service.ehr.binding import Binding
 from service.ehr.prefetch import key_of
-from service.example import EXAMPLE_PATIENT
 
 Json = dict[str, Any]
 
@@ -42,8 +41,8 @@ def example_bundle() -> Json:
     patient = {
         "resourceType": "Patient",
         "id": PATIENT_ID,
-        "gender": EXAMPLE_PATIENT["sex"],
-        "birthDate": f"{today.year - EXAMPLE_PATIENT['age']}-01-01",
+        "gender": "female",
+        "birthDate": f"{today.year - 61}-01-01",
         "maritalStatus": {"coding": [{"system": marital, "code": "M"}]},
     }
     scores = [
@@ -53,9 +52,9 @@ def example_bundle() -> Json:
             "code": {"coding": [{"system": LOCAL, "code": code}]},
             "subject": {"reference": f"Patient/{PATIENT_ID}"},
             "effectiveDateTime": (today - timedelta(days=7)).isoformat(),
-            "valueQuantity": {"value": EXAMPLE_PATIENT[name], "code": "{score}"},
+            "valueQuantity": {"value": value, "code": "{score}"},
         }
-        for name, code in (("dass_0", "dass"), ("mcs", "mcs"))
+        for code, value in (("dass", 22), ("mcs", 41.5))
     ]
     entries = [{"resource": resource} for resource in (patient, *scores)]
     return {"resourceType": "Bundle", "type": "collection", "entry": entries}
