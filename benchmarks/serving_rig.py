@@ -1,14 +1,17 @@
-"""The servers and the load generator behind `benchmarks.serving`."""
+"""The servers and the load generator behind `benchmarks.serving` and `benchmarks.uploads`."""
 
 import json
 import os
+import signal
 import socket
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -17,9 +20,13 @@ import httpx
 import psutil
 from fastapi import FastAPI
 
+from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
+
 PDR = [sys.executable, "-m", "app.cli"]
 CONNECTIONS = 32
+STEADY_RATE = 200
 START_SECONDS = 120
+RECOMMEND = json.dumps({"model": "stress", "patient": EXAMPLE_PATIENT})
 REPORT = """
 done = function(summary, latency)
   local e = summary.errors
@@ -57,27 +64,60 @@ class Service:
             return sum(b'"event":"recommendation"' in line for line in lines)
 
     def memory(self) -> int:
-        parent = psutil.Process(self.pid)
-        return sum(p.memory_info().rss for p in [parent, *parent.children(recursive=True)])
+        """Resident bytes, in which a library that processes share counts once for each."""
+        parent, total = psutil.Process(self.pid), 0
+        for process in (parent, *parent.children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                total += process.memory_info().rss
+        return total
 
 
-def wrk(url: str, seconds: int, key: str = "", body: str = "", rate: int = 0) -> Load:
-    """As fast as the server answers, or at about `rate` a second with random gaps."""
-    script = REPORT
-    if body:
-        script += f'wrk.method = "POST"\nwrk.body = {json.dumps(body)}\n'
-    if rate:
-        script += f"delay = function() return math.random(0, {2000 * CONNECTIONS // rate}) end\n"
-    headers = ["-H", f"Authorization: Bearer {key}", "-H", "Content-Type: application/json"]
+def timed(action: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
+def spread(values: list[float], form: str) -> str:
+    return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
+
+
+def full_load(url: str, seconds: float, key: str = "") -> Load:
+    """As fast as the server answers."""
+    with _wrk(url, key, REPORT) as load:
+        time.sleep(seconds)
+    return load.result()
+
+
+def steady_load(service: Service) -> AbstractContextManager[Future[Load]]:
+    """Recommendations at about `STEADY_RATE` a second, with random gaps, until the block ends."""
+    delay = f"delay = function() return math.random(0, {2000 * CONNECTIONS // STEADY_RATE}) end\n"
+    return _wrk(service.url, service.key, REPORT + delay)
+
+
+@contextmanager
+def _wrk(url: str, key: str, script: str) -> Iterator[Future[Load]]:
+    """With a key it posts a patient to /recommend, and with none it gets the root."""
+    options = [url]
+    if key:
+        script += f'wrk.method = "POST"\nwrk.body = {json.dumps(RECOMMEND)}\n'
+        headers = ["-H", f"Authorization: Bearer {key}", "-H", "Content-Type: application/json"]
+        options = [*headers, f"{url}/recommend"]
+    load: Future[Load] = Future()
     with tempfile.NamedTemporaryFile("w", suffix=".lua") as file:
         file.write(script)
         file.flush()
-        command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{seconds}s", "-s", file.name, url]
-        output = subprocess.check_output(command + (headers if body else []), text=True)
+        command = ["wrk", "-t1", f"-c{CONNECTIONS}", "-d1h", "--timeout=30s", "-s", file.name]
+        with subprocess.Popen(command + options, stdout=subprocess.PIPE, text=True) as process:
+            try:
+                yield load
+            finally:
+                process.send_signal(signal.SIGINT)
+            output = process.communicate()[0]
     requests, microseconds, p99, slowest, errors = map(int, output.splitlines()[-1].split())
     if errors:
         raise SystemExit(f"{errors} requests to {url} failed.")
-    return Load(requests, 1e6 * requests / microseconds, p99 / 1000, slowest / 1000)
+    load.set_result(Load(requests, 1e6 * requests / microseconds, p99 / 1000, slowest / 1000))
 
 
 @contextmanager
@@ -89,7 +129,8 @@ def empty_server() -> Iterator[str]:
 
 @contextmanager
 def running_service(folder: Path, database_url: str) -> Iterator[Service]:
-    """`pdr serve --demo`, with a key, and with its log going to a file."""
+    """`pdr serve --demo`, with a key, and with its log going to a file. SQLite by default."""
+    database_url = database_url or f"sqlite:///{folder / 'pdr.db'}"
     env, log = os.environ | {"PDR_DATABASE_URL": database_url}, folder / "log"
     with log.open("ab") as file:
         create = [*PDR, "keys", "create", "benchmark", "--role", "analyst"]
@@ -99,6 +140,11 @@ def running_service(folder: Path, database_url: str) -> Iterator[Service]:
             _server([*PDR, "serve", "--demo"], env, file) as (url, pid),
             httpx.Client(base_url=url, headers=headers, timeout=600, trust_env=False) as client,
         ):
+            # Until the model is loaded and the worker is ready, nothing is at its usual speed.
+            client.post("/recommend", content=RECOMMEND).raise_for_status()
+            spec = json.dumps(EXAMPLE_SPEC | {"name": "first"})
+            trial = {"file": example_path("small").read_bytes()}
+            client.post("/fit", files=trial, data={"spec": spec}).raise_for_status()
             yield Service(url, key, client, log, pid)
 
 
