@@ -1,11 +1,18 @@
-FROM python:3.11-slim AS build
-WORKDIR /source
-COPY . .
-RUN python -m venv /opt/pdr && /opt/pdr/bin/pip install --no-cache-dir .
+FROM python:3.11-slim AS dependencies
+COPY requirements.lock /source/
+RUN python -m venv /opt/pdr \
+    && /opt/pdr/bin/pip install --no-cache-dir --require-hashes -r /source/requirements.lock
+
+FROM python:3.11-slim AS wheel
+COPY . /source
+RUN python -m pip wheel --no-cache-dir --no-deps --wheel-dir /wheel /source
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home pdr && install -d -o pdr -g pdr -m 700 /data
-COPY --from=build /opt/pdr /opt/pdr
+# A layer of its own, which changes only with the lock file.
+COPY --from=dependencies /opt/pdr /opt/pdr
+COPY --from=wheel /wheel /wheel
+RUN /opt/pdr/bin/pip install --no-cache-dir --no-index /wheel/*.whl
 ENV PATH=/opt/pdr/bin:$PATH PDR_DATABASE_URL=sqlite:////data/pdr.db
 USER 10001
 WORKDIR /data

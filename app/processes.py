@@ -14,6 +14,7 @@ import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from app.logs import configure_logging, log_exception
@@ -21,8 +22,9 @@ from app.problems import internal_error
 from service.errors import ServiceError
 
 CHUNK_BYTES = 1024**2
-# After more input than this a child is replaced, which gives its memory back.
-RECYCLE_BYTES = 64 * CHUNK_BYTES
+# A child that has ever held more than this is replaced, which gives its memory back. Any less
+# is not worth the seconds that a new one spends on imports.
+RECYCLE_BYTES = 512 * CHUNK_BYTES
 TICK_SECONDS = 0.25
 NICENESS = 5
 
@@ -85,21 +87,19 @@ class Child:
         if not self._process.is_alive():
             self._restart()
         try:
-            size = self._send(task, data)
+            self._send(task, data)
             outcome = self._follow(answer, tick)
+            peak_bytes = self._pipe.recv()
         except BaseException as error:
             self._restart()
             if isinstance(error, EOFError | ConnectionError):
                 raise ChildDiedError from None
             raise
-        self.recycle_after(size)
+        if peak_bytes > RECYCLE_BYTES:
+            self._restart()
         if isinstance(outcome, ServiceError):
             raise outcome
         return outcome
-
-    def recycle_after(self, input_bytes: int) -> None:
-        if input_bytes > RECYCLE_BYTES:
-            self._restart()
 
     def close(self) -> None:
         """End the process for good, even if another thread is running a task on it."""
@@ -124,14 +124,11 @@ class Child:
         if not self._closed:
             self._start()
 
-    def _send(self, task: Task, data: Iterable[bytes]) -> int:
+    def _send(self, task: Task, data: Iterable[bytes]) -> None:
         self._pipe.send(task)
-        size = 0
         for chunk in filter(None, data):
             self._pipe.send_bytes(chunk)
-            size += len(chunk)
         self._pipe.send_bytes(b"")
-        return size
 
     def _follow(self, answer: Ask, tick: Callable[[], object]) -> list[bytes] | ServiceError:
         while True:
@@ -170,7 +167,19 @@ def _serve(pipe: Connection, modules: tuple[str, ...], log_level: str) -> None:
     with suppress(EOFError, ConnectionError):
         while True:
             _run_next(pipe)
+            pipe.send(_peak_bytes())
     _end_group(os.getpid())
+
+
+def _peak_bytes() -> int:
+    """Zero where the system does not say. On Linux `getrusage` would count the parent's peak."""
+    if sys.platform == "darwin":
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    with suppress(OSError, IndexError):
+        return 1024 * int(Path("/proc/self/status").read_bytes().split(b"VmHWM:")[1].split()[0])
+    return 0
 
 
 def _run_next(pipe: Connection) -> None:

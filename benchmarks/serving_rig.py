@@ -129,7 +129,7 @@ def empty_server() -> Iterator[str]:
 
 @contextmanager
 def running_service(folder: Path, database_url: str) -> Iterator[Service]:
-    """`pdr serve --demo`, with a key, and with its log going to a file. SQLite by default."""
+    """`pdr serve` with a key, the example's model, and a file for its log. SQLite by default."""
     database_url = database_url or f"sqlite:///{folder / 'pdr.db'}"
     env, log = os.environ | {"PDR_DATABASE_URL": database_url}, folder / "log"
     with log.open("ab") as file:
@@ -137,14 +137,12 @@ def running_service(folder: Path, database_url: str) -> Iterator[Service]:
         key = subprocess.check_output(create, env=env, stderr=file, text=True).split()[-1]
         headers = {"Authorization": f"Bearer {key}"}
         with (
-            _server([*PDR, "serve", "--demo"], env, file) as (url, pid),
+            _server([*PDR, "serve"], env, file) as (url, pid),
             httpx.Client(base_url=url, headers=headers, timeout=600, trust_env=False) as client,
         ):
-            # Until the model is loaded and the worker is ready, nothing is at its usual speed.
-            client.post("/recommend", content=RECOMMEND).raise_for_status()
-            spec = json.dumps(EXAMPLE_SPEC | {"name": "first"})
-            trial = {"file": example_path("small").read_bytes()}
+            spec, trial = json.dumps(EXAMPLE_SPEC), {"file": example_path("large").read_bytes()}
             client.post("/fit", files=trial, data={"spec": spec}).raise_for_status()
+            client.post("/recommend", content=RECOMMEND).raise_for_status()
             yield Service(url, key, client, log, pid)
 
 

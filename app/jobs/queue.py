@@ -62,6 +62,3 @@ class JobQueue:
             },
             submission.id,
         )
-
-
-FitQueue = JobQueue

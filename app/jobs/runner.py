@@ -58,7 +58,6 @@ class Runner:
             except Exception as error:
                 log_exception("job_crashed", error, job=job_id)
                 self._fail(job_id, internal_error())
-            self._child.recycle_after(job.upload_bytes)
             return
 
     def _compute(self, job: Job) -> bytes:

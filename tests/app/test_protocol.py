@@ -45,3 +45,13 @@ def test_an_upload_may_offer_http2(live_server):
 
 def test_connect_is_refused(live_server):
     assert answers(live_server, head("CONNECT /health")).startswith(b"HTTP/1.1 405")
+
+
+@pytest.mark.parametrize("path", ["/health", "/ready", "/", "/models/stress/report", "/models/no"])
+def test_head_is_get_without_the_body(live_server, path):
+    got, headed = live_server.client.get(path), live_server.client.head(path)
+    assert headed.status_code == got.status_code
+    for name in ("content-type", "content-length", "cache-control"):
+        assert headed.headers[name] == got.headers[name]
+    _, after_head = answers(live_server, head(f"HEAD {path}")).split(b"\r\n\r\n", 1)
+    assert after_head.startswith(b"HTTP/1.1 200")
