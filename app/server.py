@@ -9,8 +9,8 @@ from tempfile import TemporaryDirectory
 
 import uvicorn
 
-from app.api.access import is_loopback
 from app.api.metrics import SHARED_FOLDER
+from app.auth.addresses import is_loopback
 from app.jobs.embedded import embedded_workers
 from app.protocol import DecliningUpgrades
 from app.settings import Settings
