@@ -32,6 +32,11 @@ class Patients:
     sampling_weight: Array
     """With mean 1."""
 
+    @property
+    def recorded(self) -> Array:
+        """`y`, or where that is a stand-in, the outcomes that are known. For counting events."""
+        return self.y if self.trial.incomplete is None else self.trial.recorded(self.rows)
+
 
 def stage_patients(
     trial: Trial,

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from service.arrays import Array
 from service.families.links import LinkName
 
-FamilyName = Literal["count", "binary", "continuous"]
+FamilyName = Literal["count", "binary", "continuous", "survival"]
+Target = Literal["risk", "restricted-mean"]
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Family:
     """Var(y) at a mean μ, up to a factor."""
     informative_rows: str
     """What the rows that inform a fit are called."""
+    natural_link: LinkName
+    """The link for predicting the outcome, whatever the scale of its effects."""
     bounds: tuple[float, float] = (-math.inf, math.inf)
     """Of a mean outcome."""
     labelled: bool = False
@@ -29,6 +33,8 @@ class Family:
     """Whether it holds whole numbers from 0 up, which may vary more than `variance` says."""
     is_risk: bool = False
     """Whether a mean outcome is the chance of an event."""
+    timed: bool = False
+    """Whether the column holds a time, and the outcome is what had happened by a horizon."""
 
 
 def _binomial_variance(mu: Array) -> Array:
@@ -42,6 +48,7 @@ FAMILIES: dict[FamilyName, Family] = {
         measures={"log": "rate ratio"},
         variance=lambda mu: mu,
         informative_rows="Non-zero counts",
+        natural_link="log",
         bounds=(0, math.inf),
         counts=True,
     ),
@@ -49,11 +56,35 @@ FAMILIES: dict[FamilyName, Family] = {
         measures={"logit": "odds ratio", "log": "risk ratio", "identity": "risk difference"},
         variance=_binomial_variance,
         informative_rows="Events",
+        natural_link="logit",
         bounds=(0, 1),
         labelled=True,
         is_risk=True,
     ),
     "continuous": Family(
-        measures={"identity": "mean difference"}, variance=np.ones_like, informative_rows="Rows"
+        measures={"identity": "mean difference"},
+        variance=np.ones_like,
+        informative_rows="Rows",
+        natural_link="identity",
     ),
 }
+
+_RISK_BY_HORIZON = replace(
+    FAMILIES["binary"],
+    measures={"identity": "risk difference", "log": "risk ratio", "logit": "odds ratio"},
+    labelled=False,
+    timed=True,
+)
+
+
+@lru_cache
+def survival_family(target: Target, horizon: float) -> Family:
+    """1{the event came by the horizon}, or min(time to any event, horizon)."""
+    if target == "risk":
+        return _RISK_BY_HORIZON
+    return replace(
+        FAMILIES["continuous"],
+        measures={"identity": "restricted mean difference", "log": "restricted mean ratio"},
+        bounds=(0, horizon),
+        timed=True,
+    )

@@ -1,35 +1,81 @@
-"""The outcome: its column, its family, and the scale of its effects."""
+"""The outcome: its column, its family, the scale of its effects, and how it can be lost."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from service.families.family import FAMILIES, Family, FamilyName
+from service.families.family import FAMILIES, Family, FamilyName, Target, survival_family
 from service.families.links import LinkName
-from service.spec.base import ColumnName, Label, Strict, refuse
+from service.labels import label_key
+from service.spec.base import ColumnName, Label, Strict, outside, refuse
+from service.wording import rounded
+
+
+class DropoutSpec(Strict):
+    """How patients came to be lost or censored."""
+
+    covariates: list[ColumnName] | None = None
+    """The columns that loss may depend on, beside the arm. Default: the spec's `covariates`."""
 
 
 class OutcomeSpec(Strict):
     outcome: ColumnName
-    """The outcome column."""
+    """The outcome column. For survival, the time to the event or to censoring."""
     family: FamilyName
     better: Literal["higher", "lower"]
-    """Which direction of the outcome is good for the patient."""
-    event: Label | None = None
-    """The label of a binary outcome that counts as 1. Needed unless it is evident."""
+    """Which direction of the outcome, or of a survival `target`, is good for the patient."""
+    event: Label | Annotated[list[Label], Field(min_length=1)] | None = None
+    """The label of a binary outcome, or labels of `status`, that count. Needed unless evident."""
     link: LinkName | None = None
-    """Default by family: log, logit, identity. Binary outcomes also take log and identity."""
+    """Default: log for counts, logit for binary outcomes, and otherwise identity."""
     exposure: ColumnName | None = None
     """A column of time at risk."""
+    status: ColumnName | None = None
+    """For survival: the column that says how each patient's follow-up ended."""
+    censored: Label | Annotated[list[Label], Field(min_length=1)] | None = None
+    """The labels of `status` that mean no event was seen. Any other is a competing event."""
+    horizon: Annotated[float, Field(gt=0)] | None = None
+    """For survival: the time that the question is about, in the outcome's units."""
+    target: Target | None = None
+    """For survival: the risk of the event by the horizon (default), or the mean time up to it."""
+    dropout: DropoutSpec | None = None
+    """Keep patients with no outcome, and correct for their loss. `{}` uses the covariates."""
+    nuisance: Literal["linear", "learned"] = "linear"
+    """`learned` cross-fits flexible models of the propensity, the baseline and dropout."""
 
     @property
     def outcome_family(self) -> Family:
+        if self.family == "survival":
+            return survival_family(self.target or "risk", self.horizon or 0.0)
         return FAMILIES[self.family]
 
     @property
     def outcome_columns(self) -> list[str]:
-        """The columns that are measured after treatment."""
-        return [name for name in (self.outcome, self.exposure) if name]
+        """The columns that are, or may be, measured after treatment."""
+        dropout = self.dropout.covariates if self.dropout else None
+        return [*filter(None, (self.outcome, self.status, self.exposure)), *(dropout or [])]
+
+    @property
+    def event_labels(self) -> list[str]:
+        return _as_list(self.event)
+
+    @property
+    def censored_labels(self) -> list[str]:
+        return _as_list(self.censored)
+
+    @property
+    def mean_words(self) -> str:
+        """What an arm's expected outcome is: "chance of status = death by time 365"."""
+        family, events = self.outcome_family, " or ".join(self.event_labels)
+        if family.timed:
+            horizon = rounded(self.horizon or 0.0, 12)
+            if family.is_risk:
+                return f"chance of {self.status} = {events} by {self.outcome} {horizon}"
+            return f"mean event-free {self.outcome} up to {horizon}"
+        subject = f"{self.outcome} = {events}" if events else self.outcome
+        if self.exposure:
+            return f"rate of {subject} per {self.exposure}"
+        return f"chance of {subject}" if family.is_risk else f"mean {subject}"
 
     @property
     def sign(self) -> int:
@@ -40,9 +86,73 @@ class OutcomeSpec(Strict):
     def _check_outcome(self) -> Self:
         family = self.outcome_family
         if self.link and self.link not in family.measures:
-            message = f"A {self.family} outcome takes the link {' or '.join(family.measures)}."
+            kind = self.target or self.family
+            message = f"A {kind} outcome takes the link {' or '.join(family.measures)}."
             raise refuse("unsupported_combination", "link", message)
-        if self.event is not None and not family.labelled:
-            message = "`event` is for binary outcomes. Remove it, or set `family` to binary."
-            raise refuse("unsupported_combination", "event", message)
+        if family.timed:
+            self._check_survival()
+        else:
+            self._check_untimed()
+        self._check_with_decisions()
         return self
+
+    def _check_untimed(self) -> None:
+        for field in ("status", "censored", "horizon", "target"):
+            if getattr(self, field) is not None:
+                message = f"`{field}` is for survival. Remove it, or set `family` to survival."
+                raise refuse("unsupported_combination", field, message)
+        if self.event is not None and not self.outcome_family.labelled:
+            message = "`event` is for binary and survival outcomes. Remove it, or change `family`."
+            raise refuse("unsupported_combination", "event", message)
+        if len(self.event_labels) > 1:
+            message = "A binary outcome has one `event`. Give the label that counts as 1."
+            raise refuse("invalid_spec", "event", message)
+
+    def _check_survival(self) -> None:
+        if self.status is None:
+            message = "Survival needs `status`: the column that tells an event from a censoring."
+            raise refuse("invalid_spec", "status", message)
+        if self.horizon is None:
+            message = (
+                f"Survival needs `horizon`: the time, in the units of {self.outcome!r}, by which "
+                "the arms are compared."
+            )
+            raise refuse("invalid_spec", "horizon", message)
+        if self.exposure:
+            message = "`exposure` is not supported with survival, where `outcome` is the time."
+            raise refuse("unsupported_combination", "exposure", message)
+        if label_key(self.status) == label_key(self.outcome):
+            message = f"{self.status!r} is both `status` and the time. Name a column for each."
+            raise refuse("column_role_conflict", "status", message)
+        if outside(self.censored_labels, self.event_labels) != self.censored_labels:
+            message = "`event` and `censored` share a label. Give each label one meaning."
+            raise refuse("invalid_spec", "censored", message)
+
+    def _check_with_decisions(self) -> None:
+        """The checks that need the whole spec's treatments and covariates."""
+        if getattr(self, "stages", None):
+            if self.outcome_family.timed:
+                message = "Survival is not supported with `stages`. Fit one decision at a time."
+                raise refuse("unsupported_combination", "stages", message)
+            if self.dropout:
+                message = (
+                    "`dropout` is not supported with `stages`: a patient lost between stages "
+                    "looks like one who was not randomised again. Fit one decision at a time."
+                )
+                raise refuse("unsupported_combination", "dropout", message)
+        propensity = getattr(self, "propensity", None)
+        uses = [
+            ("dropout", self.dropout and self.dropout.covariates, [self.outcome, self.status]),
+            ("covariates", getattr(self, "covariates", None), [self.status]),
+            ("propensity", propensity and propensity.columns, [self.status]),
+            ("treatment", [getattr(self, "treatment", None) or ""], [self.status]),
+        ]
+        for field, names, barred in uses:
+            keys = {label_key(name) for name in barred if name}
+            if name := next((n for n in names or [] if label_key(n) in keys), None):
+                message = f"{name!r} is part of the outcome. Remove it from `{field}`."
+                raise refuse("column_role_conflict", field, message)
+
+
+def _as_list(labels: str | list[str] | None) -> list[str]:
+    return [labels] if isinstance(labels, str) else labels or []

@@ -24,7 +24,7 @@ def read_outcome(
         )
         raise FitError.at(column.name, "constant_outcome", detail)
     if isinstance(column, CategoryColumn):
-        event = _event(reader, column, rows, spec.event)
+        event = _event(reader, column, rows, next(iter(spec.event_labels), None))
         return (column.codes == event).astype(float), column.levels[event]
     if spec.outcome_family.counts:
         _check_counts(reader, column, rows)

@@ -1,6 +1,7 @@
 """Check a table against a spec, and make the trial."""
 
 from dataclasses import dataclass
+from typing import Any
 from uuid import uuid4
 
 import numpy as np
@@ -14,10 +15,12 @@ from service.spec import PropensitySpec, Spec, StageSpec
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.trial.arms import dose_arms, labelled_arms
 from service.trial.given_propensity import column_probabilities, known_probabilities
+from service.trial.losses import check_losses
 from service.trial.missing import Need, usable_rows
-from service.trial.outcome import positive_values, read_outcome
+from service.trial.outcome import positive_values
+from service.trial.outcome_columns import OutcomeColumns
 from service.trial.reader import TableReader
-from service.trial.trial import Sample, Trial, TrialStage
+from service.trial.trial import Learners, Sample, Trial, TrialStage
 
 FEWEST_ROWS = 10
 FEWEST_CLUSTERS = 4
@@ -43,15 +46,16 @@ class _StageColumns:
         ]
 
 
-def prepare(reader: TableReader, spec: Spec, limits: Limits) -> Trial:
-    read = reader.labels if spec.outcome_family.labelled else reader.numbers
-    outcome = read(spec.outcome, "outcome")
+def prepare(
+    reader: TableReader, spec: Spec, limits: Limits, learners: Learners | None = None
+) -> Trial:
+    """Where outcomes can be lost, the trial is not ready to fit until `complete_outcomes`."""
+    outcome = OutcomeColumns.read(reader, spec)
     stages = [_read_stage(reader, spec, index) for index in range(len(spec.decisions))]
-    exposure = reader.numbers(spec.exposure, "exposure") if spec.exposure else None
     weights = reader.numbers(spec.weights, "weights") if spec.weights else None
     cluster = reader.labels(spec.cluster, "cluster") if spec.cluster else None
 
-    needs = [Need(column) for column in (outcome, exposure, weights, cluster) if column]
+    needs = outcome.needs(spec) + [Need(column) for column in (weights, cluster) if column]
     usable = usable_rows(reader, needs + [n for stage in stages for n in stage.needs], spec)
     if weights and (unweighted := usable & (weights.values == 0)).any():
         message = f"{np.count_nonzero(unweighted)} rows with a weight of zero were left out."
@@ -61,20 +65,25 @@ def prepare(reader: TableReader, spec: Spec, limits: Limits) -> Trial:
     clusters = cluster.codes.astype(np.intp) if cluster else None
     _check_size(rows, clusters, "")
 
-    y, event = read_outcome(reader, outcome, rows, spec)
+    outcomes = outcome.values(reader, rows, spec)
     decisions = []
     for stage in stages:
         members = rows if stage.randomised is None else rows[stage.randomised[rows]]
         _check_size(members, clusters, f" with a value of {stage.spec.treatment!r}")
         decisions.append(_decide(reader, stage, members, spec, limits))
-    ones = np.ones(len(y))
+    if outcomes.incomplete:
+        check_losses(outcomes.incomplete, rows, decisions[0].arms, spec)
     return Trial(
-        spec=_filled(spec, event, decisions),
-        y=y,
-        exposure=positive_values(reader, exposure, rows, "exposure") if exposure else ones,
-        weight=positive_values(reader, weights, rows, "weights") if weights else ones,
+        spec=_filled(spec, outcomes.filled, decisions),
+        y=outcomes.y,
+        exposure=outcomes.exposure,
+        weight=positive_values(reader, weights, rows, "weights")
+        if weights
+        else np.ones(len(usable)),
         decisions=decisions,
         sample=Sample.of(rows, None if clusters is None else clusters[rows]),
+        incomplete=outcomes.incomplete,
+        learners=learners or {},
     )
 
 
@@ -144,7 +153,7 @@ def _check_size(rows: Index, clusters: Index | None, which: str) -> None:
         raise FitError.at("cluster", "too_few_clusters", detail)
 
 
-def _filled(spec: Spec, event: str | None, decisions: list[TrialStage]) -> Spec:
+def _filled(spec: Spec, outcome: dict[str, Any], decisions: list[TrialStage]) -> Spec:
     name = spec.name or f"model-{uuid4().hex[:8]}"
     staged = {"stages": [d.spec for d in decisions]} if spec.stages else dict(decisions[0].spec)
-    return spec.model_copy(update={"name": name, "event": event, "link": spec.link_name, **staged})
+    return spec.model_copy(update={"name": name, "link": spec.link_name, **outcome, **staged})

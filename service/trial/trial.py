@@ -1,7 +1,9 @@
 """A trial: the checked columns that a spec names. A fit takes a trial and a sample of its rows."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,11 @@ from service.arrays import Array, Index
 from service.spec import Spec, StageSpec
 from service.tables.columns import Column, NumberColumn
 from service.trial.arms import Arms
+from service.trial.losses import Completion, Incomplete
+
+Progress = Callable[[float, str], None]
+Learners = Mapping[str, Any]
+"""scikit-learn estimators, by the nuisance that they are to learn."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,8 @@ class TrialStage:
     covariates: list[Column]
     propensity: list[Column] | Array
     """The columns to fit it on, or its known value, arms by rows."""
+    baseline: Array | None = None
+    """A baseline that was learned beforehand, on the link's scale."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class Sample:
     rows: Index
     cluster: Index | None
     """Each row's cluster, numbered from 0 with no gaps."""
+    whole: bool = True
+    """False for a fold's training rows, on which learning is allowed to be rougher."""
 
     @classmethod
     def of(cls, rows: Index, cluster: Index | None) -> "Sample":
@@ -36,7 +47,7 @@ class Sample:
 
     def take(self, positions: Index) -> "Sample":
         cluster = None if self.cluster is None else self.cluster[positions]
-        return Sample.of(self.rows[positions], cluster)
+        return replace(Sample.of(self.rows[positions], cluster), whole=False)
 
     @property
     def n_clusters(self) -> int:
@@ -51,11 +62,23 @@ class Trial:
     spec: Spec
     """With every default filled in."""
     y: Array
+    """Where outcomes are `incomplete`, `complete_outcomes` makes this their stand-in."""
     exposure: Array
     weight: Array
     decisions: list[TrialStage]
     sample: Sample
     """The usable rows."""
+    incomplete: Incomplete | None = None
+    """For survival, and with `dropout`."""
+    completion: Completion | None = None
+    learners: Learners = field(default_factory=dict)
+
+    def recorded(self, rows: Index) -> Array:
+        """The outcomes that are known among these rows, as they were recorded."""
+        if self.incomplete is None:
+            return self.y[rows]
+        y = self.incomplete.y[rows]
+        return y[~np.isnan(y)]
 
     def digest(self) -> str:
         """SHA-256 of the values used."""
@@ -67,8 +90,14 @@ class Trial:
             used[np.isnan(used)] = np.inf  # NaN has many bit patterns
             digest.update(used.data)
 
-        for values in (self.y, self.exposure, self.weight):
+        def add_column(column: Column) -> None:
+            add(column.values if isinstance(column, NumberColumn) else column.codes.astype(float))
+
+        outcomes = [self.y] if self.incomplete is None else self.incomplete.records
+        for values in (*outcomes, self.exposure, self.weight):
             add(values)
+        for column in self.incomplete.covariates if self.incomplete else []:
+            add_column(column)
         if self.sample.cluster is not None:
             digest.update(self.sample.cluster.astype(float).data)
         for decision in self.decisions:
@@ -79,9 +108,5 @@ class Trial:
             else:
                 add(decision.propensity[-1])
             for column in columns.values():
-                add(
-                    column.values
-                    if isinstance(column, NumberColumn)
-                    else column.codes.astype(float)
-                )
+                add_column(column)
         return digest.hexdigest()

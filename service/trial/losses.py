@@ -1,0 +1,104 @@
+"""Outcomes that some patients lack, and whether enough are left to fit on."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.errors import FitError
+from service.model.learning import LearnedModel
+from service.spec import Spec
+from service.tables.columns import Column
+from service.trial.arms import FEWEST_IN_ARM, Arms
+from service.trial.follow_up import EVENT, REACHED, FollowUp
+from service.wording import rounded
+
+FEWEST_AT_HORIZON = 5
+LEAST_OBSERVED = 0.05
+"""Of an arm, at the horizon. Below this, each patient left would stand for over 20."""
+
+
+@dataclass(frozen=True)
+class Incomplete:
+    """By row of the table."""
+
+    y: Array
+    """NaN where the outcome is not known."""
+    covariates: list[Column]
+    """What loss may depend on, beside the arm."""
+    follow_up: FollowUp | None = None
+
+    @property
+    def records(self) -> list[Array]:
+        if self.follow_up is None:
+            return [self.y]
+        return [self.follow_up.time, self.follow_up.ending.astype(float)]
+
+
+@dataclass(frozen=True)
+class Completion:
+    """What was found on the way to the stand-in outcomes. Arrays are by row of the table."""
+
+    chance: Array
+    """Of staying observed for as long as the patient did; for a missing outcome, of having one."""
+    predicted: Array
+    """The outcome expected of a patient who was lost."""
+    staying: Array | None
+    """For survival: the chance of being still observed just before each time of the curves."""
+    bends: list[str]
+    """Terms that the linear models of loss and of the outcome both lack."""
+    learned: list[LearnedModel]
+
+
+def check_losses(incomplete: Incomplete, rows: Index, arms: Arms, spec: Spec) -> None:
+    y, given = incomplete.y[rows], arms.given[rows]
+    if incomplete.follow_up:
+        _check_horizon(incomplete.follow_up.take(rows), given, arms, spec)
+    known = np.bincount(given[~np.isnan(y)], minlength=len(arms.labels))
+    for arm, count, size in zip(arms.labels, known, np.bincount(given), strict=True):
+        if count < max(FEWEST_IN_ARM, 0 if incomplete.follow_up else LEAST_OBSERVED * size):
+            detail = (
+                f"Only {count} of the {size} patients in the arm {arm!r} have an outcome, too few "
+                "to stand for the rest. Add outcomes, or leave that arm out."
+            )
+            raise FitError.at(spec.outcome, "too_few_outcomes", detail)
+
+
+def _check_horizon(follow_up: FollowUp, given: Index, arms: Arms, spec: Spec) -> None:
+    members = [follow_up.take(np.flatnonzero(given == arm)) for arm in range(len(arms.labels))]
+    reaches, horizon = [_reach(arm) for arm in members], follow_up.horizon
+    if (reach := min(reaches)) < horizon:
+        worst = reaches.index(reach)
+        left = np.count_nonzero(members[worst].time == horizon)
+        unit = 10.0 ** (math.floor(math.log10(reach)) - 1) if reach else 0
+        remedy = (
+            f"Set `horizon` to {rounded(reach // unit * unit, 2)} or less."
+            if reach
+            else f"No horizon would work; check {spec.outcome!r} and {spec.status!r}."
+        )
+        detail = (
+            f"Too few patients are followed to the horizon of {rounded(horizon, 12)}: {left} of "
+            f"{len(members[worst].time)} in the arm {arms.labels[worst]!r}. {remedy}"
+        )
+        raise FitError.at("horizon", "horizon_too_late", detail)
+    known = follow_up.outcome(is_risk=spec.outcome_family.is_risk)[~follow_up.censored]
+    if known.min() == known.max():
+        none = (follow_up.ending == REACHED).any() or not (follow_up.ending == EVENT).any()
+        detail = (
+            f"{'No' if none else 'Every'} patient has the event by the horizon of "
+            f"{rounded(horizon, 12)}, so no treatment can be told from another. Give a "
+            f"{'later' if none else 'sooner'} `horizon`, in the units of {spec.outcome!r}."
+        )
+        raise FitError.at("horizon", "constant_outcome", detail)
+
+
+def _reach(arm: FollowUp) -> float:
+    """The latest horizon that one arm can bear. Up to its first censoring, nothing is unknown."""
+    if not arm.censored.any():
+        return math.inf
+    order = np.lexsort((arm.censored, arm.time))
+    time, censored = arm.time[order], arm.censored[order]
+    staying = np.cumprod(1 - censored / np.arange(len(time), 0, -1))
+    thin = time[staying < LEAST_OBSERVED].min(initial=math.inf)
+    return float(max(min(thin, time[-min(FEWEST_AT_HORIZON, len(time))]), time[censored][0]))

@@ -1,0 +1,90 @@
+"""All the columns that make up an outcome, from reading them to their values."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from service.arrays import Array, Index, Mask
+from service.errors import FitError
+from service.labels import label_key
+from service.spec import Spec
+from service.tables.columns import CategoryColumn, Column, NumberColumn
+from service.trial.losses import Incomplete
+from service.trial.missing import Need
+from service.trial.outcome import positive_values, read_outcome
+from service.trial.reader import TableReader
+from service.trial.status import read_follow_up
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    y: Array
+    exposure: Array
+    incomplete: Incomplete | None
+    filled: dict[str, Any]
+    """The spec's defaults that the data decided."""
+
+
+@dataclass(frozen=True)
+class OutcomeColumns:
+    outcome: Column
+    status: CategoryColumn | None
+    exposure: NumberColumn | None
+    dropout: list[Column] | None
+    """What loss may depend on. None if no outcome can be lost."""
+
+    @classmethod
+    def read(cls, reader: TableReader, spec: Spec) -> "OutcomeColumns":
+        read = reader.labels if spec.outcome_family.labelled else reader.numbers
+        return cls(
+            outcome=read(spec.outcome, "outcome"),
+            status=reader.labels(spec.status, "status") if spec.status else None,
+            exposure=reader.numbers(spec.exposure, "exposure") if spec.exposure else None,
+            dropout=_dropout_columns(reader, spec) if spec.dropout or spec.status else None,
+        )
+
+    def needs(self, spec: Spec) -> list[Need]:
+        seen = self._seen() if spec.dropout else None
+        own = [Need(c, seen) for c in (self.outcome, self.status, self.exposure) if c]
+        return own + [Need(column, imputable=True) for column in self.dropout or []]
+
+    def values(self, reader: TableReader, rows: Index, spec: Spec) -> Outcomes:
+        exposure = np.ones(reader.table.n_rows)
+        seen = self._seen()
+        known = rows[seen[rows]]
+        if len(known) < 2:
+            detail = f"{self.outcome.name!r} has under two values in the usable rows. Add outcomes."
+            raise FitError.at(self.outcome.name, "too_few_outcomes", detail)
+        if self.status:
+            assert isinstance(self.outcome, NumberColumn)
+            follow_up, filled = read_follow_up(reader, self.outcome, self.status, known, spec)
+            y = follow_up.outcome(is_risk=spec.outcome_family.is_risk)
+            return Outcomes(y, exposure, Incomplete(y, self.dropout or [], follow_up), filled)
+        y, event = read_outcome(reader, self.outcome, known, spec)
+        if self.exposure:
+            exposure = positive_values(reader, self.exposure, known, "exposure")
+        if self.dropout is None:
+            return Outcomes(y, exposure, None, {"event": event})
+        # A lost patient's own time at risk, if there is one, was cut short by the loss.
+        y, exposure = np.where(seen, y, np.nan), np.where(seen, exposure, exposure[known].mean())
+        return Outcomes(y, exposure, Incomplete(y, self.dropout), {"event": event})
+
+    def _seen(self) -> Mask:
+        return ~(
+            self.outcome.missing | self.status.missing if self.status else self.outcome.missing
+        )
+
+
+def _dropout_columns(reader: TableReader, spec: Spec) -> list[Column]:
+    """Loss is modelled in each arm, so listing the treatment adds nothing."""
+    stage, listed = spec.decisions[0], spec.dropout.covariates if spec.dropout else None
+    spelling = {label_key(name): name for name in (*(listed or []), *stage.covariates)}
+    keys = dict.fromkeys(map(label_key, stage.covariates if listed is None else listed))
+    coded = set(map(label_key, spec.categorical))
+    field = "covariates" if listed is None else "dropout"
+    return [
+        reader.column(spelling[key], field, "category" if key in coded else "auto")
+        for key in keys
+        if key != label_key(stage.treatment)
+    ]
