@@ -36,8 +36,7 @@ def values(canvas: Canvas, model: Model, value: Estimate, fixed: dict[str, Estim
     rows = [("Follow the rule", value)]
     rows += [(f"All: {policy}", estimate) for policy, estimate in best_first[:MAX_POLICIES]]
     axes = _forest(canvas, rows, [SERIES[0]] + [MUTED] * (len(rows) - 1))
-    outcome = text.shorten(model.spec.outcome, 34)
-    axes.set_xlabel(f"mean {outcome} ({model.spec.better} is better)")
+    axes.set_xlabel(f"{text.shorten(model.spec.mean_words, 50)} ({model.spec.better} is better)")
     title = f"The best {MAX_POLICIES} of {len(fixed)}" if len(fixed) > MAX_POLICIES else ""
     return canvas.finish(axes, _describe(rows), title)
 
