@@ -9,7 +9,7 @@ import logging
 import time
 import traceback
 import warnings
-from datetime import UTC, datetime
+from functools import lru_cache
 
 REPEAT_SECONDS = 10
 
@@ -17,7 +17,14 @@ logger = logging.getLogger("pdr")
 
 
 def timestamp() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
+    """ISO 8601, in UTC. Put together by hand, since every recommendation takes one."""
+    second, millisecond = divmod(time.time_ns() // 1_000_000, 1000)
+    return f"{_second(second)}.{millisecond:03}+00:00"
+
+
+@lru_cache(maxsize=1)
+def _second(since_epoch: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(since_epoch))
 
 
 def log(event: str, level: int = logging.INFO, **fields: object) -> None:

@@ -51,7 +51,7 @@ class _StoreCollector(Collector):
             yield _database_up(False)
             return
         yield _database_up(True)
-        jobs = GaugeMetricFamily("pdr_jobs", "Fits that have not ended.", labels=["status"])
+        jobs = GaugeMetricFamily("pdr_jobs", "Jobs that have not ended.", labels=["status"])
         for status, count in counts.items():
             jobs.add_metric([status], count)
         yield jobs
