@@ -18,7 +18,7 @@ def read_variable(table: Table, field: Field) -> tuple[Floats, Faults]:
     if not isinstance(field, NumberField):
         values = np.full(len(cells), np.nan)
         return values, _read_entries(cells, field, values, np.ones(len(cells), dtype=bool))
-    numbers = table.numbers(cells)
+    numbers = table.numbers(cells, table.missing_codes(field.name))
     values = numbers.values.copy()
     doubtful = numbers.stray | numbers.ambiguous | np.isinf(values)
     if cells.labels:

@@ -15,10 +15,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from service.labels import label_text
+from service.values import plain_number
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Codes = NDArray[np.int32]
+Indices = NDArray[np.intp]
 
 # Longer whole numbers are ids, and two of them could round to the same float.
 LARGEST_EXACT = 2**53
@@ -36,6 +38,10 @@ class Cells:
     """The value labels of an SPSS or Stata file."""
     nested: bool = False
     """Whether some text stands for a list or an object."""
+    coded: bool = False
+    """Whether the file says that these are categories, as pandas and Parquet can."""
+    unit: str | None = None
+    """The unit that a stored duration was given in."""
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -47,9 +53,31 @@ class Cells:
             return label_text(number)
         return "" if self.text is None else self.text[int(index)].as_py() or ""
 
-    def head(self, length: int) -> "Cells":
-        text = None if self.text is None else self.text[:length]
-        return replace(self, numbers=self.numbers[:length], text=text)
+    def take(self, rows: Indices, absent: str | None = None) -> "Cells":
+        """The cells of these rows. Row -1 gives the text `absent`, or else an empty cell."""
+        gaps = rows < 0
+        if not gaps.any():
+            text = None if self.text is None else self.text.take(rows)
+            return replace(self, numbers=self.numbers[rows], text=text)
+        text = None if self.text is None else self.text.take(pa.array(rows, mask=gaps))
+        taken = replace(self, numbers=np.append(self.numbers, np.nan)[rows], text=text)
+        return taken if absent is None else taken.with_entry(gaps, absent)
+
+    def blank(self) -> Mask:
+        empty = np.isnan(self.numbers)
+        if self.text is None:
+            return empty
+        lengths = pc.binary_length(pc.utf8_trim_whitespace(self.text)).fill_null(0)
+        return empty & (np.asarray(lengths) == 0)
+
+    def with_entry(self, rows: Mask, entry: str) -> "Cells":
+        """With `entry` in these rows, which hold no number."""
+        number = plain_number(entry)
+        if number is not None and label_text(number) == entry:
+            text = None if self.text is None else pc.if_else(rows, None, self.text)
+            return replace(self, numbers=np.where(rows, number, self.numbers), text=text)
+        others = pa.nulls(len(self), pa.string()) if self.text is None else self.text
+        return replace(self, text=pc.if_else(rows, entry, others))
 
     def distinct_text(self) -> tuple[pa.Array, Codes]:
         """The distinct pieces of text, and each cell's index into them or -1."""
@@ -90,10 +118,15 @@ def from_values(values: Sequence[Any]) -> Cells:
     )
 
 
-def from_arrow(array: pa.Array | pa.ChunkedArray) -> Cells:
+def from_arrow(array: pa.Array | pa.ChunkedArray, source: pa.Field | None = None) -> Cells:
+    """`source` is the array's field in a table, which may say more than its type does."""
     kind = array.type
     if pa.types.is_dictionary(kind):
-        return from_arrow(array.cast(kind.value_type))
+        if pa.types.is_string_view(kind.value_type):  # As polars has it. Arrow cannot decode that.
+            array = array.cast(kind := pa.dictionary(pa.int64(), pa.string()))
+        return replace(from_arrow(array.cast(kind.value_type)), coded=True)
+    if frequency := _period_frequency(kind, source):
+        return from_arrow(_period_starts(array.cast(pa.int64()), frequency))
     if pa.types.is_float32(kind) or pa.types.is_decimal(kind):
         # By way of its shortest spelling, so that 0.1 stays 0.1.
         return from_arrow(array.cast(pa.string()).cast(pa.float64()))
@@ -106,6 +139,24 @@ def from_arrow(array: pa.Array | pa.ChunkedArray) -> Cells:
         with suppress(pa.ArrowException):
             return from_text(array.cast(pa.string()))
     return from_values(array.to_pylist())
+
+
+def _period_frequency(kind: pa.DataType, source: pa.Field | None) -> str | None:
+    """Arrow knows pandas' periods as a type only once pandas has written or read one."""
+    if getattr(kind, "extension_name", None) == "pandas.period":
+        return str(kind.freq)
+    notes = (source and source.metadata) or {}
+    if notes.get(b"ARROW:extension:name") == b"pandas.period":
+        return str(json.loads(notes[b"ARROW:extension:metadata"])["freq"])
+    return None
+
+
+def _period_starts(ordinals: pa.Array | pa.ChunkedArray, frequency: str) -> pa.Array:
+    import pandas as pd
+
+    periods = pd.PeriodIndex.from_ordinals(np.asarray(ordinals.fill_null(0)), freq=frequency)
+    starts = pa.array(periods.to_timestamp()).cast(pa.timestamp("s"), safe=False)
+    return pc.if_else(ordinals.is_valid(), starts, None)
 
 
 def encodable(value: object) -> str:

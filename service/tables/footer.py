@@ -1,7 +1,6 @@
-"""The rows of a spreadsheet that are not patients: blank ones, notes and totals."""
+"""The rows of a spreadsheet that are not patients: blank ones, notes, totals, headers again."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
@@ -9,7 +8,8 @@ from numpy.typing import NDArray
 
 from service.model import Notice
 from service.tables.cells import Mask
-from service.tables.content import Content
+from service.tables.content import Content, Request
+from service.tables.heading import Heading
 from service.values import plain_number
 
 _SUMMARY = re.compile(r"(?:(?:grand )?totals?|sum|mean|average|median|sd|gesamt|summe):?", re.I)
@@ -42,7 +42,36 @@ def data_rows(
     return keep, [Notice(code="notes_skipped", message=message)]
 
 
-def without_totals(content: Content) -> Content:
+def patients_only(
+    content: Content, heading: Heading, filled_rows: int, request: Request
+) -> Content:
+    """Finishes a grid that had `filled_rows` below its heading before `data_rows` chose."""
+    notes = max(filled_rows - len(content.row_numbers), 0)
+    content = content.after("layout", "Units or descriptions", -heading.skipped, heading.notices)
+    content = _without_headers(content.after("layout", "Notes below the table", -notes), request)
+    return content if request.batch else _without_totals(content)
+
+
+def _without_headers(content: Content, request: Request) -> Content:
+    """Files that were pasted together each bring their header."""
+    names = {at: content.headers[at] for at in request.kept(content.headers)[:3]}
+    again = np.ones(len(content.row_numbers), dtype=bool)
+    for position, name in names.items():
+        if len(names) < 2 or (text := content.cells(position).text) is None:
+            return content
+        # The second file's byte-order mark comes before its first name.
+        same = pc.ends_with(text, name) if not position else pc.equal(text, name)
+        again &= same.fill_null(False).to_numpy(zero_copy_only=False)
+        if not again.any():
+            return content
+    first = content.row_numbers[int(again.argmax())]
+    message = f"The header comes again in row {first}. Such rows were left out."
+    notice = Notice(code="header_rows_skipped", message=message)
+    rest = content.take(np.flatnonzero(~again))
+    return rest.after("layout", "The header again", -int(again.sum()), [notice])
+
+
+def _without_totals(content: Content) -> Content:
     """Leaves out last rows that begin with a word such as "Total", which no other row does."""
     first, rows = content.cells(0), len(content.row_numbers)
     while rows > 1 and _SUMMARY.fullmatch(word := first.entry(rows - 1).strip()):
@@ -53,9 +82,6 @@ def without_totals(content: Content) -> Content:
     if rows == len(content.row_numbers):
         return content
     message = f"Rows from {content.row_numbers[rows]} on were taken for totals, and left out."
-    return replace(
-        content,
-        cells=lambda position: content.cells(position).head(rows),
-        row_numbers=content.row_numbers[:rows],
-        notices=[*content.notices, Notice(code="totals_skipped", message=message)],
-    )
+    notice = Notice(code="totals_skipped", message=message)
+    change = rows - len(content.row_numbers)
+    return content.take(np.arange(rows)).after("layout", "Totals", change, [notice])

@@ -15,6 +15,7 @@ from service.values import MISSING_WORDS, Mark, MissingCodes, readings
 
 _SAMPLED_CELLS = 30
 _MAYBE_THOUSANDS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+MISSING_SPELLINGS = sorted(MISSING_WORDS | {word.upper() for word in MISSING_WORDS} | {"NaN"})
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Numbers:
     """Text such as 1,234, where nothing shows which the decimal mark is."""
     marks: frozenset[Mark] = frozenset()
     """The decimal marks that the column's unambiguous numbers use."""
+    padded: bool = False
+    """Whether they are digits alone, some with a zero in front: 001."""
 
 
 def read_numbers(
@@ -80,13 +83,15 @@ def read_numbers(
             ambiguous &= ~has_point
         values[ambiguous] = np.nan
     # A code of -1 picks the appended element.
-    values = np.where(codes < 0, cells.numbers, np.append(values, np.nan)[codes])
-    return Numbers(
-        _without_codes(values, missing),
-        np.append(stray, False)[codes],
-        np.append(ambiguous, False)[codes],
-        marks,
-    )
+    values = np.append(_without_codes(values, missing), np.nan).take(codes)
+    if cells.text.null_count:
+        values = np.where(codes < 0, _without_codes(cells.numbers, missing), values)
+
+    def by_row(flags: Mask) -> Mask:
+        return np.append(flags, False)[codes] if flags.any() else np.zeros(len(codes), dtype=bool)
+
+    padded = not marks and _mask(pc.match_substring_regex(distinct, r"^ *0[0-9]+ *$")).any()
+    return Numbers(values, by_row(stray), by_row(ambiguous), marks, bool(padded))
 
 
 def cast_plain(text: pa.Array, mark: Mark) -> Floats | None:
@@ -126,7 +131,7 @@ def _readings(distinct: pa.Array, missing: MissingCodes) -> tuple[Floats, Floats
 @cache
 def _missing_words() -> pa.Array:
     """Not made on import, because Arrow's first array loads pandas."""
-    return pa.array(sorted(MISSING_WORDS | {word.upper() for word in MISSING_WORDS} | {"NaN"}))
+    return pa.array(MISSING_SPELLINGS)
 
 
 def _grouped(point: Floats, twofold: Mask) -> bool:

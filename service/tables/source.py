@@ -7,7 +7,7 @@ from typing import BinaryIO
 
 Source = bytes | Path
 
-_CHUNK_BYTES = 1 << 22
+_CHUNK_BYTES = 1 << 18  # Small enough to stay in cache while it is searched several times.
 
 
 def size_of(source: Source) -> int:

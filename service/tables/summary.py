@@ -29,11 +29,13 @@ class ColumnSummary(BaseModel):
     distinct: int
     levels: list[str] | None = None
     """The distinct values, when there are 20 or fewer."""
+    unit: str | None = None
+    """The unit of a duration."""
     problem: str | None = None
     """Why the column cannot be a covariate as it stands."""
 
 
-def summarise(column: Column) -> ColumnSummary:
+def summarise(column: Column, unit: str | None = None) -> ColumnSummary:
     kind: ColumnKind
     if isinstance(column, CategoryColumn):
         kind = "boolean" if column.boolean else "category"
@@ -48,6 +50,7 @@ def summarise(column: Column) -> ColumnSummary:
         missing=int(column.missing.sum()),
         distinct=distinct,
         levels=first if distinct <= _FEW_LEVELS else None,
+        unit=unit,
         problem=None if distinct else f"Column {column.name!r} has no values.",
     )
 

@@ -1,6 +1,8 @@
 """A table that has been read. Its columns are typed only when asked for."""
 
 from collections import defaultdict
+from copy import copy
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -8,11 +10,14 @@ import numpy as np
 from service.errors import InputError, ServiceError
 from service.labels import label_key, label_text
 from service.model import Notice
+from service.model.parts import Severity
+from service.spec import ReadOptions
 from service.tables.cells import Cells
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.content import Content, Request
 from service.tables.kinds import has_lookalikes, impostor, is_numeric_id
 from service.tables.levels import read_levels
+from service.tables.names import names_categories
 from service.tables.numbers import Numbers, read_numbers
 from service.tables.refusals import Refusals
 from service.tables.summary import ColumnSummary, summarise, summarise_refused
@@ -22,6 +27,9 @@ from service.wording import listed
 
 Kind = Literal["auto", "number", "category", "id"]
 
+# More different numbers than this, such as 045 and 067, may be a measurement in a fixed width.
+_MOST_PADDED_CODES = 20
+
 
 class Table:
     def __init__(self, content: Content, request: Request) -> None:
@@ -29,13 +37,40 @@ class Table:
         self.n_rows = len(content.row_numbers)
         self.names = [name for name in map(label_text, content.headers) if name]
         self.notices: list[Notice] = list(content.notices)
+        self.options = request.options
+        self.unfiltered: Table | None = None
+        """The table before `where` chose from it."""
         self._request = request
-        self._missing = MissingCodes.of("", request.options)
+        self._kept = request.kept(content.headers)
         self._positions: dict[str, list[int]] = defaultdict(list)
         for position, header in enumerate(content.headers):
             self._positions[label_key(header)].append(position)
         if not self.n_rows:
             raise InputError("empty_table", "The table has no rows. Give one row for each patient.")
+
+    def holding(self, content: Content) -> "Table":
+        """The same columns and options, with other rows."""
+        table = copy(self)
+        table.content, table.n_rows = content, len(content.row_numbers)
+        table.notices = [*self.notices, *(n for n in content.notices if n not in self.notices)]
+        return table
+
+    def with_options(self, options: ReadOptions) -> "Table":
+        """With further options for what its cells mean."""
+        table, request = self.holding(self.content), self._request
+        table.options = options.model_copy(
+            update={"decimal": options.decimal or self.options.decimal}
+        )
+        inherited = [*request.inherited, request.options]
+        table._request = replace(request, options=table.options, inherited=inherited)
+        return table
+
+    @property
+    def readable(self) -> list[str]:
+        """The columns that were kept, and have a name of their own."""
+        headers = (self.content.headers[position] for position in self._kept)
+        names = (name for name in map(label_text, headers) if name)
+        return [name for name in names if len(self._positions[label_key(name)]) == 1]
 
     def missing_codes(self, name: str) -> MissingCodes:
         return MissingCodes.of(name, *self._request.inherited, self._request.options)
@@ -57,21 +92,37 @@ class Table:
         refuse = Refusals(name, field, cells, self.row_number)
         if cells.nested:
             raise refuse.nested()
-        numbers = self.numbers(cells)
+        missing = self.missing_codes(name)
+        numbers = self.numbers(cells, missing)
         if kind == "id":
-            ids = read_levels(name, cells, numbers, self._missing)
+            ids = read_levels(name, cells, numbers, missing)
             few = len(ids.levels) <= self._request.limits.max_levels
             return self._checked(ids, refuse) if few else ids
         labelled = labelled_share(numbers.values, cells.labels) if cells.labels else 0
         if kind == "category" or (kind == "auto" and labelled == 1):
-            return self._checked(read_levels(name, cells, numbers, self._missing), refuse)
+            return self._checked(read_levels(name, cells, numbers, missing), refuse)
         if numbers.stray.any():
-            return self._from_words(numbers, kind, refuse)
-        column = self._from_numbers(numbers, refuse)
-        if kind == "auto" and is_numeric_id(name, column.values):
+            return self._from_words(
+                read_levels(name, cells, numbers, missing), numbers, kind, refuse
+            )
+        if kind == "auto" and is_numeric_id(name, numbers.values):
             raise refuse.impostor("id")
+        if kind == "auto" and _are_codes(name, cells, numbers):
+            return self._checked(read_levels(name, cells, numbers, missing), refuse)
+        column = self._from_numbers(numbers, refuse)
+        if cells.unit:
+            message = f"{name!r} is a duration, and was read as a number of {cells.unit}."
+            self.warn(
+                "duration_unit", f"{message} Give it in {cells.unit} for a patient too.", "low"
+            )
+        if kind == "auto" and numbers.padded:
+            self.warn(
+                "may_be_codes",
+                f"{name!r} has zeros in front of its numbers, as codes do, and was read as a "
+                "number. If its values are codes, list it in `categorical`.",
+            )
         if kind == "auto" and labelled:
-            self._warn(
+            self.warn(
                 "partly_labelled",
                 f"Only some values of {name!r} have labels, so it was read as a number. "
                 "If its values are codes, list it in `categorical`.",
@@ -80,9 +131,15 @@ class Table:
 
     def describe(self) -> list[ColumnSummary]:
         """Each named column as `column` would type it, or why it would refuse to."""
-        return [self._summary(name) for name in self.names if self._request.keeps(name)]
+        return [self._summary(name) for name in self.names if self._request.wants(name)]
 
     def cells(self, name: str, *, field: str) -> Cells:
+        """The named column, with `blank_means` applied."""
+        cells = self.content.cells(self.position(name, field=field))
+        blank = self.missing_codes(name).blank
+        return cells.with_entry(cells.blank(), blank) if blank else cells
+
+    def position(self, name: str, *, field: str) -> int:
         positions = self._positions.get(label_key(name), [])
         if len(positions) > 1:
             where = " and ".join(str(position + 1) for position in positions[:10])
@@ -95,11 +152,13 @@ class Table:
                 hint += " If letters look wrong, set `encoding`."
             detail = f"The table has no column {name!r}. {hint}"
             raise InputError.at(field, "column_not_found", detail)
-        return self.content.cells(positions[0])
+        if positions[0] not in self._kept:
+            detail = f"Column {name!r} was not kept when the file was read. List it in `wanted`."
+            raise InputError.at(field, "column_not_found", detail)
+        return positions[0]
 
-    def numbers(self, cells: Cells) -> Numbers:
-        decimal = self._request.options.decimal
-        return read_numbers(cells, self._missing, decimal, self.content.notation)
+    def numbers(self, cells: Cells, missing: MissingCodes) -> Numbers:
+        return read_numbers(cells, missing, self.options.decimal, self.content.notation)
 
     def _from_numbers(self, numbers: Numbers, refuse: Refusals) -> NumberColumn:
         values, labels = numbers.values, refuse.cells.labels
@@ -110,20 +169,23 @@ class Table:
         if labels and (codes := undeclared_codes(values, labels)):
             raise refuse.undeclared(np.isin(values, codes), codes)
         if "," in numbers.marks and "." in numbers.marks | self.content.notation.shown:
-            self._warn(
+            self.warn(
                 "mixed_decimal_marks",
                 f"Commas in {refuse.name!r} were read as decimal marks, though the file also has "
                 "decimal points. Check that its entries are numbers and not lists.",
             )
         return NumberColumn(refuse.name, values)
 
-    def _from_words(self, numbers: Numbers, kind: Kind, refuse: Refusals) -> Column:
-        column = read_levels(refuse.name, refuse.cells, numbers, self._missing)
+    def _from_words(
+        self, column: CategoryColumn, numbers: Numbers, kind: Kind, refuse: Refusals
+    ) -> Column:
         if column.boolean and kind == "number":
             return NumberColumn(column.name, np.where(column.missing, np.nan, column.codes))
         if kind == "number":
             raise refuse.not_numbers(numbers.stray, may_be_codes=False)
         found = impostor(column, self._request.limits.max_levels)
+        if found == "mixed" and refuse.cells.coded:
+            found = None
         if found == "mixed":
             raise refuse.not_numbers(numbers.stray, may_be_codes=True)
         if found:
@@ -135,29 +197,37 @@ class Table:
         if len(column.levels) > limit:
             raise refuse.too_many_levels(len(column.levels), limit)
         if has_lookalikes(column):
-            self._warn(
+            self.warn(
                 "similar_labels",
                 f"Two labels of {column.name!r} differ only in punctuation or accents, and were "
                 "kept apart. If they are one category, spell them alike.",
             )
         encoding = self.content.guessed_encoding
         if encoding and not all(level.isascii() for level in column.levels):
-            self._warn(
+            self.warn(
                 "encoding_guessed",
                 f"The file does not state its encoding, so it was read as {encoding}. If the "
                 f"labels of {column.name!r} look wrong, set `encoding` or save the file as UTF-8.",
             )
         return column
 
-    def _warn(self, code: str, message: str) -> None:
-        notice = Notice(code=code, message=message)
+    def warn(self, code: str, message: str, severity: Severity = "medium") -> None:
+        notice = Notice(code=code, message=message, severity=severity)
         if notice not in self.notices:
             self.notices.append(notice)
 
     def _summary(self, name: str) -> ColumnSummary:
+        cells = self.content.cells(self._positions[label_key(name)][0])
         try:
-            return summarise(self.column(name, field="covariates"))
+            return summarise(self.column(name, field="covariates"), cells.unit)
         except ServiceError as error:
-            cells = self.content.cells(self._positions[label_key(name)][0])
-            labels = read_levels(name, cells, self.numbers(cells), self._missing)
+            missing = self.missing_codes(name)
+            labels = read_levels(name, cells, self.numbers(cells, missing), missing)
             return summarise_refused(labels, error)
+
+
+def _are_codes(name: str, cells: Cells, numbers: Numbers) -> bool:
+    """Whether a column of numbers is stored as a category, or written as one: 001, 002."""
+    if cells.coded or not numbers.padded:
+        return cells.coded
+    return names_categories(name) or len(np.unique(numbers.values)) <= _MOST_PADDED_CODES

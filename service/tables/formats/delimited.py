@@ -1,33 +1,41 @@
-"""CSV and its relatives, streamed through Arrow's parser as text."""
+"""CSV and its relatives."""
 
 import csv
 import io
-import re
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import zip_longest
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 from numpy.typing import NDArray
 
 from service.errors import InputError, ServiceError
-from service.tables.cells import Cells, Floats, Mask, no_numbers
+from service.tables.cells import Mask
 from service.tables.content import Content, Request
-from service.tables.footer import data_rows, is_note, without_totals
+from service.tables.footer import data_rows, is_note, patients_only
+from service.tables.formats.arrow_csv import pieces
 from service.tables.formats.layout import Layout, find_layout
+from service.tables.formats.stored_numbers import GrowingColumn, measurements
 from service.tables.header import filled
-from service.tables.numbers import cast_plain, notation_of
+from service.tables.numbers import Notation, notation_of
 from service.tables.size import check_limit
-from service.tables.source import Source, chunks, open_source, read_bytes
+from service.tables.source import Source, chunks, open_source, read_bytes, size_of
 
 _HEAD_BYTES = 1 << 20
-_BLOCK_BYTES = 1 << 22
-_MEASUREMENT = re.compile(r"-?[0-9]+([.,])[0-9]{4,}")
+# A smaller file is read fast enough as text, which keeps every cell as it was written.
+_LARGE_BYTES = 1 << 18
 
-Block: TypeAlias = pa.Array | Floats
+
+@dataclass(frozen=True)
+class _File:
+    layout: Layout
+    notation: Notation
+    request: Request
+    most_rows: int
 
 
 def read_delimited(source: Source, request: Request) -> Content:
@@ -37,93 +45,90 @@ def read_delimited(source: Source, request: Request) -> Content:
         head = head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1] or head
     layout = find_layout(head.decode(errors="ignore"), request.wanted_keys)
     check_limit(len(layout.headers), "max_columns", request.limits)
-    quotes, lines = False, 0
-    for chunk in chunks(source, layout.offset):
-        quotes = quotes or b'"' in chunk
-        lines += chunk.count(b"\n")
-        if b"\r" in chunk:
-            lines += chunk.count(b"\r") - chunk.count(b"\r\n")
-        # Blank lines count: the parser makes a full row of each.
-        check_limit(lines * len(layout.headers), "max_cells", request.limits)
+    quotes, lines = _survey(source, layout, request)
+    notation = notation_of(zip_longest(*layout.sample), layout.delimiter)
+    file = _File(layout, notation, request, lines + 1)
+    floats = measurements(layout, notation, request) if size_of(source) > _LARGE_BYTES else set()
+    for typed in [floats, set()] if floats else [floats]:
+        with open_source(source) as stream, suppress(pa.ArrowInvalid):
+            stream.seek(layout.offset)
+            return _read(pieces(stream, layout, typed, quotes), file, check_quotes=quotes)
     with open_source(source) as stream:
         stream.seek(layout.offset)
         try:
-            return _read(stream, layout, request, quotes)
-        except pa.ArrowInvalid:
-            pass
-    with open_source(source) as stream:
-        stream.seek(layout.offset)
-        try:
-            return _read(_evened(stream, layout), layout, request, quotes=False)
+            evened = pieces(_evened(stream, layout), layout, set(), quotes=True)
+            return _read(evened, file, check_quotes=False)
         except (pa.ArrowInvalid, csv.Error):
             detail = "A row is megabytes long. Look for a quote that is opened and not closed."
             raise InputError.at("file", "unclosed_quote", detail) from None
 
 
-def _read(stream: BinaryIO, layout: Layout, request: Request, quotes: bool) -> Content:
-    kept: dict[int, list[Block]] = {position: [] for position in request.kept(layout.headers)}
+def _survey(source: Source, layout: Layout, request: Request) -> tuple[bool, int]:
+    """Whether the rows hold a quote, and how many line ends."""
+    quotes, lines = False, 0
+    for chunk in chunks(source, layout.offset):
+        quotes = quotes or b'"' in chunk
+        codes = np.frombuffer(chunk, np.uint8)
+        ends = codes == ord("\n")
+        if b"\r" in chunk:
+            returns = codes == ord("\r")
+            returns[:-1] &= ~ends[1:]
+            ends |= returns
+        lines += int(np.count_nonzero(ends))
+        # Blank lines count: the parser makes a full row of each.
+        check_limit(lines * len(layout.headers), "max_cells", request.limits)
+    return quotes, lines
+
+
+def _read(parsed: Iterator[pa.Table], file: _File, *, check_quotes: bool) -> Content:
+    layout, request, headers = file.layout, file.request, file.layout.headers
+    kept = {at: GrowingColumn(headers[at], request, file.most_rows) for at in request.kept(headers)}
     counts, notes, rows = [np.zeros(0, np.int32)], [np.zeros(0, bool)], 0
-    for batch in _batches(stream, layout):
-        if quotes:
-            _check_quotes(batch, layout, layout.first_row + sum(map(len, counts)))
-        counts.append(_filled_counts(batch))
-        notes.append(_notes(batch, counts[-1] == 1))
+    for piece in parsed:
+        if check_quotes:
+            _check_quotes(piece, layout, layout.first_row + sum(map(len, counts)))
+        counts.append(_filled_counts(piece))
+        notes.append(_notes(piece, counts[-1] == 1))
         rows += int(np.count_nonzero(counts[-1]))
-        request.check_shape(rows, len(layout.headers))
-        for position, blocks in kept.items():
-            blocks.append(_compact(batch.column(position), request))
+        request.check_shape(rows, len(headers))
+        for position, column in kept.items():
+            column.add(piece.column(position))
     keep, notices = data_rows(
         np.concatenate(counts),
         np.concatenate(notes),
         layout.first_row,
-        lone_column=request.batch and len(layout.headers) == 1,
+        lone_column=request.batch and len(headers) == 1,
     )
-    columns = {position: _joined(kept.pop(position), keep) for position in list(kept)}
+    columns = {position: kept.pop(position).cells(keep) for position in list(kept)}
     pa.default_memory_pool().release_unused()
-    notation = notation_of(zip_longest(*layout.sample), layout.delimiter)
     numbers = np.flatnonzero(keep) + layout.first_row
-    content = Content(layout.headers, columns.__getitem__, numbers, notation, notices)
-    return content if request.batch else without_totals(content)
+    content = Content(headers, columns.__getitem__, numbers, file.notation, notices)
+    return patients_only(content, layout.heading, rows, request)
 
 
-def _batches(stream: BinaryIO, layout: Layout) -> Iterator[pa.RecordBatch]:
-    """Blank lines stay in as blank rows, so that rows keep their numbers."""
-    if not stream.read(1):
-        return
-    stream.seek(-1, io.SEEK_CUR)
-    names = [str(position) for position in range(len(layout.headers))]
-    yield from pyarrow.csv.open_csv(
-        stream,
-        pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES),
-        pyarrow.csv.ParseOptions(
-            delimiter=layout.delimiter, newlines_in_values=True, ignore_empty_lines=False
-        ),
-        pyarrow.csv.ConvertOptions(
-            column_types=dict.fromkeys(names, pa.string()), check_utf8=False
-        ),
-    )
-
-
-def _filled_counts(batch: pa.RecordBatch) -> NDArray[np.int32]:
+def _filled_counts(piece: pa.Table) -> NDArray[np.int32]:
     """Filled cells in each row, counted only until every row is known to have three."""
-    counts = np.zeros(batch.num_rows, np.int32)
-    for column in batch.columns:
-        counts += pc.binary_length(pc.utf8_trim_whitespace(column)).to_numpy() > 0
+    counts = np.zeros(piece.num_rows, np.int32)
+    for column in piece.columns:
+        if column.type == pa.string():
+            counts += pc.binary_length(pc.utf8_trim_whitespace(column)).to_numpy() > 0
+        else:
+            counts += column.is_valid().to_numpy() if column.null_count else 1
         if (counts >= 3).all():
             break
     return counts
 
 
-def _notes(batch: pa.RecordBatch, lone: Mask) -> Mask:
+def _notes(piece: pa.Table, lone: Mask) -> Mask:
     """Which of the rows with one filled cell begin with a note."""
     notes = lone.copy()
-    if batch.num_columns > 2:
-        notes[lone] = [is_note(cell) for cell in batch.column(0).filter(lone).to_pylist()]
+    if piece.num_columns > 2 and lone.any():
+        notes[lone] = [is_note(cell) for cell in piece.column(0).filter(lone).to_pylist()]
     return notes
 
 
-def _check_quotes(batch: pa.RecordBatch, layout: Layout, first_row: int) -> None:
-    for column in batch.columns:
+def _check_quotes(piece: pa.Table, layout: Layout, first_row: int) -> None:
+    for column in (c.combine_chunks() for c in piece.columns if c.type == pa.string()):
         text = column.buffers()[2].to_pybytes()
         if b'"' in text and pc.any(pc.match_substring_regex(column, r'^ +"')).as_py():
             raise pa.ArrowInvalid("Arrow does not see a quote that follows a space.")
@@ -179,27 +184,3 @@ def _ragged(row: int, found: int, width: int) -> ServiceError:
         "each column, and put quotes round a cell that holds the separator."
     )
     return InputError.at("file", "ragged_row", detail, row)
-
-
-def _compact(text: pa.Array, request: Request) -> Block:
-    """Long decimals take twice the memory as text, and can be neither codes nor thousands."""
-    if request.batch or len(text) < 200:
-        return text
-    found = next(filter(None, map(_MEASUREMENT.fullmatch, text[:20].to_pylist())), None)
-    if not found or request.options.decimal not in (None, found[1]):
-        return text
-    numbers = cast_plain(text, "." if found[1] == "." else ",")
-    return text if numbers is None else numbers
-
-
-def _joined(blocks: list[Block], keep: Mask) -> Cells:
-    stored = [isinstance(block, np.ndarray) for block in blocks]
-    pairs = list(zip(blocks, stored, strict=True))
-    numbers, text = no_numbers(int(keep.sum())), None
-    if any(stored):
-        numbers = np.concatenate([b if s else no_numbers(len(b)) for b, s in pairs])
-        numbers = numbers if keep.all() else numbers[keep]
-    if not all(stored):
-        text = pa.chunked_array([pa.nulls(len(b), pa.string()) if s else b for b, s in pairs])
-        text = text if keep.all() else text.filter(pa.array(keep))
-    return Cells(numbers, text)

@@ -33,7 +33,7 @@ def as_utf8(source: Source, request: Request) -> tuple[Source, str | None]:
     """The text in UTF-8, and the code page if that had to be guessed."""
     head = read_bytes(source, _SAMPLE_BYTES)
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
-    encoding = marked or _named(request.options.encoding) or _unmarked_utf16(head)
+    encoding = marked or named_encoding(request.options.encoding) or _unmarked_utf16(head)
     if encoding is None and len(_CONTROL.findall(head)) > len(head) / 50:
         detail = (
             "The file is not a table in a known format. "
@@ -42,7 +42,7 @@ def as_utf8(source: Source, request: Request) -> tuple[Source, str | None]:
         raise InputError.at("file", "unsupported_format", detail)
     if encoding in (None, "utf-8") and _is_utf8(source):
         return source, None
-    guessed = None if encoding else _guess(source, head, request)
+    guessed = None if encoding else guess_code_page(_foreign_fields(source), request)
     parts, size = [], 0
     for text in _decoded(source, encoding or guessed or "utf-8"):
         parts.append(text.encode(errors="replace"))
@@ -50,7 +50,7 @@ def as_utf8(source: Source, request: Request) -> tuple[Source, str | None]:
     return b"".join(parts), guessed
 
 
-def _named(encoding: str | None) -> str | None:
+def named_encoding(encoding: str | None) -> str | None:
     if encoding is None:
         return None
     try:
@@ -70,6 +70,8 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 
 def _is_utf8(source: Source) -> bool:
+    if all(chunk.isascii() for chunk in chunks(source)):
+        return True
     try:
         for _ in codecs.iterdecode(chunks(source), "utf-8"):
             pass
@@ -94,15 +96,15 @@ def _decoded(source: Source, encoding: str) -> Iterator[str]:
         raise InputError.at("encoding", "undecodable_text", detail, line) from None
 
 
-def _guess(source: Source, head: bytes, request: Request) -> str:
-    fields = _foreign_fields(source)
+def guess_code_page(fields: list[bytes], request: Request) -> str:
+    """From the pieces of a file's text that are not ASCII."""
     if _mostly_utf8(fields):
         return "utf-8"  # Two encodings in one file: decoding names the line.
     sample = b" ".join(fields)
     possible = [page for page in _CODE_PAGES if _decodes(sample, page)]
     if names := [key for key in request.wanted_keys if not key.isascii()]:
         for page in possible:
-            text = label_key(head.decode(page, errors="replace"))
+            text = label_key(sample.decode(page, errors="replace"))
             if all(name in text for name in names):
                 return page
     if "cp1252" in possible and _looks_western(sample.decode("cp1252")):

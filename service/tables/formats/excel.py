@@ -8,12 +8,13 @@ import numpy as np
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from service.errors import InputError
-from service.labels import label_key, label_text
+from service.labels import label_key
 from service.tables.cells import from_values
 from service.tables.content import Content, Request
-from service.tables.footer import data_rows, is_note, without_totals
+from service.tables.footer import data_rows, is_note, patients_only
 from service.tables.formats.xlsx_size import check_xlsx_size
-from service.tables.header import SEARCHED_ROWS, filled, find_header, matches
+from service.tables.header import SEARCHED_ROWS, filled, matches
+from service.tables.heading import Heading, find_heading
 from service.tables.numbers import notation_of
 from service.tables.source import Source, open_source
 from service.wording import listed, quoted
@@ -27,18 +28,18 @@ def read_xlsx(source: Source, request: Request) -> Content:
 def read_workbook(source: Source, request: Request) -> Content:
     with open_source(source) as stream:
         workbook = CalamineWorkbook.from_filelike(stream)
-        best: tuple[int, CalamineSheet, int] | None = None
+        best: tuple[int, CalamineSheet, Heading] | None = None
         for name in _candidates(workbook, request.options.sheet):
             sheet = workbook.get_sheet_by_name(name)
             top = list(islice(_rows(sheet), SEARCHED_ROWS))
-            if (header := find_header(top, request.wanted_keys)) is None:
+            if (heading := find_heading(top, request.wanted_keys)) is None:
                 continue
             # With no names to look for, pass over a cover sheet that is one column of text.
-            found = matches(top[header], request.wanted_keys)
+            found = matches(heading.names, request.wanted_keys)
             if not request.wanted:
-                found = len(filled(top[header])) > 1 and len(top) > header + 1
+                found = len(filled(heading.names)) > 1 and len(top) > heading.body
             if best is None or found > best[0]:
-                best = found, sheet, header
+                best = found, sheet, heading
             if found == max(len(request.wanted_keys), 1):
                 break
         if best is None:
@@ -63,15 +64,33 @@ def _rows(sheet: CalamineSheet) -> Iterator[list[Any]]:
     return iter(()) if sheet.start is None else sheet.iter_rows()
 
 
-def _content(sheet: CalamineSheet, header: int, request: Request) -> Content:
-    request.check_shape(sheet.total_height - header, sheet.width)
-    rows = islice(_rows(sheet), header, None)
-    headers = [name if isinstance(name, str) else label_text(name) for name in next(rows)]
+def _unmerged(sheet: CalamineSheet, first: int) -> Iterator[tuple[list[Any], list[Any]]]:
+    """The rows from `first`: each row's filled cells, and the row with merged cells written out."""
+    waiting = sorted((r for r in sheet.merged_cell_ranges or () if r[0][0] >= first), reverse=True)
+    active: list[tuple[int, range, Any]] = []
+    for number, row in enumerate(islice(_rows(sheet), first, None), first):
+        cells = filled(row)
+        while waiting and waiting[-1][0][0] == number:
+            (_, left), (bottom, right) = waiting.pop()
+            # Rows begin at the first column that holds a value.
+            shift = sheet.end[1] + 1 - len(row) if sheet.end else 0
+            if 0 <= left - shift < len(row):
+                span = range(left - shift, min(right - shift + 1, len(row)))
+                active.append((bottom, span, row[span.start]))
+        if active:
+            for _, span, value in active:
+                row[span.start : span.stop] = [value] * len(span)
+            active = [merged for merged in active if merged[0] > number]
+        yield cells, row
+
+
+def _content(sheet: CalamineSheet, heading: Heading, request: Request) -> Content:
+    request.check_shape(sheet.total_height + 1 - heading.body, sheet.width)
+    rows, headers = _unmerged(sheet, heading.body), heading.names
     sample = list(islice(rows, 2 * SEARCHED_ROWS))
     kept: dict[int, list[Any]] = {position: [] for position in request.kept(headers)}
     counts, notes = [], []
-    for row in chain(sample, rows):
-        cells = filled(row)
+    for cells, row in chain(sample, rows):
         counts.append(len(cells))
         notes.append(len(cells) == 1 and is_note(cells[0]))
         for position, values in kept.items():
@@ -79,11 +98,11 @@ def _content(sheet: CalamineSheet, header: int, request: Request) -> Content:
     keep, notices = data_rows(
         np.array(counts, np.int32),
         np.array(notes, bool),
-        header + 2,
+        heading.body + 1,
         lone_column=request.batch and len(headers) == 1,
     )
     indices = np.flatnonzero(keep)
     columns = {i: from_values([values[j] for j in indices.tolist()]) for i, values in kept.items()}
-    notation = notation_of(zip(*sample, strict=True))
-    content = Content(headers, columns.__getitem__, indices + header + 2, notation, notices)
-    return content if request.batch else without_totals(content)
+    notation = notation_of(zip(*(row for _, row in sample), strict=True))
+    content = Content(headers, columns.__getitem__, indices + heading.body + 1, notation, notices)
+    return patients_only(content, heading, int(np.count_nonzero(counts)), request)

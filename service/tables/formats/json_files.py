@@ -8,6 +8,7 @@ from typing import Any
 from service.errors import InputError
 from service.tables.cells import encodable, from_values
 from service.tables.content import Content, Request
+from service.tables.formats.dataset_json import dataset_rows
 from service.tables.formats.rows import read_rows
 from service.tables.header import SEARCHED_ROWS
 from service.tables.json_depth import check_json_depth
@@ -26,6 +27,8 @@ def read_json(source: Source, request: Request) -> Content:
     values = sum(c.count(b",") + c.count(b"{") + c.count(b"[") for c in chunks(source))
     check_limit(values * _BYTES_PER_VALUE, "max_unpacked_bytes", request.limits)
     documents = _parse(read_bytes(source), request)
+    if dataset := dataset_rows(documents):
+        return _from_arrays(*dataset, request)
     if len(documents) > 1:
         return _from_list(documents, request)
     if isinstance(documents[0], list):

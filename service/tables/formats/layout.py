@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from service.errors import InputError
-from service.tables.header import SEARCHED_ROWS, filled, find_header, matches, word_share
+from service.tables.header import SEARCHED_ROWS, filled, matches, word_share
+from service.tables.heading import Heading, find_heading
+from service.values import plain_number
 
 # A comma is last because it also turns up inside numbers and names. Ties go to the first.
 _DELIMITERS = "\t;|,"
@@ -27,18 +29,28 @@ class Layout:
     """One for each field of a row."""
     offset: int
     """The byte at which the rows begin."""
-    first_row: int
+    heading: Heading
     sample: list[list[str]]
+
+    @property
+    def first_row(self) -> int:
+        return self.heading.body + 1
+
+    @property
+    def regular(self) -> float:
+        """The share of the first rows that are as wide as the header."""
+        return sum(len(row) == len(self.headers) for row in self.sample) / max(len(self.sample), 1)
 
 
 def find_layout(head: str, wanted: Set[str]) -> Layout:
     start = len(head) - len(head.lstrip("\ufeff"))
     declared = _SEP_LINE.match(head, start)
-    delimiters = _DELIMITERS + ONE_COLUMN
+    delimiters = _DELIMITERS + " " + ONE_COLUMN
     if declared and declared[1].isascii() and declared[1] not in '"\r\0':
         start, delimiters = declared.end(), declared[1]
     candidates = [d for d in delimiters if d in head or d == delimiters[-1]]
     layouts = [found for d in candidates if (found := _layout(head, start, d, wanted))]
+    layouts = [found for found in layouts if declared or _is_plausible(found, wanted)]
     if not layouts:
         raise InputError.at("file", "empty_table", "The file is empty. Send a header and rows.")
     return max(layouts, key=lambda layout: _merit(layout, wanted))
@@ -53,14 +65,26 @@ def _layout(head: str, start: int, delimiter: str, wanted: Set[str]) -> Layout |
     ):
         rows.append(row)
         ends.append(stream.tell())
-    index = find_header(rows, wanted)
-    if index is None:
+    heading = find_heading(rows, wanted)
+    if heading is None:
         return None
-    sample = [row for row in rows[index + 1 :] if filled(row)]
-    body = ends[index + 1]
+    sample = [row for row in rows[heading.body :] if filled(row)]
+    body = ends[heading.body]
     quoted = head.startswith('"', body)
-    headers = _aligned(rows[index], sample, row_names=quoted or delimiter != ",")
-    return Layout(delimiter, headers, len(head[:body].encode()), index + 2, sample)
+    headers = _aligned(heading.names, sample, row_names=quoted or delimiter != ",")
+    return Layout(delimiter, headers, len(head[:body].encode()), heading, sample)
+
+
+def _is_plausible(layout: Layout, wanted: Set[str]) -> bool:
+    """Spaces also stand inside names and labels, so they need more to pass as the delimiter."""
+    if layout.delimiter != " ":
+        return True
+    if matches(layout.headers, wanted) > 1:
+        return True
+    if any(mark in name for name in layout.headers for mark in _DELIMITERS) or layout.regular < 0.5:
+        return False
+    numbers = sum(plain_number(cell) is not None for cell in layout.sample[0])
+    return numbers > 1 or (numbers == 1 and len(layout.headers) > 2)
 
 
 def _aligned(header: list[str], sample: list[list[str]], *, row_names: bool) -> list[str]:
@@ -82,12 +106,11 @@ def _aligned(header: list[str], sample: list[list[str]], *, row_names: bool) -> 
 def _merit(layout: Layout, wanted: Set[str]) -> tuple[int, bool, float, int]:
     """Most wanted names; then several columns; then rows as wide as the header; then no title."""
     width = len(layout.headers)
-    regular = sum(len(row) == width for row in layout.sample) / max(len(layout.sample), 1)
     # A wrong delimiter leaves the true header whole, and takes a row of numbers for the header.
     named = word_share(layout.headers) > 0.5 or layout.first_row == 2
     return (
         matches(layout.headers, wanted),
         width > 1 and named,
-        width == 1 or regular,
-        -layout.first_row,
+        width == 1 or layout.regular,
+        layout.heading.skipped - layout.first_row,
     )

@@ -1,9 +1,14 @@
 """Parquet."""
 
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from service.tables.cells import from_arrow
+from service.tables.cells import Cells, from_arrow
 from service.tables.content import Content, Request
 from service.tables.size import check_limit
 from service.tables.source import Source, open_source
@@ -25,6 +30,8 @@ def read_parquet(source: Source, request: Request) -> Content:
         paths = [metadata.schema.column(i).path for i in range(metadata.num_columns)]
         file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=paths)
         headers, columns = file.schema_arrow.names, {}
+        written = metadata.schema.to_arrow_schema()
+        ranges, categories = _from_pandas(file.schema_arrow, metadata.num_rows)
         for position in request.kept(headers):
             name = headers[position]
             column = file.read([name]).column(headers[:position].count(name))
@@ -33,8 +40,25 @@ def read_parquet(source: Source, request: Request) -> Content:
             check_limit(unpacked, "max_unpacked_bytes", request.limits)
             if len(column) != metadata.num_rows:
                 raise ValueError("A column is shorter than the file says.")
-            columns[position] = from_arrow(column)
-    return Content(headers, columns.__getitem__, range(1, metadata.num_rows + 1))
+            coded = name in categories or pa.types.is_dictionary(written.field(position).type)
+            cells = from_arrow(column, file.schema_arrow.field(position))
+            columns[position] = replace(cells, coded=coded)
+    columns |= dict(enumerate(ranges.values(), len(headers)))
+    return Content([*headers, *ranges], columns.__getitem__, range(1, metadata.num_rows + 1))
+
+
+def _from_pandas(schema: pa.Schema, rows: int) -> tuple[dict[str, Cells], set[str]]:
+    """What pandas keeps beside the columns: a named index that counts up, and the categories."""
+    notes: dict[str, Any] = json.loads((schema.metadata or {}).get(b"pandas", "{}"))
+    ranges = {
+        str(index["name"]): from_arrow(pa.array(index["start"] + index["step"] * np.arange(rows)))
+        for index in notes.get("index_columns", [])
+        if isinstance(index, dict)
+        and index.get("name") not in (None, *schema.names)
+        and len(range(index["start"], index["stop"], index["step"])) == rows
+    }
+    columns = notes.get("columns", [])
+    return ranges, {c.get("field_name") for c in columns if c.get("pandas_type") == "categorical"}
 
 
 def _repeated_bytes(array: pa.Array) -> int:

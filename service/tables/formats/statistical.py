@@ -1,59 +1,118 @@
 """SPSS, Stata and SAS. The missing codes that a file declares arrive as missing."""
 
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import pyarrow as pa
 
+from service.errors import InputError
 from service.tables.cells import Cells, from_arrow, from_values
 from service.tables.content import Content, Request
-from service.tables.source import Source, open_source, size_of
+from service.tables.formats.calendars import Package, as_displayed
+from service.tables.formats.encoding import guess_code_page, named_encoding
+from service.tables.source import Source, open_source
 
 # The rows to read at first from a file that does not state how many it has.
 _FIRST_ROWS = 10_000
+# Gives each byte the character of the same number, so that Python can do the decoding. The
+# library knows encodings by other names than Python's, and by fewer.
+BYTES_AS_THEY_ARE = "ISO-8859-1"
 
 
-def _read(function: str, source: Source, request: Request) -> Content:
-    import pyreadstat  # Only the isolated process needs it.
+@dataclass(frozen=True)
+class StatisticalReader:
+    function: str
+    package: Package
 
-    def load(**options: Any) -> tuple[dict[str, Any], Any]:
+    def __call__(self, source: Source, request: Request) -> Content:
+        import pyreadstat  # Only the isolated process needs it.
+
+        encoding = named_encoding(request.options.encoding)
+        if self.function == "read_por":  # It carries its own table of characters.
+            return self._content(*self._load(source, request), request, None)
+        if encoding is None:
+            with suppress(UnicodeError, pyreadstat.ReadstatError):
+                return self._content(*self._load(source, request), request, None)
+        # Names cannot be matched before the encoding is known, so every column is loaded.
+        whole = replace(request, whole=True)
+        data, meta = self._load(source, whole, encoding=BYTES_AS_THEY_ARE)
+        guessed = None if encoding else guess_code_page(_foreign_text(data, meta), request)
+        content = self._content(data, meta, request, _decoder(encoding or guessed or "utf-8"))
+        return replace(content, guessed_encoding=guessed)
+
+    def metadata(self, source: Source, **options: Any) -> Any:
+        return self._read(source, metadataonly=True, **options)[1]
+
+    def _read(self, source: Source, **options: Any) -> Any:
+        import pyreadstat
+
         with open_source(source) as stream:
-            read = getattr(pyreadstat, function)
-            data, meta = read(stream, output_format="dict", encoding=encoding, **options)
-        return data, meta
+            read = getattr(pyreadstat, self.function)
+            return read(stream, output_format="dict", disable_datetime_conversion=True, **options)
 
-    encoding = request.options.encoding
-    _, meta = load(metadataonly=True)
-    headers = meta.column_names
-    request.check_shape(meta.number_rows or 0, len(headers))
-    kept = [headers[position] for position in request.kept(headers)]
-    most = (meta.number_rows or _FIRST_ROWS) + 1
-    while True:
-        data, meta = load(usecols=kept, row_limit=most)
-        rows = len(data[kept[0]])
-        request.check_shape(rows, len(headers))
-        if rows < most:
-            break
-        most *= 4
-    columns = {headers.index(name): _cells(data.pop(name), name, meta) for name in kept}
-    return Content(headers, columns.__getitem__, range(1, rows + 1))
+    def _load(self, source: Source, request: Request, **options: Any) -> tuple[dict[str, Any], Any]:
+        meta = self.metadata(source, **options)
+        headers = meta.column_names
+        request.check_shape(meta.number_rows or 0, len(headers))
+        kept = [headers[position] for position in request.kept(headers)]
+        most = (meta.number_rows or _FIRST_ROWS) + 1
+        while True:
+            data, loaded = self._read(source, usecols=kept, row_limit=most, **options)
+            rows = len(data[kept[0]])
+            request.check_shape(rows, len(headers))
+            if rows < most:
+                loaded.column_names = headers
+                return data, loaded
+            most *= 4
+
+    def _content(
+        self, data: dict[str, Any], meta: Any, request: Request, decode: Callable[[Any], Any] | None
+    ) -> Content:
+        names = meta.column_names
+        headers = list(map(decode, names)) if decode else names
+        columns = {
+            at: self._cells(data.pop(names[at]), names[at], meta, decode)
+            for at in request.kept(headers)
+        }
+        return Content(headers, columns.__getitem__, range(1, len(columns[0]) + 1))
+
+    def _cells(
+        self, values: Any, name: str, meta: Any, decode: Callable[[Any], Any] | None
+    ) -> Cells:
+        kind, labels = meta.readstat_variable_types[name], meta.variable_value_labels.get(name, {})
+        if decode:
+            labels = {decode(value): decode(label) for value, label in labels.items()}
+        cells = from_values(list(map(decode, values) if decode and kind == "string" else values))
+        if kind == "float" and cells.text is None:
+            cells = from_arrow(pa.array(cells.numbers).cast(pa.float32()))
+        display = meta.original_variable_types.get(name)
+        return as_displayed(replace(cells, labels=labels), self.package, display)
 
 
-def _cells(values: Any, name: str, meta: Any) -> Cells:
-    cells = from_values(list(values))
-    if meta.readstat_variable_types[name] == "float" and cells.text is None:
-        cells = from_arrow(pa.array(cells.numbers).cast(pa.float32()))
-    return replace(cells, labels=meta.variable_value_labels.get(name, {}))
+def _foreign_text(data: dict[str, Any], meta: Any) -> list[bytes]:
+    labels = (labels.values() for labels in meta.variable_value_labels.values())
+    worded = (data[name] for name, kind in meta.readstat_variable_types.items() if kind == "string")
+    texts = dict.fromkeys(chain(data, *labels, *worded))
+    return [t.encode(BYTES_AS_THEY_ARE) for t in texts if t and not t.isascii()][:2000]
 
 
-read_spss = partial(_read, "read_sav")
-read_stata = partial(_read, "read_dta")
-read_sas = partial(_read, "read_sas7bdat")
+def _decoder(encoding: str) -> Callable[[Any], Any]:
+    def decode(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        try:
+            return value.encode(BYTES_AS_THEY_ARE).decode(encoding)
+        except UnicodeError:
+            detail = f"The file's text is not {encoding}. Set `encoding` to the file's own."
+            raise InputError.at("encoding", "undecodable_text", detail) from None
+
+    return decode
 
 
-def read_xport(source: Source, request: Request) -> Content:
-    # The format has no row count, so only this shows that a file was cut short.
-    if size_of(source) % 80:
-        raise ValueError("A transport file is made of 80-byte records.")
-    return _read("read_xport", source, request)
+read_spss = StatisticalReader("read_sav", "spss")
+read_portable = StatisticalReader("read_por", "spss")
+read_stata = StatisticalReader("read_dta", "stata")
+read_sas = StatisticalReader("read_sas7bdat", "sas")

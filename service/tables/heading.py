@@ -1,0 +1,120 @@
+"""All that stands between a grid's title and its patients: names in one row or two, and units."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence, Set
+from dataclasses import dataclass
+from itertools import accumulate, zip_longest
+
+from service.labels import label_key, label_text
+from service.model import Notice
+from service.tables.header import Row, filled, find_header, matches
+from service.values import MISSING_WORDS, plain_number
+
+_MOST_DESCRIPTIONS = 3
+_COMPARED_ROWS = 30
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|°[cf]|[kmµμn]?g|[cm]?m|[md]?l|lbs?|mm ?hg|bpm|y|yrs?|h|hrs?|min|s|sec|pts"
+    r"|(?:year|month|week|day|hour|minute|second|point|unit)s?|\S{1,6}/(?:\w{1,4}|m\^2)"
+)
+_MEASURED = re.compile(r"[<>≤≥~]? ?-?\d[\d.,]*(?: ?[^\W\d]+|\+|%)?")
+
+
+@dataclass(frozen=True)
+class Heading:
+    names: list[str]
+    body: int
+    """The index of the first row after it."""
+    skipped: int = 0
+    """How many rows of units or descriptions end it."""
+
+    @property
+    def notices(self) -> list[Notice]:
+        if not self.skipped:
+            return []
+        first = self.body - self.skipped + 1
+        rows = f"Row {first} was" if self.skipped == 1 else f"Rows {first} to {self.body} were"
+        message = f"{rows} taken for units or descriptions of the columns, and left out."
+        return [Notice(code="header_rows_skipped", message=message)]
+
+
+def find_heading(rows: Sequence[Row], wanted: Set[str]) -> Heading | None:
+    """From the first rows of a grid. None if all are blank."""
+    index = find_header(rows, wanted)
+    if index is None:
+        return None
+    names, body = _texts(rows[index]), index + 1
+    below = _descriptions(rows, body, names)
+    if below and (joined := _joined(names, _texts(rows[body]), names, wanted)):
+        names, body, below = joined, body + 1, below - 1
+    elif index and _groups(above := _texts(rows[index - 1])):
+        names = _joined(above, names, names, wanted) or names
+    return Heading(names, body + below, below)
+
+
+def _texts(row: Row) -> list[str]:
+    return [c if isinstance(c, str) else label_text(c) for c in row]  # type: ignore[arg-type]
+
+
+def _groups(row: list[str]) -> bool:
+    """A title is one cell at the left."""
+    return bool(filled(row[1:]))
+
+
+def _joined(upper: list[str], lower: list[str], one: list[str], wanted: Set[str]) -> list[str]:
+    """Names from two rows, or none if the `one` of them that was found first serves as well.
+
+    A column goes by its lower cell. Where that repeats, its group comes first: "Week 12 score".
+    """
+    pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
+    groups = accumulate((a for a, _ in pairs), lambda left, cell: cell or left)
+    repeats = Counter(label_key(b) for _, b in pairs)
+    names = []
+    for (above, below), group in zip(pairs, groups, strict=True):
+        if not below or (above and _UNIT.fullmatch(label_key(below)) and len(below) > 1):
+            names.append(above)
+            continue
+        full = f"{group} {below}".strip()
+        asked = [n for n in (full, f"{group}_{below}", below, above) if label_key(n) in wanted]
+        names.append(asked[0] if asked else full if repeats[label_key(below)] > 1 else below)
+    gained = len(set(filled(names))) > len(set(filled(one)))
+    return names if gained and matches(names, wanted) >= matches(one, wanted) else []
+
+
+def _descriptions(rows: Sequence[Row], start: int, names: list[str]) -> int:
+    """How many of the rows from `start` describe the columns."""
+    first = rows[start : start + _MOST_DESCRIPTIONS]
+    for count, row in enumerate(first, 1):
+        if any(isinstance(cell, str) and cell.startswith('{"ImportId"') for cell in row):
+            return count  # Qualtrics: the questions, and then these.
+    worded = next((i for i, row in enumerate(first) if not _is_worded(row)), len(first))
+    body = rows[start + worded : start + worded + _COMPARED_ROWS]
+    return next((i for i in range(worded) if not _describes(first[i], body, names)), worded)
+
+
+def _is_value(cell: object) -> bool:
+    return not isinstance(cell, str) or plain_number(cell) is not None
+
+
+def _is_worded(row: Row) -> bool:
+    cells = filled(row)
+    return bool(cells) and not any(map(_is_value, cells))
+
+
+def _describes(row: Row, body: Sequence[Row], names: list[str]) -> bool:
+    """Words stand over the columns of numbers, and no cell is one of its column's labels."""
+    numeric, words, unnamed = 0, [], False
+    for cell, name, *column in zip_longest(row, names, *body, fillvalue=""):
+        word = label_key(cell)  # type: ignore[arg-type]
+        values = [c for c in filled(column) if label_key(str(c)) not in MISSING_WORDS]
+        holds_numbers = bool(values) and sum(map(_is_value, values)) >= 0.8 * len(values)
+        numeric += holds_numbers
+        if word in MISSING_WORDS or word == "-":
+            continue
+        if _MEASURED.fullmatch(word) or word in {label_key(str(value)) for value in values}:
+            return False
+        if holds_numbers:
+            words.append(word)
+            unnamed = unnamed or not name
+    varied = len(set(words)) > 1 and 2 * len(words) >= numeric
+    return varied or unnamed or any(map(_UNIT.fullmatch, words))

@@ -1,0 +1,74 @@
+"""What a column's name suggests that it holds. A name is only ever one sign among others."""
+
+import re
+from functools import lru_cache
+from typing import Literal
+
+Role = Literal["patient", "id", "group", "visit", "parameter", "row"]
+
+_WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)")
+_NUMBERED = r"(?: ?(?:id|no|nr|num|number|nummer|code|key|identifier))?"
+_GROUPS = (
+    "site|cent(?:er|re|ro)|zentrum|clinic|hospital|hosp|ward|practice|household|hh|hhld|house|home"
+    "|family|fam|cluster|school|class|classroom|village|community|district|county|country|region"
+    "|state|city|town|zip|postcode|pair|couple|dyad|twin|match|block|stratum|strata|litter|mother"
+    "|doctor|physician|provider|surgeon|therapist|gp|investigator|inv|facility|inst|institution"
+    "|trial|team|group|batch|lab"
+)
+# The first that fits. Each is tried on the name's words, in lower case with spaces between.
+_ROLES: dict[Role, re.Pattern[str]] = {
+    "row": re.compile(rf"|unnamed 0|index|row ?names?|(?:row|obs|line){_NUMBERED}"),
+    "patient": re.compile(
+        rf"(?:.* )?(?:u?subj|subject|patient|paciente|pat|pt|participant|person|proband|respondent"
+        rf"|individual|child|infant){_NUMBERED}|(?:record|study|case) ?(?:id|no|number)|record|mrn"
+        r"|seqn|pid|ptid|pidnum|nhs number"
+    ),
+    "group": re.compile(rf"(?:.* )?(?:{_GROUPS}){_NUMBERED}"),
+    "parameter": re.compile(r"param(?:cd|n|eter)?|\w\wtest(?:cd)?|test|measure|variable|endpoint"),
+    "visit": re.compile(
+        rf"(?:.* )?(?:a?visitn?|visite|event name|time ?point|time|week|month|day|year|wave|period"
+        rf"|occasion|session|cycle|follow ?up|assessment|atptn?|ady|instance|date){_NUMBERED}"
+    ),
+    "id": re.compile(r"(?:.* )?(?:id|uuid|identifier)|id .*"),
+}
+_CATEGORIES = re.compile(
+    rf"(?:.* )?(?:(?:{_GROUPS}|race|ethnic(?:ity)?|marital(?: status)?|religion|occupation|language"
+    rf"|diagnosis|histology|a?etiology|nationality|province|insurer)(?: ?n|{_NUMBERED})"
+    r"|code|cd|type|subtype)"
+)
+# These name a group, but alone in a column of small numbers are as often a grade or a count.
+_ORDERED = re.compile(
+    r"(?:.* )?(?:class|group|school|state|hospital|hosp|doctor|home|family|trial)"
+)
+_COUNTING = re.compile(r"(?:.* )?(?:n|no|num|number|count|total|per|in|at|since) .*")
+_FREQUENCY = re.compile(
+    r"(?:(?:n|no|num|number)(?: of)? ?)?(?:patients|subjects|people|cases)|n|counts?|freq(?:uency)?"
+)
+_CHANGE = re.compile(r"(?:.* )?(?:p?chg|change|delta|diff(?:erence)?|improvement)(?: .*)?")
+
+
+def _words(name: str) -> str:
+    return " ".join(_WORD_BREAK.sub(" ", name[:200]).lower().split())
+
+
+@lru_cache(maxsize=1024)
+def role_of(name: str) -> Role | None:
+    words = _words(name)
+    return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
+
+
+@lru_cache(maxsize=1024)
+def names_categories(name: str) -> bool:
+    """Such as `region` or `site_id`, whose values have no order."""
+    words = _words(name)
+    return bool(_CATEGORIES.fullmatch(words)) and not (
+        _ORDERED.fullmatch(words) or _COUNTING.fullmatch(words)
+    )
+
+
+def names_frequency(name: str) -> bool:
+    return bool(_FREQUENCY.fullmatch(_words(name)))
+
+
+def names_change(name: str) -> bool:
+    return bool(_CHANGE.fullmatch(_words(name)))
