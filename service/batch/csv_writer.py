@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from service.tables.cells import LARGEST_EXACT, Cells
+from service.tables.cells import Cells
 
 _HARMLESS = r"^(?:-[0-9.,]+(?:e-?[0-9]+)?|[0-9A-Za-z](?:[^;\t]|; [a-z])*)?$"
 _FORMULA = r"^[\t\r]|^[\s\pZ\pC]*[-=+@＝＋－＠]"
@@ -25,17 +24,7 @@ def write_csv(headers: Sequence[str], columns: Sequence[pa.Array | pa.ChunkedArr
 
 
 def as_written(cells: Cells) -> pa.Array | pa.ChunkedArray:
-    numbers = cells.numbers
-    empty = np.isnan(numbers)
-    if cells.text is not None and empty.all():
-        return cells.text
-    # Arrow would write a long whole number, such as a record number, with an exponent.
-    whole = (np.abs(numbers) < LARGEST_EXACT) & (numbers == np.trunc(numbers))
-    text = pc.coalesce(
-        pa.array(np.where(whole, numbers, 0).astype(np.int64), mask=~whole).cast(pa.string()),
-        pa.array(numbers, mask=empty | whole).cast(pa.string()),
-    )
-    return text if cells.text is None else pc.coalesce(text, cells.text)
+    return cells.as_text()
 
 
 def _defused(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:

@@ -42,6 +42,8 @@ class Cells:
     """Whether the file says that these are categories, as pandas and Parquet can."""
     unit: str | None = None
     """The unit that a stored duration was given in."""
+    row_numbers: Indices | None = None
+    """Where the cells stood, if a patient's columns come from different rows of the file."""
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -62,6 +64,20 @@ class Cells:
         text = None if self.text is None else self.text.take(pa.array(rows, mask=gaps))
         taken = replace(self, numbers=np.append(self.numbers, np.nan)[rows], text=text)
         return taken if absent is None else taken.with_entry(gaps, absent)
+
+    def as_text(self) -> pa.Array | pa.ChunkedArray:
+        """Every cell as it was written, and null where empty."""
+        numbers = self.numbers
+        empty = np.isnan(numbers)
+        if self.text is not None and empty.all():
+            return self.text
+        # Arrow would write a long whole number, such as a record number, with an exponent.
+        whole = (np.abs(numbers) < LARGEST_EXACT) & (numbers == np.trunc(numbers))
+        text = pc.coalesce(
+            pa.array(np.where(whole, numbers, 0).astype(np.int64), mask=~whole).cast(pa.string()),
+            pa.array(numbers, mask=empty | whole).cast(pa.string()),
+        )
+        return text if self.text is None else pc.coalesce(text, self.text)
 
     def blank(self) -> Mask:
         empty = np.isnan(self.numbers)

@@ -44,6 +44,10 @@ _COUNTING = re.compile(r"(?:.* )?(?:n|no|num|number|count|total|per|in|at|since)
 _FREQUENCY = re.compile(
     r"(?:(?:n|no|num|number)(?: of)? ?)?(?:patients|subjects|people|cases)|n|counts?|freq(?:uency)?"
 )
+_AMOUNT = re.compile(
+    r"(?:.* )?(?:age|years?|months?|weeks?|days?|hours?|n|num|count|score|rating|scale|grade|dose"
+    r"|size|visits|children|kids|educ(?:ation)?|severity)(?: .*)?|(?:number|no) .*"
+)
 _CHANGE = re.compile(r"(?:.* )?(?:p?chg|change|delta|diff(?:erence)?|improvement)(?: .*)?")
 
 
@@ -66,8 +70,13 @@ def names_categories(name: str) -> bool:
     )
 
 
+@lru_cache(maxsize=1024)
 def names_frequency(name: str) -> bool:
     return bool(_FREQUENCY.fullmatch(_words(name)))
+
+
+def names_amount(name: str) -> bool:
+    return bool(_AMOUNT.fullmatch(_words(name)))
 
 
 def names_change(name: str) -> bool:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -65,7 +66,7 @@ class Table:
         table._request = replace(request, options=table.options, inherited=inherited)
         return table
 
-    @property
+    @cached_property
     def readable(self) -> list[str]:
         """The columns that were kept, and have a name of their own."""
         headers = (self.content.headers[position] for position in self._kept)
@@ -78,9 +79,10 @@ class Table:
     def __contains__(self, name: str) -> bool:
         return label_key(name) in self._positions
 
-    def row_number(self, index: int) -> int:
-        """The row as the user's file or spreadsheet numbers it."""
-        return int(self.content.row_numbers[index])
+    def row_number(self, index: int, name: str | None = None) -> int:
+        """The row as the user's file or spreadsheet numbers it: that of a column, if named."""
+        own = self.cells(name, field=name).row_numbers if name and name in self else None
+        return int((self.content.row_numbers if own is None else own)[index])
 
     def column(self, name: str, *, field: str, kind: Kind = "auto") -> Column:
         """The named column, typed. `field` is the spec field that an error points at.
@@ -89,7 +91,7 @@ class Table:
         insist on one. "id" is "category" with no limit on the levels.
         """
         cells = self.cells(name, field=field)
-        refuse = Refusals(name, field, cells, self.row_number)
+        refuse = Refusals(name, field, cells, lambda index: self.row_number(index, name))
         if cells.nested:
             raise refuse.nested()
         missing = self.missing_codes(name)

@@ -8,8 +8,12 @@ from service.arrays import Mask
 from service.errors import InputError, Place
 from service.model import Notice
 from service.spec import Spec
-from service.tables.columns import Column
+from service.tables.columns import CategoryColumn, Column
+from service.trial.gaps import false_gaps, gap_word
 from service.trial.reader import TableReader
+
+# One value in many gaps makes a heap that the rule mistakes for patients of that kind.
+_HARMLESS_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,24 @@ def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
             gaps[name] = gaps.get(name, gap) | gap
             if not (need.imputable and spec.missing == "impute"):
                 usable &= ~gap
+    gappy = {need.column.name: need for need in needs if need.column.name in gaps}
+    doubts = [f for need in gappy.values() if (f := false_gaps(reader.table, need.column))]
+    fillable = [name for name, need in gappy.items() if need.imputable]
+    heavy = [name for name in fillable if gaps[name].mean() > _HARMLESS_SHARE]
     if gaps and spec.missing == "error":
-        raise _error(reader, gaps)
+        advice = [doubt.message for doubt in doubts] or _hints(reader, list(gappy.values()))
+        raise _error(reader, gaps, advice, impute=bool(fillable and not doubts and not heavy))
+    done = "filled in" if spec.missing == "impute" else "dropped"
+    for doubt in doubts:
+        message = f"{doubt.message} As it is, such rows were {done}, which distorts the rule."
+        reader.notices.append(Notice(code=doubt.code, message=message, severity="high"))
+    if heavy and spec.missing == "impute":
+        shares = ", ".join(f"{gaps[name].mean():.0%} of {name!r}" for name in heavy)
+        message = (
+            f"Imputing gave one value to {shares}. That is too many to be harmless: it blurs "
+            "tailoring and leaves confounding in. Leave the column out, or use `missing: drop`."
+        )
+        reader.notices.append(Notice(code="heavy_imputation", message=message))
     if not usable.all():
         message = (
             f"{np.count_nonzero(~usable)} of {len(usable)} rows were dropped for missing values: "
@@ -61,12 +81,24 @@ def _counts(gaps: dict[str, Mask], among: Mask) -> str:
     return ", ".join(f"{count} in {name!r}" for name, count in counts.items() if count)
 
 
-def _error(reader: TableReader, gaps: dict[str, Mask]) -> InputError:
+def _hints(reader: TableReader, needs: list[Need]) -> list[str]:
+    """With no sign either way, a word such as NA may still be a label."""
+    labelled = (need.column for need in needs if isinstance(need.column, CategoryColumn))
+    words = {column.name: gap_word(reader.table, column) for column in labelled}
+    hints = [
+        f"If {w!r} is a category of {n!r}, list it in `not_missing`." for n, w in words.items() if w
+    ]
+    return hints[:1]
+
+
+def _error(
+    reader: TableReader, gaps: dict[str, Mask], advice: list[str], *, impute: bool
+) -> InputError:
     places = [
         Place(
             name,
             f"{np.count_nonzero(gap)} missing; the first is in this row.",
-            reader.table.row_number(int(gap.argmax())),
+            reader.table.row_number(int(gap.argmax()), name),
         )
         for name, gap in gaps.items()
     ]
@@ -74,8 +106,8 @@ def _error(reader: TableReader, gaps: dict[str, Mask]) -> InputError:
         f"{np.count_nonzero(gap)} in {place.field!r} (first in row {place.row})"
         for place, gap in zip(places, gaps.values(), strict=True)
     )
-    detail = (
-        f"Values are missing: {found}. Fill them in, or set `missing` to `drop` (leave those rows "
-        "out) or `impute` (fill in covariates)."
-    )
+    remedy = "fill them in, or set `missing` to `drop` (leave those rows out)"
+    remedy += " or `impute` (fill in covariates)." if impute else "."
+    remedy = f"Otherwise {remedy}" if advice else remedy.replace("fill", "Fill", 1)
+    detail = " ".join([f"Values are missing: {found}.", *advice, remedy])
     return InputError("missing_values", detail, places)

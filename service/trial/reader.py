@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from service.arrays import Index
+from service.arrays import Array, Index
 from service.errors import InputError, Place
 from service.model import Notice
 from service.tables.columns import CategoryColumn, Column, NumberColumn
@@ -26,7 +26,7 @@ class TableReader:
         self, name: str, field: str, kind: Literal["auto", "number", "category", "id"]
     ) -> Column:
         column = self.table.column(name, field=field, kind=kind)
-        if isinstance(column, NumberColumn):
+        if isinstance(column, NumberColumn) and _extent(column.values) > _LARGEST:
             huge = np.flatnonzero(np.abs(column.values) > _LARGEST)
             fault = "holds numbers too large to compute with"
             self.refuse(column, huge, "number_too_large", fault, "Correct them, or rescale it.")
@@ -46,11 +46,17 @@ class TableReader:
         """Raise an error that shows these rows, if there are any."""
         if not len(rows):
             return
-        shown = [(self.table.row_number(int(row)), _value(column, row)) for row in rows[:20]]
+        shown = [
+            (self.table.row_number(int(row), column.name), _value(column, row)) for row in rows[:20]
+        ]
         examples = ", ".join(f"row {row} has {value}" for row, value in shown[:3])
         more = f", and {len(rows) - 3} more" if len(rows) > 3 else ""
         places = [Place(column.name, f"Found {value}. {remedy}", row) for row, value in shown]
         raise InputError(code, f"{column.name!r} {fault}: {examples}{more}. {remedy}", places)
+
+
+def _extent(values: Array) -> float:
+    return float(max(np.fmax.reduce(values), -np.fmin.reduce(values)))
 
 
 def _value(column: Column, row: int) -> str:

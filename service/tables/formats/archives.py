@@ -32,7 +32,7 @@ _DAMAGE = (
 
 
 def unpacked(source: Source, request: Request) -> tuple[Source, Request]:
-    """The file inside an archive, or else the file itself. `sheet` is spent if it names the file."""
+    """The file inside an archive, or else the file itself. `sheet` is spent if it named it."""
     head = read_bytes(source, 4)
     try:
         if head.startswith(b"\x1f\x8b"):
@@ -79,6 +79,5 @@ def _within_limit(opened: Callable[[], IO[bytes]], request: Request) -> bytes:
     with opened() as member:
         while chunk := member.read(_CHUNK_BYTES):
             check_limit(size := size + len(chunk), "max_unpacked_bytes", request.limits)
-            check_limit(size, "max_upload_bytes", request.limits)
     with opened() as member:
         return member.read(size)

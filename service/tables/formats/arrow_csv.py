@@ -10,13 +10,12 @@ import pyarrow.csv
 from service.tables.formats.layout import Layout
 from service.tables.numbers import MISSING_SPELLINGS
 
-_BLOCK_BYTES = 1 << 22
-# Blocks of this size stay in the processor's cache, and several make a piece.
-_PARALLEL_BLOCK_BYTES = 1 << 20
-_PIECE_BYTES = 1 << 24
+_BLOCKS_IN_PIECE = 4
 
 
-def pieces(stream: BinaryIO, layout: Layout, floats: Set[int], quotes: bool) -> Iterator[pa.Table]:
+def pieces(
+    stream: BinaryIO, layout: Layout, floats: Set[int], block_bytes: int, *, quotes: bool
+) -> Iterator[pa.Table]:
     """Columns are text, but for those at the positions `floats`.
 
     Blank lines stay in as blank rows, so that rows keep their numbers.
@@ -33,21 +32,24 @@ def pieces(stream: BinaryIO, layout: Layout, floats: Set[int], quotes: bool) -> 
         delimiter=layout.delimiter, newlines_in_values=quotes, ignore_empty_lines=False
     )
     if quotes:
-        read = pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES)
+        read = pyarrow.csv.ReadOptions(column_names=names, block_size=block_bytes)
         for batch in pyarrow.csv.open_csv(stream, read, parse, convert):
             yield pa.Table.from_batches([batch])
         return
     # With no quotes any line break ends a row, so the blocks of a piece are parsed side by side.
-    size = _PARALLEL_BLOCK_BYTES if len(names) < 500 else _BLOCK_BYTES
-    for lines in _whole_lines(stream):
-        read = pyarrow.csv.ReadOptions(len(lines) > size, size, column_names=names)
+    # Smaller ones stay in the processor's cache, but must hold many rows.
+    size = block_bytes // 4 if len(names) < 500 else block_bytes
+    for lines in _whole_lines(stream, _BLOCKS_IN_PIECE * block_bytes):
+        read = pyarrow.csv.ReadOptions(
+            use_threads=len(lines) > size, block_size=size, column_names=names
+        )
         yield pyarrow.csv.read_csv(pa.BufferReader(pa.py_buffer(lines)), read, parse, convert)
 
 
-def _whole_lines(stream: BinaryIO) -> Iterator[memoryview]:
-    while piece := stream.read(_PIECE_BYTES):
+def _whole_lines(stream: BinaryIO, size: int) -> Iterator[memoryview]:
+    while piece := stream.read(size):
         end = len(piece)
-        if end == _PIECE_BYTES:
+        if end == size:
             # A last carriage return may be half of a line end.
             end = piece.rfind(b"\n") + 1 or piece.rfind(b"\r", 0, -1) + 1
             if not end:

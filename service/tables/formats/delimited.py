@@ -26,6 +26,7 @@ from service.tables.size import check_limit
 from service.tables.source import Source, chunks, open_source, read_bytes, size_of
 
 _HEAD_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 22
 # A smaller file is read fast enough as text, which keeps every cell as it was written.
 _LARGE_BYTES = 1 << 18
 
@@ -52,11 +53,15 @@ def read_delimited(source: Source, request: Request) -> Content:
     for typed in [floats, set()] if floats else [floats]:
         with open_source(source) as stream, suppress(pa.ArrowInvalid):
             stream.seek(layout.offset)
-            return _read(pieces(stream, layout, typed, quotes), file, check_quotes=quotes)
+            return _read(
+                pieces(stream, layout, typed, _BLOCK_BYTES, quotes=quotes),
+                file,
+                check_quotes=quotes,
+            )
     with open_source(source) as stream:
         stream.seek(layout.offset)
         try:
-            evened = pieces(_evened(stream, layout), layout, set(), quotes=True)
+            evened = pieces(_evened(stream, layout), layout, set(), _BLOCK_BYTES, quotes=True)
             return _read(evened, file, check_quotes=False)
         except (pa.ArrowInvalid, csv.Error):
             detail = "A row is megabytes long. Look for a quote that is opened and not closed."

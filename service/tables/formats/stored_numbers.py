@@ -58,14 +58,13 @@ class GrowingColumn:
         if piece.type == pa.float64():
             for chunk in piece.chunks:
                 self._store(chunk.to_numpy(zero_copy_only=False))
-            return None
-        text = piece.combine_chunks()
-        if (numbers := self._long_decimals(text)) is not None:
-            return self._store(numbers)
-        if self._numbers is not None:
-            self._numbers[self._rows : self._rows + len(text)] = np.nan
-        self._text.append(text)
-        self._rows += len(text)
+        elif (numbers := self._long_decimals(text := piece.combine_chunks())) is not None:
+            self._store(numbers)
+        else:
+            if self._numbers is not None:
+                self._numbers[self._rows : self._rows + len(text)] = np.nan
+            self._text.append(text)
+            self._rows += len(text)
 
     def cells(self, keep: Mask) -> Cells:
         everything, text = keep.all(), None

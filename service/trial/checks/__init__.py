@@ -1,8 +1,113 @@
 """Signs that a trial's columns do not mean what its spec takes them to mean."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.labels import label_key
+from service.tables import Table
+from service.tables.columns import Column, NumberColumn
+from service.tables.names import names_frequency
+from service.trial.checks.assignment import assignment_notices
+from service.trial.checks.codes import acts_like_codes, named_like_codes
+from service.trial.checks.collapsed import collapsed_finding
+from service.trial.checks.determined import determined_notices
+from service.trial.checks.extremes import codes_finding, suspected_codes, wild_finding, wild_rows
+from service.trial.checks.linear import LinearFit
+from service.trial.findings import Finding
 from service.trial.reader import TableReader
 from service.trial.trial import Trial
+
+# Enough to show a pattern that matters, and few enough to cost a large fit nothing.
+_SAMPLED_ROWS = 10_000
 
 
 def check_data(reader: TableReader, trial: Trial) -> None:
     """Raises an error, or adds to the reader's warnings."""
+    table, spec, rows = reader.table, trial.spec, trial.sample.rows
+    _check_names(table, trial)
+    covariates = list({c.name: c for stage in trial.decisions for c in stage.covariates}.values())
+    sample = rows
+    if len(rows) > _SAMPLED_ROWS:
+        sample = np.sort(np.random.default_rng(0).choice(rows, _SAMPLED_ROWS, replace=False))
+    fit = LinearFit.of(covariates, trial.y, sample)
+    if fit:
+        reader.notices.extend(determined_notices(fit, spec.outcome, covariates, trial.y, rows))
+    for stage in trial.decisions:
+        reader.notices.extend(assignment_notices(trial, stage))
+    found = [*_extremes(table, trial, covariates), *_codes(trial, covariates, fit, sample)]
+    reader.notices.extend(finding.notice for finding in (*found, *_collapsed(table, trial)))
+
+
+def _check_names(table: Table, trial: Trial) -> None:
+    """A misspelt column would leave its codes in the fit."""
+    for field in ("missing_values", "blank_means", "not_missing"):
+        if isinstance(by_column := getattr(trial.spec, field), dict):
+            for name in by_column:
+                if name not in table:
+                    table.position(name, field=field)
+
+
+def _extremes(table: Table, trial: Trial, covariates: list[Column]) -> Iterator[Finding]:
+    spec, rows = trial.spec, trial.sample.rows
+    confounders = [
+        c for s in trial.decisions if isinstance(s.propensity, list) for c in s.propensity
+    ]
+    columns = {c.name: c.values for c in (*covariates, *confounders) if isinstance(c, NumberColumn)}
+    # These are often skewed, or have checks of their own, so only codes are looked for.
+    scales = {spec.exposure: trial.exposure, spec.weights: trial.weight, spec.outcome: trial.y}
+    judged = {*columns, *[spec.outcome] * (spec.family == "continuous")}
+    codes = {}
+    for name, column in (scales | columns).items():
+        if not name:
+            continue
+        values, at, low, high = _present(column, rows)
+        if not low < high:
+            continue
+        if found := suspected_codes(values, low, high):
+            codes[name] = found
+        elif name in judged and len(wild := wild_rows(values, low, high)):
+            yield wild_finding(name, [table.row_number(row, name) for row in at[wild]])
+    if codes:
+        yield codes_finding(codes, spec, spec.columns)
+
+
+def _present(column: Array, rows: Index) -> tuple[Array, Index, float, float]:
+    """The values in these rows without the gaps, their rows, and the least and the greatest."""
+    values = column if len(rows) == len(column) else column[rows]
+    if np.isnan(low := values.min()):
+        present = ~np.isnan(values)
+        values, rows = values[present], rows[present]
+        low = values.min(initial=np.inf)
+    return values, rows, float(low), float(values.max(initial=-np.inf))
+
+
+def _codes(
+    trial: Trial, covariates: list[Column], fit: LinearFit | None, rows: Index
+) -> Iterator[Finding]:
+    curved = set(map(label_key, trial.spec.splines))
+    for column in covariates:
+        if not isinstance(column, NumberColumn) or column.values[rows[0]] % 1 > 0:
+            continue
+        if label_key(column.name) in curved:
+            continue
+        stage = next(s for s in trial.decisions if any(c.name == column.name for c in s.covariates))
+        values, arm = column.values[rows], stage.arms.given[rows]
+        known = ~np.isnan(values) & (arm >= 0)
+        y = fit.without(column.name) if fit else trial.y[rows]
+        if found := named_like_codes(column.name, values[known]) or acts_like_codes(
+            column.name, values[known], y[known], arm[known]
+        ):
+            yield found
+
+
+def _collapsed(table: Table, trial: Trial) -> Iterator[Finding]:
+    spec = trial.spec
+    if spec.frequency:
+        return
+    others = [name for name in spec.columns if name != spec.weights]
+    spare = (n for n in table.readable if n not in others and names_frequency(n))
+    name = spec.weights or next(spare, None)
+    if name and (found := collapsed_finding(table, name, others, weights=bool(spec.weights))):
+        yield found

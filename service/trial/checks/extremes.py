@@ -1,0 +1,102 @@
+"""Numbers far from the rest of their column: codes for missing, and wild values."""
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.labels import label_text
+from service.spec import ReadOptions
+from service.trial.findings import Finding, Remedy
+
+# 9, 99 and 999 are the convention for no answer, with their neighbours and the sevens and eights
+# for reasons such as refusal. Where values cannot be negative, small negative numbers serve too.
+_NINES = [10**digits - 1 for digits in range(2, 10)]
+_POSITIVE = {
+    *(nines - less for nines in _NINES for less in range(4)),
+    *(nines // 9 * digit for nines in _NINES for digit in (6, 7, 8)),
+    *(float(f"{nines}.{tail}") for nines in _NINES for tail in (9, 99, 999)),
+}
+_CODES = {7, 8, 9, *_POSITIVE, *(-code for code in (*_POSITIVE, *range(1, 10)))}
+_MOST_WILD = 3
+_FEWEST_ROWS = 20
+
+
+def suspected_codes(values: Array, low: float, high: float) -> list[float]:
+    """The codes at either end of a column with no gaps, whose least and greatest are given."""
+    if low not in _CODES and high not in _CODES:
+        return []
+    distinct, counts = np.unique(values, return_counts=True)
+    top = _apart(distinct[distinct >= 0] if low in _CODES and low < 0 < high else distinct, counts)
+    rest = slice(len(distinct) - len(top))
+    bottom = _apart(-distinct[rest][::-1], counts[rest][::-1], sign=-1)
+    return sorted([*top, *bottom])
+
+
+def codes_finding(found: dict[str, list[float]], options: ReadOptions, names: list[str]) -> Finding:
+    """The remedy keeps the codes that `options` already has, for the columns `names`."""
+    given = options.missing_values
+    known = given if isinstance(given, dict) else dict.fromkeys(names, given) if given else {}
+    codes = {name: [int(c) if c.is_integer() else c for c in found[name]] for name in found}
+    merged = known | {name: [*known.get(name, []), *codes[name]] for name in codes}
+    remedy = Remedy(label="Treat as missing", spec={"missing_values": merged})
+    shown = "; ".join(f"{', '.join(map(label_text, found[name]))} in {name!r}" for name in found)
+    message = (
+        f"These lie far from their column's other values, and look like codes for missing: "
+        f"{shown}. They are read as true values. If they are codes, set `missing_values`: add "
+        f"{remedy.fields}."
+    )
+    return Finding(
+        code="suspected_missing_code", message=message, severity="high", remedies=[remedy]
+    )
+
+
+def wild_rows(values: Array, low: float, high: float) -> Index:
+    """Up to three rows that hold most of the column's sum of squares, and stand well apart.
+
+    A line through the column then passes near them, whatever the other patients show.
+    """
+    n, nobody = len(values), np.zeros(0, np.intp)
+    centre = values.sum() / n
+    squares = float(values @ values) - n * centre**2
+    if n < _FEWEST_ROWS or max(high - centre, centre - low) ** 2 < squares / (2 * _MOST_WILD):
+        return nobody
+    furthest = np.argsort(-np.abs(values - np.median(values)))
+    for count in range(_MOST_WILD, 0, -1):
+        wild, rest = values[furthest[:count]], values[furthest[count:]]
+        gap = np.maximum(wild - rest.max(), rest.min() - wild).min()
+        held = ((wild - rest.mean()) ** 2).sum()
+        if gap > 2 * np.ptp(rest) > 0 and held > len(rest) * rest.var():
+            return np.sort(furthest[:count])
+    return nobody
+
+
+def wild_finding(name: str, rows: list[int]) -> Finding:
+    """The message is stored with the model, so it gives the rows and not their values."""
+    where = f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows))}"
+    message = (
+        f"In {where}, {name!r} is so far from all its other values that it outweighs them in the "
+        "fit. Correct it, or list it in `missing_values`. If it is true, transform the column."
+    )
+    return Finding(code="wild_value", message=message, severity="high")
+
+
+def _apart(distinct: Array, counts: Index, sign: int = 1) -> list[float]:
+    """The codes at the top of these sorted values. With `sign` −1 the values were negated."""
+    counts, start = counts[len(counts) - len(distinct) :], len(distinct)
+    found: list[float] = []
+    while start > 2 and distinct[start - 1] > 0 and sign * distinct[start - 1] in _CODES:
+        start -= 1
+        if _is_far(distinct[start], counts[start:].sum(), distinct[:start], counts[:start], sign):
+            found = (sign * distinct[start:]).tolist()
+    return found
+
+
+def _is_far(code: float, times: int, rest: Array, counts: Index, sign: int) -> bool:
+    gap, spread = code - rest[-1], rest[-1] - rest[0]
+    step = np.diff(rest[-6:]).max()
+    if sign < 0 and rest[-1] <= 0:  # The only negative values.
+        return bool(code >= 66 or (gap > 4 * step and (times > 1 or gap > 0.25 * spread)))
+    if code < 10:  # Beside a short scale, and more often than the tail of a count would be.
+        return bool(gap >= 3 and step <= 1 and times >= 3 and counts[-1] >= 5 and spread <= 6)
+    if times >= 3 and times > 2 * counts[-3:].mean():  # A heap, beyond a tail that has thinned.
+        return bool(gap > 0.2 * spread and gap > 3 * step)
+    return bool(gap > (0.75 if code < 100 else 0.4) * spread and gap > 3 * step)

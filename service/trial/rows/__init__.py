@@ -1,0 +1,104 @@
+"""From the rows of a file to one row for each patient, with an account of them all."""
+
+from typing import Any
+
+import numpy as np
+
+from service.errors import InputError
+from service.limits import Limits
+from service.model.rows import RowAccount, RowReason, RowStep
+from service.spec import Spec
+from service.tables import Table, read_trial
+from service.tables.names import role_of
+from service.trial.rows.advice import repeats_finding
+from service.trial.rows.chosen_visit import check_chosen_visit
+from service.trial.rows.copies import repeats_by_values
+from service.trial.rows.frequency import expand_rows
+from service.trial.rows.joining import join_rows
+from service.trial.rows.keys import combined, label_numbers, repeated_rows
+from service.trial.rows.repeats import Repeats, repeats_by_id, telling_apart
+from service.trial.rows.roles import Roles
+from service.trial.trial import Trial
+from service.wording import listed
+
+
+def patient_rows(data: Any, spec: Spec, limits: Limits) -> Table:
+    """`data` is whatever `read_trial` takes."""
+    table, roles = read_trial(data, spec, limits=limits), Roles.of(spec)
+    if spec.frequency:
+        return expand_rows(table, spec.frequency, len(spec.columns), limits)
+    keeps_rows = spec.cluster or spec.independent_rows
+    if spec.id and (spec.outcome_where or spec.baseline_where):
+        return _joined(table, spec, roles)
+    if spec.id:
+        try:
+            return _joined(table, spec, roles)
+        except InputError as error:
+            if not (keeps_rows and error.code in ("repeated_patients", "conflicting_values")):
+                raise
+    # A column that is not there is for `prepare` to name, with the field that asks for it.
+    if not spec.independent_rows and all(name in table for name in spec.columns):
+        _check_repeats(table, spec, roles)
+    return table
+
+
+def find_repeats(table: Table, roles: Roles) -> Repeats | None:
+    found = repeats_by_id(table, roles)
+    if isinstance(found, Repeats):
+        return found
+    return None if found else repeats_by_values(table, roles)
+
+
+def row_account(table: Table, trial: Trial) -> RowAccount:
+    steps, used = list(table.content.steps), len(trial.sample.rows)
+    unweighted = int(np.count_nonzero(trial.weight == 0))
+    dropped: list[tuple[RowReason, str, int]] = [
+        ("weights", "Left out for a weight of zero", unweighted),
+        ("missing", "Left out for missing values", table.n_rows - used - unweighted),
+    ]
+    steps += [RowStep(reason=r, description=text, change=-n) for r, text, n in dropped if n]
+    return RowAccount(in_file=used - sum(step.change for step in steps), steps=steps, used=used)
+
+
+def _joined(table: Table, spec: Spec, roles: Roles) -> Table:
+    assert spec.id
+    try:
+        return join_rows(table, spec, roles)
+    except InputError as error:
+        if error.code != "conflicting_values":
+            raise
+        patient = label_numbers(table, spec.id)
+        repeats = Repeats([spec.id], patient, telling_apart(table, patient, roles))
+        if not repeats.apart:
+            raise
+        finding = repeats_finding(table, repeats, roles)
+        if error.places[0].field == spec.outcome and not spec.outcome_where:
+            raise InputError.at("outcome_where", "repeated_patients", finding.message) from None
+        hint = f" A patient's rows differ in {listed(repeats.apart)}."
+        if "id" in finding.remedies[0].spec or "where" in finding.remedies[0].spec:
+            hint += f" One spec that works has {finding.remedies[0].fields}."
+        raise InputError(error.code, error.detail + hint, error.places) from None
+
+
+def _check_repeats(table: Table, spec: Spec, roles: Roles) -> None:
+    repeats = find_repeats(table, roles)
+    if repeats is None:
+        if table.unfiltered and (before := find_repeats(table.unfiltered, roles)):
+            check_chosen_visit(table, table.unfiltered, before, roles)
+        return
+    if not (spec.cluster and _is_nested(table, repeats, spec.cluster)):
+        raise InputError.at(
+            "where", "repeated_patients", repeats_finding(table, repeats, roles).message
+        )
+    if parameters := [name for name in repeats.apart if role_of(name) == "parameter"]:
+        message = (
+            f"A patient's rows differ in {listed(parameters)}, so {spec.outcome!r} may hold "
+            "different measurements, and they were fitted as one. Keep one with `where`."
+        )
+        table.warn("mixed_parameters", message, "high")
+
+
+def _is_nested(table: Table, repeats: Repeats, cluster: str) -> bool:
+    """Whether each patient lies in one cluster, so that the errors allow for the repeats."""
+    within = combined(repeats.patient, label_numbers(table, cluster, "cluster"))
+    return not repeats.ids or repeated_rows(within) == repeated_rows(repeats.patient)

@@ -1,0 +1,131 @@
+"""What to say of repeated patients, with specs that are tried before they are offered."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from service.arrays import Mask
+from service.errors import InputError
+from service.labels import label_key
+from service.spec.reading import Filter, RowOptions
+from service.tables import Table
+from service.tables.filters import described
+from service.tables.names import role_of
+from service.trial.findings import Finding, Remedy, as_given
+from service.trial.rows.joining import join_rows
+from service.trial.rows.keys import combined, numbered, repeated_rows, value_keys
+from service.trial.rows.repeats import Repeats
+from service.trial.rows.roles import Roles
+from service.trial.rows.visits import Visit, visits_of
+from service.wording import listed
+
+_MOST_OFFERED = 8
+_MOST_COLUMNS = 60
+
+
+def repeats_finding(table: Table, repeats: Repeats, roles: Roles) -> Finding:
+    patients = table.n_rows - repeated_rows(repeats.patient)
+    sign = " with ".join(map(repr, repeats.ids[::-1]))
+    message = f"The {table.n_rows:,} rows are {patients:,} patients, going by "
+    message += f"{sign}." if sign else "values that come again; the file has no id."
+    if repeats.apart:
+        message += f" A patient's rows differ in {listed(repeats.apart)}."
+    message += " Counted as separate patients, they would make the errors too small."
+    remedies = list(_remedies(table, repeats, roles))
+    if not remedies:
+        message += " Delete the repeated rows."
+    elif repeats.apart:
+        message += f" To use one row for each, add {remedies[0].fields} to the spec, or the like "
+        message += "for the row that holds your outcome."
+    else:
+        message += f" The rows are copies: add {remedies[0].fields} to the spec to count each once."
+    if len(repeats.ids) == 1:
+        remedies.append(
+            Remedy(label="Keep every row, clustered by patient", spec={"cluster": repeats.ids[0]})
+        )
+        message += f" To keep every row, add {remedies[-1].fields}."
+    remedies.append(Remedy(label="They are different patients", spec={"independent_rows": True}))
+    message += f" If they are different patients, add {remedies[-1].fields}."
+    return Finding(code="repeated_patients", message=message, severity="high", remedies=remedies)
+
+
+def varying(table: Table, repeats: Repeats, names: list[str]) -> list[str]:
+    """The columns in which some patient has two values."""
+    found = []
+    for name in names:
+        values = numbered(value_keys(table, name))
+        patient = np.where(values < 0, -1, repeats.patient)
+        found += [name] if repeated_rows(combined(patient, values)) < repeated_rows(patient) else []
+    return found
+
+
+def _remedies(table: Table, repeats: Repeats, roles: Roles) -> Iterator[Remedy]:
+    name = repeats.ids[0] if len(repeats.ids) == 1 else None
+    plain = [n for n in table.readable if not role_of(n) and n not in repeats.apart]
+    columns = list(roles.baseline) or plain[:_MOST_COLUMNS]
+    changing = varying(table, repeats, columns)
+    if not repeats.apart:
+        if name and not changing and _works(table, {"id": name}, roles):
+            yield Remedy(label="Count each patient once", spec={"id": name})
+        return
+    visits = visits_of(table, repeats.apart)
+    steady = [~np.isnan(value_keys(table, n)) for n in columns if n not in changing]
+    # With no spec, one column that changes is taken for the outcome.
+    needs_baseline = len(changing) > (0 if roles.baseline else 1)
+    everyone = _count(repeats, np.ones(table.n_rows, dtype=bool))
+    offered = _likeliest(table, repeats, visits, roles)
+    for visit in offered[: 1 if roles.outcomes else _MOST_OFFERED]:
+        single = np.count_nonzero(visit.rows) == _count(repeats, visit.rows)
+        whole = all(_count(repeats, visit.rows & p) == _count(repeats, p) for p in steady)
+        complete = _count(repeats, visit.rows) == everyone
+        spec: dict[str, Any] = {"where": _given((table.options.where or {}) | visit.filter)}
+        if name and not (single and whole and complete and not needs_baseline):
+            joined = {"id": name, "outcome_where": _given(visit.filter)}
+            times = {n: v for n, v in visits[0].filter.items() if role_of(n) != "parameter"}
+            starts = [{"baseline_where": _given(f)} for f in (times, visits[0].filter) if f]
+            tried = [joined | start for start in starts] if needs_baseline else [joined]
+            spec = next((s for s in tried if _works(table, s, roles)), spec if single else {})
+        if spec and roles.outcomes and _has_gaps(table, spec, visit, roles):
+            spec["missing"] = "drop"
+        if "id" in spec or (spec and (single or not repeats.ids)):
+            yield Remedy(label=f"Take the outcome where {described(visit.filter)}", spec=spec)
+
+
+def _likeliest(table: Table, repeats: Repeats, visits: list[Visit], roles: Roles) -> list[Visit]:
+    """Those where most have the outcome: a parameter of its name first, then the latest."""
+    outcome = roles.outcomes[0] if roles.outcomes else ""
+    measured = ~np.isnan(value_keys(table, outcome)) if outcome else np.True_
+    counts = [_count(repeats, visit.rows & measured) for visit in visits]
+    common = [v for v, count in zip(visits, counts, strict=True) if 2 * count >= max(counts)]
+    latest = reversed(common)
+    own = label_key(outcome)
+    return sorted(latest, key=lambda v: all(label_key(s[0]) != own for s in v.filter.values()))
+
+
+def _count(repeats: Repeats, rows: Mask) -> int:
+    return len(np.unique(repeats.patient[rows]))
+
+
+def _given(wanted: Filter) -> dict[str, Any]:
+    given = {name: list(map(as_given, values)) for name, values in wanted.items()}
+    return {name: values[0] if len(values) == 1 else values for name, values in given.items()}
+
+
+def _works(table: Table, spec: dict[str, Any], roles: Roles) -> bool:
+    try:
+        join_rows(table, RowOptions(**spec), roles)
+    except InputError:
+        return False
+    return True
+
+
+def _has_gaps(table: Table, spec: dict[str, Any], visit: Visit, roles: Roles) -> bool:
+    """Whether some patient would have no outcome, where that would stop the fit."""
+    if getattr(table.options, "missing", None) != "error":
+        return False
+    if "id" in spec:
+        chosen = join_rows(table, RowOptions(**spec), roles)
+    else:
+        chosen = table.holding(table.content.take(np.flatnonzero(visit.rows)))
+    return bool(np.isnan(value_keys(chosen, roles.outcomes[0])).any())

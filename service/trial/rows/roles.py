@@ -1,0 +1,32 @@
+"""Which of a spec's columns are known at the start of a trial, and which only later."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from service.labels import label_key
+from service.spec import Spec
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Both are empty for a file that has no spec yet."""
+
+    outcomes: tuple[str, ...] = ()
+    """The outcome, and then the columns that are measured with it."""
+    baseline: tuple[str, ...] = ()
+    """The treatment, and then the other columns."""
+    interim: tuple[str, ...] = ()
+    """Columns measured on the way, which a patient with no outcome has too."""
+
+    @classmethod
+    def of(cls, spec: Spec) -> Self:
+        later = (spec.outcome, spec.exposure, getattr(spec, "status", None))
+        outcomes = tuple(name for name in later if name)
+        staged = [name for s in spec.decisions for name in (s.treatment, *s.predictors)]
+        baseline = dict.fromkeys([*staged, *filter(None, [spec.weights, spec.cluster])])
+        interim = [name for name in spec.columns if name not in (*outcomes, *baseline)]
+        return cls(outcomes, tuple(baseline), tuple(interim))
+
+    @property
+    def keys(self) -> set[str]:
+        return set(map(label_key, (*self.outcomes, *self.baseline, *self.interim)))
