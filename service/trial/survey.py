@@ -17,18 +17,21 @@ from service.trial.findings import Finding
 from service.trial.gaps import false_gaps
 from service.trial.rows import find_repeats
 from service.trial.rows.advice import repeats_finding
+from service.trial.rows.joining import join_rows
 from service.trial.rows.roles import Roles
 
 
-def survey(table: Table, options: RowOptions) -> list[Finding]:
-    """`table` has had the rows chosen that `options` asks for."""
+def survey(table: Table, options: RowOptions) -> tuple[Table, list[Finding]]:
+    """The table with each patient's rows joined, if `options` asks for that, and the findings."""
+    if options.id:
+        table = join_rows(table, options, Roles())
     settled = options.id or options.frequency or options.independent_rows
     if not settled and (repeats := find_repeats(table, Roles())):
         # Until the rows are chosen, the gaps and extremes are those of a mixture of things.
         found = [repeats_finding(table, repeats, Roles())]
     else:
         found = [*_collapsed(table, options), *_in_columns(table, options)]
-    return [*found, *(Finding(**dict(notice)) for notice in table.notices)]
+    return table, [*found, *(Finding(**dict(notice)) for notice in table.notices)]
 
 
 def _collapsed(table: Table, options: RowOptions) -> Iterator[Finding]:

@@ -11,7 +11,7 @@ from app.api.responses import JSON, chunked
 from app.roles import requires
 from app.tasks.columns import Columns, describe_file
 from app.validation import validate
-from service.spec import ReadOptions
+from service.spec.reading import RowOptions
 
 router = APIRouter(tags=["Fitting"])
 
@@ -20,12 +20,12 @@ router = APIRouter(tags=["Fitting"])
     "/columns",
     response_model=Columns,
     responses=problems(400, 413, 415, 422),
-    openapi_extra=request_body(form=ReadOptions),
+    openapi_extra=request_body(form=RowOptions),
 )
 @requires("analyst")
 async def describe_columns(request: Request) -> Response:
-    """The columns of a file as a fit would read them. Nothing is stored."""
+    """The columns of a file as a fit would read them, and what it would get wrong. Nothing is stored."""
     context = context_of(request)
     async with receive_form(request) as (upload, fields):
-        task = partial(describe_file, validate(ReadOptions, fields), context.limits)
+        task = partial(describe_file, validate(RowOptions, fields), context.limits)
         return chunked(await context.tasks.run(task, upload.chunks()), JSON)

@@ -33,9 +33,10 @@ def collapsed_finding(
     remedy = Remedy(label=f"Each row stands for {name} patients", spec={"frequency": name})
     message = (
         f"{name!r} looks like a count of patients: {table.n_rows:,} rows that stand for "
-        f"{counts.sum():,.0f}. Each row is taken for one patient, so the intervals are too wide and "
-        f"tailoring is missed. If it is a count, give it as `frequency`{', not `weights`' * weights}."
+        f"{counts.sum():,.0f}. Each row is taken for one patient, so the intervals are too wide "
+        "and tailoring is missed. If it is a count, give it as `frequency`"
     )
+    message += ", not `weights`." if weights else "."
     return Finding(code="may_be_frequency", message=message, severity="high", remedies=[remedy])
 
 

@@ -5,7 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from service.arrays import Array, Index, solve_positive
+from service.arrays import Array, Index
+from service.solvers.linear import solve_positive
 from service.tables.columns import Column, NumberColumn
 
 _MOST_TERMS = 200

@@ -40,7 +40,7 @@ def repeats_finding(table: Table, repeats: Repeats, roles: Roles) -> Finding:
         message += "for the row that holds your outcome."
     else:
         message += f" The rows are copies: add {remedies[0].fields} to the spec to count each once."
-    if len(repeats.ids) == 1:
+    if _may_cluster(table, repeats, roles):
         remedies.append(
             Remedy(label="Keep every row, clustered by patient", spec={"cluster": repeats.ids[0]})
         )
@@ -58,6 +58,15 @@ def varying(table: Table, repeats: Repeats, names: list[str]) -> list[str]:
         patient = np.where(values < 0, -1, repeats.patient)
         found += [name] if repeated_rows(combined(patient, values)) < repeated_rows(patient) else []
     return found
+
+
+def _may_cluster(table: Table, repeats: Repeats, roles: Roles) -> bool:
+    """Whether each row is a whole record of the same measurement."""
+    if len(repeats.ids) != 1 or "parameter" in map(role_of, repeats.apart):
+        return False
+    columns = roles.baseline or table.readable[:_MOST_COLUMNS]
+    filled = [np.mean(~np.isnan(value_keys(table, name))) for name in columns]
+    return bool(np.median(filled) > 0.9)
 
 
 def _remedies(table: Table, repeats: Repeats, roles: Roles) -> Iterator[Remedy]:
@@ -80,7 +89,8 @@ def _remedies(table: Table, repeats: Repeats, roles: Roles) -> Iterator[Remedy]:
         whole = all(_count(repeats, visit.rows & p) == _count(repeats, p) for p in steady)
         complete = _count(repeats, visit.rows) == everyone
         spec: dict[str, Any] = {"where": _given((table.options.where or {}) | visit.filter)}
-        if name and not (single and whole and complete and not needs_baseline):
+        joins = getattr(table.options, "id", None) or needs_baseline
+        if name and (joins or not (single and whole and complete)):
             joined = {"id": name, "outcome_where": _given(visit.filter)}
             times = {n: v for n, v in visits[0].filter.items() if role_of(n) != "parameter"}
             starts = [{"baseline_where": _given(f)} for f in (times, visits[0].filter) if f]

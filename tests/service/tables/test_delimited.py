@@ -1,4 +1,4 @@
-import gzip
+import bz2
 import random
 
 import numpy as np
@@ -95,7 +95,7 @@ def test_broken_rows_are_named(text, code, row):
         (b" \n\n", "empty_table"),
         (b"a,y\n", "empty_table"),
         (b"a,y,Y \n1,2,3\n", "duplicate_column"),
-        (gzip.compress(b"a,y\n1,2\n"), "unsupported_format"),
+        (bz2.compress(b"a,y\n1,2\n"), "unsupported_format"),
         (b"%PDF-1.7", "unsupported_format"),
         (b"<html><table>", "unsupported_format"),
         (bytes(range(1, 256)), "unsupported_format"),

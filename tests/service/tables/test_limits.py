@@ -74,6 +74,6 @@ def test_deep_json():
 def test_a_zip_that_is_not_a_workbook():
     data = io.BytesIO()
     with zipfile.ZipFile(data, "w") as archive:
-        archive.writestr("trial.csv", "a\n1\n")
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
     with pytest.raises(InputError, match="not an xlsx workbook"):
         read_table(data.getvalue())

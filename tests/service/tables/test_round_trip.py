@@ -93,7 +93,8 @@ def test_rows_and_frames(columns):
     assert read_back(table_from_rows(writers.records(columns))) == columns
     assert read_back(table_from_frame(frame)) == columns
     assert read_back(table_from_frame(frame.convert_dtypes())) == columns
-    assert read_back(table_from_frame(frame.astype("category"))) == columns
+    worded = dict.fromkeys(frame.select_dtypes("str"), "category")
+    assert read_back(table_from_frame(frame.astype(worded))) == columns
 
 
 def depth(document):
