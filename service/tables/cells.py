@@ -84,7 +84,7 @@ class Cells:
         if self.text is None:
             return empty
         lengths = pc.binary_length(pc.utf8_trim_whitespace(self.text)).fill_null(0)
-        return empty & (np.asarray(lengths) == 0)
+        return np.logical_and(empty, np.asarray(lengths) == 0)
 
     def with_entry(self, rows: Mask, entry: str) -> "Cells":
         """With `entry` in these rows, which hold no number."""

@@ -67,7 +67,8 @@ def _joined(upper: list[str], lower: list[str], one: list[str], wanted: Set[str]
     A column goes by its lower cell. Where that repeats, its group comes first: "Week 12 score".
     """
     pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
-    groups = accumulate((a for a, _ in pairs), lambda left, cell: cell or left)
+    above_all = [above for above, _ in pairs]
+    groups = accumulate(above_all, lambda left, cell: cell or left)
     repeats = Counter(label_key(b) for _, b in pairs)
     names = []
     for (above, below), group in zip(pairs, groups, strict=True):

@@ -46,9 +46,15 @@ def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
     doubts = [f for need in gappy.values() if (f := false_gaps(reader.table, need.column))]
     fillable = [name for name, need in gappy.items() if need.imputable]
     heavy = [name for name in fillable if gaps[name].mean() > _HARMLESS_SHARE]
+    lost = spec.outcome in gaps and not spec.dropout and not spec.stages
+    keep_them = " To keep patients with no outcome, set `dropout` to {}." if lost else ""
     if gaps and spec.missing == "error":
         advice = [doubt.message for doubt in doubts] or _hints(reader, list(gappy.values()))
-        raise _error(reader, gaps, advice, impute=bool(fillable and not doubts and not heavy))
+        remedy = "fill them in, or set `missing` to `drop` (leave those rows out)"
+        if fillable and not doubts and not heavy:
+            remedy += " or `impute` (fill in covariates)"
+        remedy = f"Otherwise {remedy}" if advice else remedy.capitalize()
+        raise _error(reader, gaps, " ".join([*advice, f"{remedy}.{keep_them}"]))
     done = "filled in" if spec.missing == "impute" else "dropped"
     for doubt in doubts:
         message = f"{doubt.message} As it is, such rows were {done}, which distorts the rule."
@@ -64,7 +70,7 @@ def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
         message = (
             f"{np.count_nonzero(~usable)} of {len(usable)} rows were dropped for missing values: "
             f"{_counts(gaps, ~usable)}. If the gaps depend on the outcome, the rule is biased; "
-            "find out why they are there."
+            f"find out why they are there.{keep_them}"
         )
         reader.notices.append(Notice(code="rows_dropped", message=message))
     if filled := _counts(gaps, usable):
@@ -91,9 +97,7 @@ def _hints(reader: TableReader, needs: list[Need]) -> list[str]:
     return hints[:1]
 
 
-def _error(
-    reader: TableReader, gaps: dict[str, Mask], advice: list[str], *, impute: bool
-) -> InputError:
+def _error(reader: TableReader, gaps: dict[str, Mask], remedy: str) -> InputError:
     places = [
         Place(
             name,
@@ -106,8 +110,4 @@ def _error(
         f"{np.count_nonzero(gap)} in {place.field!r} (first in row {place.row})"
         for place, gap in zip(places, gaps.values(), strict=True)
     )
-    remedy = "fill them in, or set `missing` to `drop` (leave those rows out)"
-    remedy += " or `impute` (fill in covariates)." if impute else "."
-    remedy = f"Otherwise {remedy}" if advice else remedy.replace("fill", "Fill", 1)
-    detail = " ".join([f"Values are missing: {found}.", *advice, remedy])
-    return InputError("missing_values", detail, places)
+    return InputError("missing_values", f"Values are missing: {found}. {remedy}", places)

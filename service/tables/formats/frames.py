@@ -40,7 +40,7 @@ def _read_pandas(frame: "pd.DataFrame", request: Request) -> Content:
     labels = frame.columns.tolist()
     unique = frame.columns.is_unique
     # A named index is a column that was moved there, such as the patient's id.
-    levels = [name for name in frame.index.names if name is not None and name not in labels]
+    levels = [name for name in frame.index.names if isinstance(name, str) and name not in labels]
 
     def cells(position: int) -> Cells:
         if position >= len(labels):
@@ -61,7 +61,7 @@ def _cells(series: "pd.Series[Any]") -> Cells:
         if dtype.name == "category":
             # A code of -1 becomes an empty cell.
             levels = _cells(series.cat.categories.to_series())
-            return replace(levels.take(series.cat.codes.to_numpy(np.intp)), coded=True)
+            return replace(levels.take(np.asarray(series.cat.codes, np.intp)), coded=True)
     values = series.to_numpy()
     kind = values.dtype.kind
     # pandas gives whole numbers with gaps as floats, which may have lost digits.

@@ -28,15 +28,19 @@ def check_data(reader: TableReader, trial: Trial) -> None:
     table, spec, rows = reader.table, trial.spec, trial.sample.rows
     _check_names(table, trial)
     covariates = list({c.name: c for stage in trial.decisions for c in stage.covariates}.values())
+    y = trial.y
+    if trial.incomplete:
+        y = trial.incomplete.y
+        rows = rows[~np.isnan(y[rows])]
     sample = rows
     if len(rows) > _SAMPLED_ROWS:
         sample = np.sort(np.random.default_rng(0).choice(rows, _SAMPLED_ROWS, replace=False))
-    fit = LinearFit.of(covariates, trial.y, sample)
+    fit = LinearFit.of(covariates, y, sample)
     if fit:
-        reader.notices.extend(determined_notices(fit, spec.outcome, covariates, trial.y, rows))
+        reader.notices.extend(determined_notices(fit, spec.outcome, covariates, y, rows))
     for stage in trial.decisions:
         reader.notices.extend(assignment_notices(trial, stage))
-    found = [*_extremes(table, trial, covariates), *_codes(trial, covariates, fit, sample)]
+    found = [*_extremes(table, trial, covariates, y), *_codes(trial, covariates, y, fit, sample)]
     reader.notices.extend(finding.notice for finding in (*found, *_collapsed(table, trial)))
 
 
@@ -49,14 +53,16 @@ def _check_names(table: Table, trial: Trial) -> None:
                     table.position(name, field=field)
 
 
-def _extremes(table: Table, trial: Trial, covariates: list[Column]) -> Iterator[Finding]:
+def _extremes(table: Table, trial: Trial, covariates: list[Column], y: Array) -> Iterator[Finding]:
     spec, rows = trial.spec, trial.sample.rows
     confounders = [
         c for s in trial.decisions if isinstance(s.propensity, list) for c in s.propensity
     ]
     columns = {c.name: c.values for c in (*covariates, *confounders) if isinstance(c, NumberColumn)}
+    if spec.family == "survival":
+        y = TableReader(table).numbers(spec.outcome, "outcome").values
     # These are often skewed, or have checks of their own, so only codes are looked for.
-    scales = {spec.exposure: trial.exposure, spec.weights: trial.weight, spec.outcome: trial.y}
+    scales = {spec.exposure: trial.exposure, spec.weights: trial.weight, spec.outcome: y}
     judged = {*columns, *[spec.outcome] * (spec.family == "continuous")}
     codes = {}
     for name, column in (scales | columns).items():
@@ -84,7 +90,7 @@ def _present(column: Array, rows: Index) -> tuple[Array, Index, float, float]:
 
 
 def _codes(
-    trial: Trial, covariates: list[Column], fit: LinearFit | None, rows: Index
+    trial: Trial, covariates: list[Column], y: Array, fit: LinearFit | None, rows: Index
 ) -> Iterator[Finding]:
     curved = set(map(label_key, trial.spec.splines))
     for column in covariates:
@@ -95,9 +101,9 @@ def _codes(
         stage = next(s for s in trial.decisions if any(c.name == column.name for c in s.covariates))
         values, arm = column.values[rows], stage.arms.given[rows]
         known = ~np.isnan(values) & (arm >= 0)
-        y = fit.without(column.name) if fit else trial.y[rows]
+        own = fit.without(column.name) if fit else y[rows]
         if found := named_like_codes(column.name, values[known]) or acts_like_codes(
-            column.name, values[known], y[known], arm[known]
+            column.name, values[known], own[known], arm[known]
         ):
             yield found
 

@@ -8,6 +8,7 @@ import numpy as np
 from service.arrays import Mask
 from service.errors import InputError
 from service.labels import label_key
+from service.spec import Spec
 from service.spec.reading import Filter, RowOptions
 from service.tables import Table
 from service.tables.filters import described
@@ -89,7 +90,7 @@ def _remedies(table: Table, repeats: Repeats, roles: Roles) -> Iterator[Remedy]:
         whole = all(_count(repeats, visit.rows & p) == _count(repeats, p) for p in steady)
         complete = _count(repeats, visit.rows) == everyone
         spec: dict[str, Any] = {"where": _given((table.options.where or {}) | visit.filter)}
-        joins = getattr(table.options, "id", None) or needs_baseline
+        joins = needs_baseline or (isinstance(table.options, RowOptions) and table.options.id)
         if name and (joins or not (single and whole and complete)):
             joined = {"id": name, "outcome_where": _given(visit.filter)}
             times = {n: v for n, v in visits[0].filter.items() if role_of(n) != "parameter"}
@@ -132,7 +133,8 @@ def _works(table: Table, spec: dict[str, Any], roles: Roles) -> bool:
 
 def _has_gaps(table: Table, spec: dict[str, Any], visit: Visit, roles: Roles) -> bool:
     """Whether some patient would have no outcome, where that would stop the fit."""
-    if getattr(table.options, "missing", None) != "error":
+    asked = table.options
+    if not isinstance(asked, Spec) or asked.missing != "error" or asked.dropout:
         return False
     if "id" in spec:
         chosen = join_rows(table, RowOptions(**spec), roles)

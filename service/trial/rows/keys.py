@@ -53,4 +53,4 @@ def _text_keys(cells: Cells, missing: MissingCodes) -> Array:
     tidy = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
     keys = np.asarray(pc.dictionary_encode(tidy).indices, dtype=np.float64)
     keys[np.asarray(pc.is_in(tidy, pa.array(sorted(missing.keys))))] = np.nan
-    return np.append(keys, np.nan)[np.asarray(encoded.indices.fill_null(-1))]
+    return np.append(keys, np.nan).take(np.asarray(encoded.indices.fill_null(-1), np.intp))

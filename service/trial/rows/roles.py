@@ -20,7 +20,7 @@ class Roles:
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
-        later = (spec.outcome, spec.exposure, getattr(spec, "status", None))
+        later = (spec.outcome, spec.exposure, spec.status)
         outcomes = tuple(name for name in later if name)
         staged = [name for s in spec.decisions for name in (s.treatment, *s.predictors)]
         baseline = dict.fromkeys([*staged, *filter(None, [spec.weights, spec.cluster])])

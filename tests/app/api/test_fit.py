@@ -55,7 +55,7 @@ def test_the_spec_may_be_a_file_and_need_not_have_a_name(client):
 def test_an_upload_of_several_chunks_is_fitted_whole(client):
     header, *lines = SMALL.splitlines()
     padded = [header + b",note", *(line + b"," + b"x" * 2000 for line in lines * 50)]
-    assert post_fit(client, b"\n".join(padded)).json()["n_used"] == 2500
+    assert post_fit(client, b"\n".join(padded), independent_rows=True).json()["n_used"] == 2500
 
 
 def test_a_job_is_followed_to_its_model(client):
