@@ -24,7 +24,7 @@ router = APIRouter(tags=["Fitting"])
 )
 @requires("analyst")
 async def describe_columns(request: Request) -> Response:
-    """The columns of a file as a fit would read them, and what it would get wrong. Nothing is stored."""
+    """A file's columns as a fit would read them, and what was noticed. Nothing is stored."""
     context = context_of(request)
     async with receive_form(request) as (upload, fields):
         task = partial(describe_file, validate(RowOptions, fields), context.limits)
