@@ -24,7 +24,7 @@ def code_in(node):
             "Error.at": 1,
             "reader.refuse": 2,
             "refuse": 0,
-            "_warn": 0,
+            "warn": 0,
             "Fault": 0,
         }
         for ending, at in place.items():
