@@ -1,10 +1,10 @@
-# The API, a worker and PostgreSQL. docs/deployment.md has the three commands that start them.
+# The API, a worker and PostgreSQL. docs/containers.md has the three commands that start them.
 
 x-pdr: &pdr
   build: .
   init: true
   restart: unless-stopped
-  # Requests and then the running fit each get PDR_SHUTDOWN_SECONDS.
+  # Requests and then the running job each get PDR_SHUTDOWN_SECONDS.
   stop_grace_period: 60s
   environment:
     PDR_DATABASE_URL: postgresql://pdr@database/pdr

@@ -1,6 +1,7 @@
 """Bytes to JSON and JSON to a schema, with faults that name the field and never log its value."""
 
 import codecs
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -17,7 +18,6 @@ from service.values import closest
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
-GZIP = b"\x1f\x8b"
 MAX_PLACES = 20
 SPARE_BRACKETS = 1000
 SPEC_CODES = ("invalid_spec", "unsupported_combination", "column_role_conflict")
@@ -28,9 +28,6 @@ UNION_MEMBERS = ("str", "bool", "int", "float", "constrained-float")
 
 def parse_json(data: bytes, limits: Limits, what: str = "body") -> Any:
     """NaN and Infinity are let through, so that the field that holds one can be named."""
-    if data.startswith(GZIP):
-        detail = f"The {what} is compressed. Send it with `Content-Encoding: gzip`, or unpack it."
-        raise MalformedError.at(what, "invalid_json", detail)
     try:
         # Windows PowerShell writes UTF-16 when output is sent to a file.
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -39,9 +36,16 @@ def parse_json(data: bytes, limits: Limits, what: str = "body") -> Any:
         # With a key given twice, the last value would silently win.
         return from_json(data.removeprefix(codecs.BOM_UTF8), catch_duplicate_keys=True)
     except ValueError as error:
-        remedy = "Send UTF-8 JSON, with double quotes and each key once."
-        detail = f"The {what} is not valid JSON: {error}. {remedy}"
+        detail = f"The {what} is {_why_not_json(data, error)}"
         raise MalformedError.at(what, "invalid_json", detail) from None
+
+
+def _why_not_json(data: bytes, error: ValueError) -> str:
+    if data.startswith(b"\x1f\x8b"):
+        return "compressed. Send it with `Content-Encoding: gzip`, or unpack it."
+    if re.match(rb"\w{1,64}=", data):
+        return "a URL-encoded form. Send JSON, or a file as multipart/form-data (curl -F)."
+    return f"not valid JSON: {error}. Send UTF-8 JSON, with double quotes and each key once."
 
 
 def parse_rows(data: bytes, setting: str, limits: Limits) -> Any:

@@ -52,6 +52,11 @@ def test_a_body_that_cannot_be_unpacked_is_refused_for_its_true_cause(client, ro
     assert "Content-Encoding: gzip" in client.post(route, content=packed).json()["detail"]
 
 
+def test_a_file_in_a_url_encoded_form_is_refused_for_its_true_cause(client):
+    sent = client.post("/fit", data={"file": example_path("large").read_text(), "spec": "{}"})
+    assert "URL-encoded" in problem(sent, 400, "invalid_json")["detail"]
+
+
 def test_the_limits_hold_for_what_is_unpacked(local_app):
     client, packed = local_app(max_json_bytes=50_000), gzip.compress(b" " * 10**7)
     for route in ("/recommend", "/fit"):
