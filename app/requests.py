@@ -1,10 +1,13 @@
 """What a request body may hold."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, SkipValidation, StrictInt
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation, StrictInt, field_validator
+from pydantic_core import from_json
 
 from service.spec import Label, ReadOptions, Spec
+from service.spec.benefit import MinBenefit
 
 Stage = Annotated[StrictInt, Field(ge=1)]
 
@@ -32,6 +35,10 @@ class Scoring(Body):
     """From 1. Needed for a model with stages."""
     allowed_arms: list[Label] | None = None
     """The arms that the patient can take. Default: all."""
+    min_benefit: MinBenefit | None = None
+    """Overrides the spec's: the gain over the control that an arm must offer to be chosen."""
+    allow_missing: bool = False
+    """Answer for the patients who share the values given, where a needed one is unknown."""
 
 
 class RecommendBody(Scoring):
@@ -46,6 +53,14 @@ class BatchBody(Scoring):
 class BatchForm(Scoring, ReadOptions):
     stage: Annotated[int, Field(ge=1)] | None = None
     """From 1. Needed for a model with stages."""
+
+    @field_validator("min_benefit", mode="before")
+    @classmethod
+    def _from_text(cls, given: Any) -> Any:
+        """A form's parts are text."""
+        with suppress(ValueError):
+            return from_json(given) if isinstance(given, str) else given
+        return given
 
 
 class AliasBody(Body):

@@ -23,7 +23,7 @@ import pandas as pd
 
 from benchmarks.replicates import print_table
 from service import arrays, fit
-from service.fitting.running import numerics
+from service.running import numerics
 from service.simulation.design import Cell
 
 SIZES = {
@@ -77,7 +77,7 @@ def _blas_seconds(cell: Cell, trial: pd.DataFrame) -> float:
         return perf_counter() - started
 
 
-def _recipe(cell: Cell) -> tuple[Timing, str]:
+def recipe(cell: Cell) -> tuple[Timing, str]:
     """R's median over the draws that it could fit, and a note on how it went."""
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, f"{number}.csv") for number in range(SIZES[cell])]
@@ -102,7 +102,7 @@ def main() -> None:
         per_row.append(ours.seconds / cell.n)
         compared = ["not run"] * 2
         if has_r and cell.n <= LARGEST_FOR_R:
-            theirs, note = _recipe(cell)
+            theirs, note = recipe(cell)
             notes.append(note)
             compared = [_describe(theirs), f"{theirs.seconds / ours.seconds:.1f}"]
         rows.append(

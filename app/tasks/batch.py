@@ -41,6 +41,8 @@ def score_patients(batch: Batch, request: BatchBody, scorer: Scorer) -> tuple[by
             request.patients[start : start + BLOCK],
             stage=request.stage,
             allowed_arms=request.allowed_arms,
+            min_benefit=request.min_benefit,
+            allow_missing=request.allow_missing,
         )
         for row, result in enumerate(results, start + 1):
             if "error" in result:
@@ -74,6 +76,8 @@ def score_upload(batch: Batch, form: BatchForm, document: str, file: io.BytesIO,
         form,
         stage=form.stage,
         allowed_arms=form.allowed_arms,
+        min_benefit=form.min_benefit,
+        allow_missing=form.allow_missing,
         limits=batch.limits,
         batch_id=batch.id,
     )

@@ -18,6 +18,7 @@ from service.scoring.fields import Fault, field_for
 from service.scoring.patients import too_extreme
 from service.scoring.stage_scorer import StageScorer
 from service.spec import ReadOptions
+from service.spec.benefit import MinBenefit
 from service.tables.cells import Floats, Mask
 from service.tables.content import Request
 from service.tables.reading import NO_OPTIONS, read_file
@@ -27,6 +28,11 @@ from service.tables.table import Table
 _BLIP = ["blip", "blip_se", "blip_low", "blip_high", "blip_bootstrap_low", "blip_bootstrap_high"]
 _EFFECT = ["effect", "effect_low", "effect_high"]
 _MARGIN = ["margin", "margin_low", "margin_high"]
+_NEWER = [
+    *("blip_given_selection_low", "blip_given_selection_high", "probability_best"),
+    *("benefit", "benefit_low", "benefit_high"),
+    *("net_benefit", "net_benefit_low", "net_benefit_high"),
+]
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,8 @@ def score_file(
     *,
     stage: int | None = None,
     allowed_arms: Sequence[Scalar] | None = None,
+    min_benefit: MinBenefit | None = None,
+    allow_missing: bool = False,
     limits: Limits = DEFAULT_LIMITS,
     batch_id: str | None = None,
 ) -> ScoredFile:
@@ -51,18 +59,22 @@ def score_file(
     With a `batch_id`, the recommendation in row n gets the id `{batch_id}-{n}`.
     """
     decision = scorer.decision(stage)
-    allowed = decision.allowed(allowed_arms)
-    wanted = decision.stage.tailoring_variables or list(decision.reader.fields)
+    question = decision.question(allowed_arms, min_benefit, allow_missing)
+    allowed = question.allowed
+    required = [] if question.allow_missing else decision.stage.tailoring_variables
+    wanted = required or list(decision.reader.fields)
     table = read_file(
         source, Request(options, limits, wanted, batch=True, inherited=[scorer.model.spec])
     )
 
-    values, faults = _read_patients(table, decision)
-    scores = score_columns(decision, values, table.n_rows, allowed)
+    values, faults = _read_patients(table, decision, required)
+    scores = score_columns(decision, values, table.n_rows, allowed, question, chances=True)
     for row in np.flatnonzero(~scores["scored"]).tolist():
         if row not in faults:
-            patient = {name: column[row] for name, column in values.items()}
-            faults[row] = [too_extreme(decision.reader.required, patient)]
+            patient = {
+                name: column[row] for name, column in values.items() if not np.isnan(column[row])
+            }
+            faults[row] = [too_extreme(decision.variables, patient)]
     failed = np.zeros(table.n_rows, dtype=bool)
     failed[list(faults)] = True
 
@@ -84,16 +96,15 @@ def score_file(
 
 
 def _read_patients(
-    table: Table, decision: StageScorer
+    table: Table, decision: StageScorer, required: list[str]
 ) -> tuple[dict[str, Floats], dict[int, list[Fault]]]:
     values, faults = {}, defaultdict(list)
     for variable in decision.stage.variables:
-        required = variable.name in decision.stage.tailoring_variables
-        if not required and variable.name not in table:
+        if variable.name not in required and variable.name not in table:
             continue
         field = field_for(variable, table.missing_codes(variable.name))
         values[field.name], bad = read_variable(table, field)
-        if required:
+        if variable.name in required:
             gaps = np.flatnonzero(np.isnan(values[field.name])).tolist()
             bad = dict.fromkeys(gaps, field.absent()) | bad
         for row, fault in bad.items():
@@ -124,6 +135,7 @@ def _results(
     # With two arms the margin is the blip over again.
     if len(stage.arms) > 2 and "runner_up" in scores:
         results |= {"runner_up": by_arm("runner_up", stage.arms), **figures(_MARGIN)}
+    results |= figures(_NEWER)
     return results
 
 
@@ -135,8 +147,13 @@ def _flags(
     for name, (low, high, caution) in decision.reader.ranges.items():
         if name in values:
             flags[f"{caution['code']} ({name})"] = (values[name] < low) | (values[name] > high)
-    for name, (levels, caution) in decision.reader.thin.items():
-        flags[f"{caution['code']} ({name})"] = np.isin(values[name], list(levels))
+    for name, by_value in decision.reader.doubtful.items():
+        for value, found in by_value.items() if name in values else ():
+            for text in (f"{caution['code']} ({name})" for caution in found):
+                flags[text] = flags.get(text, False) | (values[name] == value)
+    for place in np.unique(scores["most_informative"][scores["most_informative"] >= 0]):
+        name = decision.stage.variables[place].name
+        flags[f"unknown_value ({name})"] = scores["most_informative"] == place
     flags[cautions.UNCLEAR_AFTER_SELECTION["code"]] = scores["unclear_after_selection"]
     always = [*([cautions.SINGLE_ARM] if single_arm else []), *decision.cautions]
     codes = [caution["code"] for caution in always] + [notice.code for notice in table.notices]

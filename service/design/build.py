@@ -59,12 +59,15 @@ def build_design(
     columns = np.array([column for column in range(len(x)) if column not in dropped])
     kept = [terms[column - 1] for column in columns[1:]]
     x = x[columns] if dropped else x
+    moments = square(moments, columns)
+    mixing = _mixing(x, moments, kept, tailorable)
     design = Design(
         encodings=encodings,
         terms=kept,
         center=center[columns],
         scale=scale[columns],
-        mixing=_mixing(x, square(moments, columns), kept, tailorable),
+        mixing=mixing,
+        moments=mixing @ moments @ mixing.T,
         blocks=_blocks(kept, tailorable, roles),
         dropped={terms[c - 1]: [terms[b - 1] for b in by] for c, by in dropped.items()},
         untailorable=[terms[column - 1] for column in candidates if column in barred],

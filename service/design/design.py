@@ -1,5 +1,6 @@
 """The design: standardised terms, in blocks that are selected whole."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +37,8 @@ class Design:
     scale: Array
     mixing: Array
     """Takes the centred and scaled terms to the columns."""
+    moments: Array
+    """The mean of x x' over the patients, for the columns."""
     blocks: list[Block]
     dropped: dict[Term, list[Term]]
     """Terms left out, each with the terms that determine it."""
@@ -50,6 +53,19 @@ class Design:
     def candidates(self) -> list[str]:
         """The variables that may enter the blip."""
         return list(dict.fromkeys(block.variable for block in self.blocks if block.blip_columns))
+
+    def blip_places(self, variables: Collection[str]) -> Index:
+        """Where the constant and these variables lie among the blip columns."""
+        own = [c for b in self.blocks if b.variable in variables for c in b.blip_columns]
+        return np.searchsorted(self.blip, sorted([0, *own]))
+
+    def projection(self, places: Index) -> Array:
+        """Takes coefficients of the blip columns to those of the best fit on some of them."""
+        if len(places) == len(self.blip):
+            return np.eye(len(places))
+        side = self.moments[self.blip[places]][:, self.blip]
+        own = side[:, places] + 1e-10 * np.eye(len(places))
+        return np.asarray(np.linalg.solve(own, side), dtype=float)
 
     def matrix(self, rows: Index) -> Array:
         """Columns by rows, for any rows of the table."""

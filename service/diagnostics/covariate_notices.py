@@ -1,6 +1,8 @@
 """Warnings about covariates that the data cannot fully support."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -51,28 +53,41 @@ def covariate_notices(fit: StageFit) -> Found:
     yield from _level_notices(fit)
 
 
-def _level_notices(fit: StageFit) -> Found:
-    arm, y = fit.patients.matrix.arm, fit.patients.trial.y[fit.patients.rows]
-    absent: list[str] = []
-    rare: list[str] = []
-    uniform: list[str] = []
-    for name, encoding in fit.patients.design.encodings.items():
+@dataclass(frozen=True)
+class LevelSupport:
+    """The levels of one variable that say little or nothing about which arm is better."""
+
+    rare: list[str]
+    one_armed: list[str]
+    """Some arm has no patient with them."""
+    uniform: list[str]
+    """No patient with them had the event, or all did."""
+
+
+def level_support(fit: StageFit) -> dict[str, LevelSupport]:
+    """For each category, and each number that is always 0 or 1."""
+    patients, found = fit.patients, {}
+    rows, (least, most) = patients.rows, fit.spec.outcome_family.bounds
+    for name, encoding in patients.design.encodings.items():
         if isinstance(encoding, LevelEncoding):
-            codes, levels = encoding.read(fit.patients.rows), encoding.column.levels
-        elif encoding.is_indicator(fit.patients.rows):
-            codes, levels = encoding.read(fit.patients.rows).astype(np.intp), ("0", "1")
+            codes, levels = encoding.read(rows), encoding.column.levels
+        elif encoding.is_indicator(rows):
+            codes, levels = encoding.read(rows).astype(np.intp), ("0", "1")
         else:
             continue
-        cells = cell_counts(codes, len(levels), arm)
-        counts, totals = cells.sum(axis=1), np.bincount(codes, y, len(levels))
-        flat = np.isin(totals / counts, fit.spec.outcome_family.bounds)
-        for code in np.flatnonzero(counts):
-            label = f"{name} = {levels[code]}"
-            if counts[code] < _RARE:
-                rare.append(label)
-                continue
-            absent += [label] if cells[code].min() == 0 else []
-            uniform += [label] if flat[code] else []
+        cells = cell_counts(codes, len(levels), patients.matrix.arm)
+        counts, totals = cells.sum(axis=1), np.bincount(codes, patients.trial.y[rows], len(levels))
+        flat = (totals / counts <= least) | (totals / counts >= most)
+        kinds = counts < _RARE, cells.min(axis=1) == 0, flat & (counts >= _RARE)
+        found[name] = LevelSupport(*(list(compress(levels, kind & (counts > 0))) for kind in kinds))
+    return found
+
+
+def _level_notices(fit: StageFit) -> Found:
+    found = level_support(fit).items()
+    rare = [f"{name} = {level}" for name, own in found for level in own.rare]
+    uniform = [f"{name} = {level}" for name, own in found for level in own.uniform]
+    absent = [f"{name} = {v}" for name, own in found for v in own.one_armed if v not in own.rare]
     if absent:
         yield (
             "category_in_one_arm",

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from service.arrays import Array
+from service.arrays import Array, square
 from service.diagnostics.overlap import extreme
 from service.equations.solution import events
 from service.estimators.stage import StageFit
@@ -21,7 +21,7 @@ def diagnose(
     fit: StageFit, row_number: Callable[[int], int], calibration: list[CalibrationGroup]
 ) -> Diagnostics:
     patients, arms, matrix = fit.patients, fit.arms, fit.patients.matrix
-    sent = np.bincount(fit.best_arm(fit.result.eta), patients.sampling_weight, len(arms))
+    sent = np.bincount(fit.best, patients.sampling_weight, len(arms))
     return Diagnostics(
         overlap=_overlap(fit),
         extreme_propensity_share=float(extreme(fit).mean()),
@@ -36,6 +36,20 @@ def diagnose(
         recommended_share=dict(zip(arms, (sent / sent.sum()).tolist(), strict=True)),
         calibration=calibration,
     )
+
+
+def close_second(fit: StageFit) -> tuple[int, int] | None:
+    """The best arm and the next, if the rule is one arm for all and cannot tell them apart."""
+    if fit.result.tailoring or any(fit.burdens):
+        return None
+    result, errors = fit.result, fit.result.errors
+    mains = np.arange(len(result.columns), len(result.theta), len(result.blip_columns))
+    blips = np.append(0, result.theta[mains])
+    best, second = np.argsort(-fit.spec.sign * blips, kind="stable")[:2].tolist()
+    contrast = (np.eye(len(blips))[best] - np.eye(len(blips))[second])[1:]
+    variance = contrast @ square(errors.covariance, mains) @ contrast
+    clear = (blips[best] - blips[second]) ** 2 > errors.critical_value**2 * variance
+    return None if clear else (best, second)
 
 
 def effective_size(weight: Array) -> float:

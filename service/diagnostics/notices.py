@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from service.diagnostics.covariate_notices import Found, covariate_notices
-from service.diagnostics.figures import effective_size, inverse_probability_weight
+from service.diagnostics.figures import close_second, effective_size, inverse_probability_weight
 from service.diagnostics.overlap import deciding_covariates
 from service.equations.solution import events
 from service.estimators.methods import METHODS
@@ -13,17 +13,31 @@ from service.estimators.starts import FEW_EVENTS_PER_TERM
 from service.model import Stage
 from service.model.validation import Validation
 from service.scoring.cautions import SMALL_SAMPLE, SYNTHETIC
-from service.trial.trial import Trial
 from service.wording import listed
 
+# Twenty events give a rate to about ±45%.
 _RARE_EVENTS = 20
+# The usual least number for cluster-robust errors.
 _FEW_CLUSTERS = 30
+# In standard errors: safely over the half that the message speaks of.
 _LARGE_SHIFT = 0.6
+# Within the 0.6 to 0.9 that Meinshausen and Bühlmann (2010) advise for stability selection.
 _STABLE = 0.7
+# With fewer, each end of a 95% interval rests on one or two draws.
 _FEW_REPLICATES = 100
 
 
+# A warning that only repeats the cause of another is left out.
+_IMPLIED_BY = {"few_events_per_term": "small_sample", "ridge_start": "small_sample"}
+
+
 def stage_notices(fit: StageFit, stage: Stage) -> Found:
+    found = list(_all_of_stage(fit, stage))
+    codes = {code for code, _ in found}
+    yield from (notice for notice in found if _IMPLIED_BY.get(notice[0]) not in codes)
+
+
+def _all_of_stage(fit: StageFit, stage: Stage) -> Found:
     yield from covariate_notices(fit)
     yield from _size(fit, stage)
     yield from _solver(fit, stage)
@@ -33,7 +47,8 @@ def stage_notices(fit: StageFit, stage: Stage) -> Found:
     yield from _stability(stage)
 
 
-def model_notices(trial: Trial, stages: list[Stage], validation: Validation | None) -> Found:
+def model_notices(fits: list[StageFit], validation: Validation | None) -> Found:
+    trial = fits[0].patients.trial
     if trial.spec.synthetic:
         yield SYNTHETIC["code"], SYNTHETIC["message"]
     if trial.sample.cluster is not None and trial.sample.n_clusters < _FEW_CLUSTERS:
@@ -42,12 +57,10 @@ def model_notices(trial: Trial, stages: list[Stage], validation: Validation | No
             f"With {trial.sample.n_clusters} clusters the robust intervals are themselves "
             "uncertain. Read borderline results as unclear.",
         )
-    tailors = any(stage.tailoring_variables for stage in stages)
     if validation and validation.gain is None:
         yield "too_few_to_validate", f"{validation.summary} Test the rule on new patients first."
-    elif validation and not validation.established:
+    elif validation and not validation.established and any(fit.tailors for fit in fits):
         advice = "Prefer one arm for all until new patients confirm the rule."
-        advice = advice if tailors else "More patients may show a difference."
         yield "gain_not_established", f"{validation.summary} {advice}"
 
 
@@ -76,6 +89,8 @@ def _size(fit: StageFit, stage: Stage) -> Found:
 
 def _solver(fit: StageFit, stage: Stage) -> Found:
     method, convergence = fit.spec.method, stage.convergence
+    if fit.result.uses_every_value:  # its prior keeps it finite by design
+        return
     if convergence.start == "ridge" and stage.selection is None:
         yield (
             "no_root",
@@ -185,7 +200,7 @@ def _rule(fit: StageFit, stage: Stage) -> Found:
             "`false_tailoring_rate`, so the rule ignores it. Name it in `keep` only if it was "
             "specified in advance.",
         )
-    if close := fit.close_second:
+    if close := close_second(fit):
         best, second = (stage.arms[arm] for arm in close)
         yield (
             "effect_unclear",

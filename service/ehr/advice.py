@@ -13,7 +13,7 @@ from service.ehr.record import PrefetchError, Record
 from service.ehr.sources import Age, Covariate, MaritalStatus, Presence, Sex
 from service.errors import InputError
 from service.scoring import Scorer
-from service.scoring.stage_scorer import Answer
+from service.scoring.answer import Answer
 
 Verdict = Literal["clear", "unclear", "incomplete"]
 

@@ -7,8 +7,8 @@ from typing import Any
 from service.ehr.advice import Advice
 from service.ehr.binding import Binding
 from service.model import Model
+from service.scoring.answer import Answer
 from service.scoring.scorer import stage_index
-from service.scoring.stage_scorer import Answer
 from service.wording import rounded
 
 Card = dict[str, Any]

@@ -2,7 +2,6 @@
 
 import statistics
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -39,21 +38,21 @@ class Sandwich:
     covariance: Array
     by_cluster: Array
     """Coefficients by clusters: about what leaving the cluster out would change."""
-    degrees_of_freedom: int
-    blips: slice
-    """Where the blips lie among the coefficients."""
+    critical_value: float
+    """The multiple of a standard error that makes a 95% interval."""
+    degrees_of_freedom: int = 1
 
-    @cached_property
-    def critical_value(self) -> float:
-        """The 97.5% t quantile, on Satterthwaite's degrees of freedom for the median blip term.
 
-        A variance that rests on a few influential patients is itself uncertain.
-        """
-        freedoms = []
-        for moves in self.by_cluster[self.blips]:
-            shares = moves**2 / (moves @ moves or 1)
-            freedoms.append(2 / max(shares.var() * len(shares), 2 / self.degrees_of_freedom))
-        return float(stdtrit(statistics.median(freedoms), 0.975))
+def effective_freedom(moves: Array, most: float) -> Array:
+    """Satterthwaite's degrees of freedom for the variance Σ δ² of each row of `moves`.
+
+    A variance that rests on a few influential patients is itself uncertain.
+    """
+    freedoms = []
+    for row in moves:
+        shares = row**2 / (row @ row or 1)
+        freedoms.append(2 / max(shares @ shares - shares.sum() ** 2 / len(row), 2 / most))
+    return np.array(freedoms)
 
 
 def sandwich(
@@ -83,7 +82,8 @@ def sandwich(
     if solution.ridged:
         covariance = _at_least(covariance, _posterior(solution))
     freedom = max(min(int(clusters) - 1, matrix.n - matrix.size), 1)
-    return Sandwich(covariance, by_cluster, freedom, slice(len(matrix.x), None))
+    typical = statistics.median(effective_freedom(by_cluster[len(matrix.x) :], freedom))
+    return Sandwich(covariance, by_cluster, float(stdtrit(typical, 0.975)), freedom)
 
 
 def _leverage(solution: Solution) -> Array:

@@ -35,12 +35,12 @@ def solve(equation: Equation, theta: Array, ridge: Array, tolerance: float = TOL
             return Root(state.theta, False, iteration, "newton")
         if _CRAWL * last < size < _NEAR * equation.scale:
             break
-        state, last = _descend(state, step, ridge), size
+        state, last = descend(state, step, ridge), size
     root = find_root(equation.at, state.theta, ridge, tolerance)
     return Root(root.theta, root.converged, iteration + root.iterations, root.solver)
 
 
-def _descend(state: State, step: Array, ridge: Array) -> State:
+def descend(state: State, step: Array, ridge: Array) -> State:
     """Halve the step until the loss, under the present weights, does not rise."""
 
     def loss(at: State) -> float:

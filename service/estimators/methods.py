@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from service.estimators.all_terms import fit_all_terms
+from service.estimators.averaged import fit_averaged
 from service.estimators.pdr import fit_pdr
 from service.estimators.penalised import fit_penalised
 from service.estimators.result import BlipFit, Problem
@@ -24,6 +25,7 @@ class Method:
 
 METHODS: dict[MethodName, Method] = {
     "pdr": Method(fit_pdr, published=False),
+    "averaged": Method(fit_averaged, published=False),
     "a-learning": Method(partial(fit_all_terms, a_learning_start), fewest_in_cell=2),
     "irglm": Method(partial(fit_all_terms, irglm_start), fewest_in_cell=2),
     "pdr1": Method(partial(fit_penalised, a_learning_start, one_step_path)),

@@ -5,6 +5,7 @@ from functools import partial
 
 from service.equations.influence import glm_influence
 from service.equations.solution import Solution, solve_finite
+from service.estimators.posterior import with_posterior
 from service.estimators.result import BlipFit, Problem, blip_fit
 from service.estimators.starts import default_start
 from service.estimators.tuning import tune
@@ -17,7 +18,8 @@ def fit_pdr(problem: Problem) -> BlipFit:
     start, point, selection = tune(problem, default_start, refit_path)
     fit = _confirmed(problem, point, start.solution)
     dropped = [v for v in selection.path[selection.chosen].tailoring if v not in fit.tailoring]
-    return replace(fit, selection=selection.model_copy(update={"unconfirmed": dropped}))
+    selection = selection.model_copy(update={"unconfirmed": dropped})
+    return with_posterior(problem, replace(fit, selection=selection))
 
 
 def _confirmed(problem: Problem, point: Point, start: Solution) -> BlipFit:

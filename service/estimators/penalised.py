@@ -6,6 +6,7 @@ from dataclasses import replace
 from service.equations.equation import Equation
 from service.equations.influence import Influence, glm_influence
 from service.equations.solution import Solution
+from service.estimators.posterior import with_posterior
 from service.estimators.result import BlipFit, Problem, blip_fit
 from service.estimators.starts import Start
 from service.estimators.tuning import tune
@@ -31,4 +32,4 @@ def fit_penalised(
         return glm_influence(solution, problem.inputs, (weights, start.influence(problem.inputs)))
 
     fit = blip_fit(problem, point.support, solution, influence, start.solution)
-    return replace(fit, selection=selection)
+    return with_posterior(problem, replace(fit, selection=selection))

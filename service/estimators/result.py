@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from service.arrays import Array, Index
+from service.design.arm_matrix import ArmMatrix
+from service.design.patients import Patients
 from service.equations.influence import Influence, Inputs
 from service.equations.sandwich import Clustering, Sandwich, sandwich
 from service.equations.solution import Solution
@@ -18,10 +20,29 @@ from service.spec import Spec
 
 @dataclass(frozen=True)
 class Problem:
-    spec: Spec
+    patients: Patients
     search: Search
     inputs: Inputs
     clustering: Clustering
+    later_covariance: Array
+    """Of the later stages' blip coefficients, selection allowed for where it is known."""
+
+    @property
+    def spec(self) -> Spec:
+        return self.patients.trial.spec
+
+
+@dataclass(frozen=True)
+class BlipPosterior:
+    """What the data say of (ψ_1, …, ψ_{K−1}) on all the design's blip columns."""
+
+    mean: Array
+    covariance: Array
+    critical_value: float
+    probability_varies: float
+    inclusion: dict[str, float]
+    detectable: float
+    """The least slope that the trial would probably find, in log odds or their like."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +55,10 @@ class BlipFit:
     blip_columns: Index
     """Those in each ψ_k."""
     tailoring: list[str]
+    """The variables that a patient must have."""
     baseline_variables: list[str]
+    prognostic: Index
+    """The design's columns that are known to predict the outcome, the constant first."""
     eta: Array
     """β'x + ψ_k'x, arms by patients."""
     mean: Array
@@ -45,6 +69,14 @@ class BlipFit:
     find_errors: Callable[[], Sandwich]
     """Put off until `errors` is asked for, which a validation fold seldom does."""
     selection: Selection | None = None
+    uses_every_value: bool = False
+    """Whether the blip is the posterior's mean."""
+    find_posterior: Callable[[], BlipPosterior | None] = lambda: None
+
+    @cached_property
+    def posterior(self) -> BlipPosterior | None:
+        """None if no variable could have been left out of the blip."""
+        return self.find_posterior()
 
     @property
     def errors(self) -> Sandwich:
@@ -59,6 +91,11 @@ class BlipFit:
     def blips(self) -> Array:
         """ψ, as arms after the control by `blip_columns`."""
         return self.theta[self.blip_entries].reshape(-1, len(self.blip_columns))
+
+    def entries(self, matrix: ArmMatrix) -> Index:
+        """Where θ lies in the θ of all terms."""
+        places = np.searchsorted(matrix.blip, self.blip_columns)
+        return np.concatenate([self.columns, *(part.start + places for part in matrix.parts[1:])])
 
     def predictors(self, x: Array) -> Array:
         """`eta` for other patients, given the design's columns by patients."""
@@ -86,6 +123,7 @@ def blip_fit(
         blip_columns=columns[state.equation.matrix.blip],
         tailoring=units.variables(support, in_blip=True),
         baseline_variables=units.variables(support, in_blip=False),
+        prognostic=columns,
         eta=state.eta_by_arm,
         mean=state.mu,
         weight=state.weight,

@@ -10,14 +10,17 @@ from service.design.patients import Patients
 from service.equations import weights
 from service.equations.equation import Equation
 from service.equations.influence import Inputs
+from service.equations.likelihood import BaselineGivenBlip
 from service.equations.sandwich import Clustering
 from service.estimators.methods import METHODS
+from service.estimators.outcome_model import fit_outcome_model
 from service.estimators.result import BlipFit, Problem
 from service.nuisance.protocol import Nuisances
 from service.selection.path import Search
 from service.selection.penalties import PENALTIES
 from service.selection.units import Units
 from service.spec import Spec
+from service.spec.benefit import arm_burdens
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,21 @@ class Future:
     """∂y/∂(later blip coefficients), coefficients by patients."""
     influence: Array
     """Of each cluster on those coefficients, coefficients by clusters."""
+    covariance: Array
+    """Of those coefficients."""
+
+    @classmethod
+    def last(cls, y: Array, n_clusters: int) -> "Future":
+        return cls(y, np.empty((0, len(y))), np.empty((0, n_clusters)), np.empty((0, 0)))
+
+
+@dataclass(frozen=True)
+class Prediction:
+    eta: Array
+    """The equation's own β'x + ψ_k'x, arms by patients."""
+    expected: Array
+    """The outcome model's means for one unit of exposure, arms by patients."""
+    best: Index
 
 
 @dataclass(frozen=True)
@@ -46,17 +64,71 @@ class StageFit:
         return self.patients.decision.arms.labels
 
     @cached_property
-    def close_second(self) -> tuple[int, int] | None:
-        """The best arm and the next, if the rule does not tailor and cannot tell them apart."""
-        if self.result.tailoring:
-            return None
-        entries, errors = self.result.blip_entries, self.result.errors
-        blips = np.append(0, self.result.blips)
-        best, second = np.argsort(-self.spec.sign * blips, kind="stable")[:2].tolist()
-        contrast = (np.eye(len(blips))[best] - np.eye(len(blips))[second])[1:]
-        variance = contrast @ errors.covariance[entries, entries] @ contrast
-        clear = (blips[best] - blips[second]) ** 2 > errors.critical_value**2 * variance
-        return None if clear else (best, second)
+    def burdens(self) -> list[float]:
+        """Each arm's `min_benefit`."""
+        spec, own = self.spec, self.patients.decision
+        others = [a for d in self.patients.trial.decisions if d is not own for a in d.arms.labels]
+        return arm_burdens(spec.min_benefit, self.arms, spec.outcome_family, others)
+
+    @cached_property
+    def outcome_model(self) -> BaselineGivenBlip:
+        return fit_outcome_model(self.patients, self.result)
+
+    @cached_property
+    def baseline(self) -> Array:
+        """The outcome model's coefficients of the design's columns, beside the fitted blip."""
+        return self.outcome_model.at(self._all_blips())
+
+    @cached_property
+    def blip_belief(self) -> tuple[Array, Array, float]:
+        """ψ on all blip columns, selection allowed for: mean, covariance and critical value."""
+        result = self.result
+        if posterior := result.posterior:
+            return posterior.mean, posterior.covariance, posterior.critical_value
+        entries = result.blip_entries
+        return (
+            self._all_blips(),
+            result.errors.covariance[entries, entries],
+            result.errors.critical_value,
+        )
+
+    @cached_property
+    def best(self) -> Index:
+        """The rule's arm for each of the fitted patients."""
+        return self._choose(self.result.eta, self.patients.matrix.x)
+
+    @property
+    def tailors(self) -> bool:
+        """Whether the rule is more than one arm for all."""
+        if self.result.uses_every_value or any(self.burdens):
+            return bool(self.best.min() < self.best.max())
+        return bool(self.result.tailoring)
+
+    def predict(self, x: Array) -> Prediction:
+        """For other patients, given the design's columns by patients."""
+        eta = self.result.predictors(x)
+        return Prediction(eta, self._expected(eta, x), self._choose(eta, x))
+
+    def within_bounds(self, eta: Array) -> Array:
+        """The mean outcome at η."""
+        return np.clip(self.spec.link_function.mean(eta), *self.spec.outcome_family.bounds)
+
+    def _all_blips(self) -> Array:
+        matrix = self.patients.matrix
+        theta = np.zeros(matrix.size)
+        theta[self.result.entries(matrix)] = self.result.theta
+        return theta[len(matrix.x) :]
+
+    def _expected(self, eta: Array, x: Array) -> Array:
+        return self.within_bounds(self.baseline @ x + (eta - eta[0]))
+
+    def _choose(self, eta: Array, x: Array) -> Index:
+        """A tie goes to the control."""
+        merits = self.spec.sign * eta
+        if any(self.burdens):
+            merits = self.spec.sign * self._expected(eta, x) - np.array(self.burdens)[:, None]
+        best: Index = merits.argmax(axis=0)
+        return best
 
     def best_arm(self, eta: Array) -> Index:
         """From η, arms by patients. A tie goes to the control."""
@@ -81,7 +153,7 @@ def pose(patients: Patients, nuisances: Nuisances, future: Future) -> Problem:
     units, penalty = Units.of(patients.design.blocks, patients.matrix), PENALTIES[spec.penalty]
     alone = positions if len(trial.decisions) > 1 else None
     return Problem(
-        spec,
+        patients,
         Search(equation, units, penalty, exhaustive=spec.tuning == "cv"),
         Inputs(nuisances.estimated, future.slopes[:, positions]),
         Clustering(
@@ -90,4 +162,5 @@ def pose(patients: Patients, nuisances: Nuisances, future: Future) -> Problem:
             clustered=patients.cluster is not None,
             later=future.influence,
         ),
+        future.covariance,
     )

@@ -8,11 +8,11 @@ from joblib import Parallel, cpu_count, delayed
 from service.arrays import Array, Index
 from service.errors import FitError
 from service.estimators.stage import StageFit
-from service.fitting.coefficients import blip_reporting
-from service.fitting.running import Progress, numerics
+from service.fitting.coefficients import ShownBlip
 from service.fitting.stages import fit_stages
 from service.limits import Limits
 from service.model.evidence import Bootstrap, percentile_interval
+from service.running import Progress, numerics
 from service.trial.trial import Sample, Trial
 
 _PROJECTION_ROWS = 5000
@@ -32,7 +32,7 @@ class _Target:
     @classmethod
     def of(cls, fit: StageFit) -> "_Target":
         every = max(len(fit.patients.rows) // _PROJECTION_ROWS, 1)
-        x = fit.patients.matrix.x[fit.result.blip_columns]
+        x = fit.patients.matrix.x[ShownBlip.of(fit).reporting.columns]
         root = np.sqrt(fit.patients.sampling_weight)
         # Rows with the extremes of each term, so that a rare level is not thinned away.
         kept = np.unique(
@@ -109,12 +109,13 @@ def _resample(trial: Trial, random: np.random.Generator) -> Sample:
 
 
 def _summarise(fit: StageFit, replicates: list[_Replicate]) -> Bootstrap:
-    reporting, draws = blip_reporting(fit), np.array([r.blip for r in replicates])
+    shown = ShownBlip.of(fit)
+    reporting, draws = shown.reporting, np.array([r.blip for r in replicates])
     blip = {}
     for at, arm in enumerate(fit.arms[1:]):
         plain = reporting.plain @ draws[:, at].T
         low, high = np.array([percentile_interval(term) for term in plain.tolist()]).T
-        blip[arm] = reporting.coefficients(fit.result.blips[at], plain.std(axis=1), low, high)
+        blip[arm] = reporting.coefficients(shown.blips[at], plain.std(axis=1), low, high)
     return Bootstrap(
         replicates=fit.spec.bootstrap,
         failed=fit.spec.bootstrap - len(replicates),

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from service.arrays import Array, Index
 from service.design.design import Design
 from service.design.terms import Encoding, NumberEncoding
+from service.diagnostics.covariate_notices import LevelSupport, level_support
 from service.estimators.stage import StageFit
 from service.model import Coefficient, Variable
 
@@ -51,44 +51,66 @@ class Reporting:
         ]
 
 
-def blip_reporting(fit: StageFit) -> Reporting:
-    return Reporting(fit.patients.design, fit.result.blip_columns)
+@dataclass(frozen=True)
+class ShownBlip:
+    """The blip on the tailoring variables alone: its average for patients who share them."""
+
+    reporting: Reporting
+    blips: Array
+    """Arms after the control by the reporting's columns, as fitted."""
+    covariance: Array
+
+    @classmethod
+    def of(cls, fit: StageFit) -> "ShownBlip":
+        design, result = fit.patients.design, fit.result
+        covariance = result.errors.covariance[result.blip_entries, result.blip_entries]
+        if not result.uses_every_value:
+            return cls(Reporting(design, result.blip_columns), result.blips, covariance)
+        places = design.blip_places(result.tailoring)
+        projection = design.projection(places)
+        both = np.kron(np.eye(len(result.blips)), projection)
+        reporting = Reporting(design, design.blip[places])
+        return cls(reporting, result.blips @ projection.T, both @ covariance @ both.T)
+
+    def centred_covariance(self) -> list[list[float]]:
+        """Of all arms' blips, for the terms less their centres."""
+        conversion = np.kron(np.eye(len(self.blips)), self.reporting.centred)
+        covariance = conversion @ self.covariance @ conversion.T
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
+        rows: list[list[float]] = ((covariance + covariance.T) / 2).tolist()
+        return rows
 
 
-def fitted_coefficients(fit: StageFit) -> tuple[list[Coefficient], dict[str, list[Coefficient]]]:
+def fitted_coefficients(
+    fit: StageFit, shown: ShownBlip
+) -> tuple[list[Coefficient], dict[str, list[Coefficient]]]:
     """The baseline, and each arm's blip."""
-    sandwich, blip = fit.result.errors, blip_reporting(fit)
+    result, first, width = fit.result, slice(len(fit.result.columns)), shown.blips.shape[1]
 
-    def describe(reporting: Reporting, part: slice) -> list[Coefficient]:
-        theta, plain = fit.result.theta[part], reporting.plain
-        se = np.sqrt(np.maximum((plain @ sandwich.covariance[part, part] * plain).sum(axis=1), 0))
-        margin = sandwich.critical_value * se
+    def describe(reporting: Reporting, theta: Array, covariance: Array) -> list[Coefficient]:
+        plain = reporting.plain
+        se = np.sqrt(np.maximum((plain @ covariance * plain).sum(axis=1), 0))
+        margin = result.errors.critical_value * se
         return reporting.coefficients(theta, se, plain @ theta - margin, plain @ theta + margin)
 
-    first, width = len(fit.result.columns), len(fit.result.blip_columns)
-    baseline = slice(first)
-    parts = [slice(at, at + width) for at in range(first, len(fit.result.theta), width)]
-    arms = zip(fit.arms[1:], parts, strict=True)
-    return describe(Reporting(fit.patients.design, fit.result.columns), baseline), {
-        arm: describe(blip, part) for arm, part in arms
+    baseline = Reporting(fit.patients.design, result.columns)
+    by_arm = shown.covariance.reshape(len(shown.blips), width, -1, width)
+    return describe(baseline, result.theta[first], result.errors.covariance[first, first]), {
+        arm: describe(shown.reporting, shown.blips[at], by_arm[at, :, at])
+        for at, arm in enumerate(fit.arms[1:])
     }
 
 
-def blip_covariance(fit: StageFit) -> list[list[float]]:
-    """Of all arms' blips, for the terms less their centres."""
-    conversion = block_diag(*[blip_reporting(fit).centred] * (len(fit.arms) - 1))
-    fitted = fit.result.errors.covariance[fit.result.blip_entries, fit.result.blip_entries]
-    covariance = conversion @ fitted @ conversion.T
-    np.fill_diagonal(covariance, np.maximum(np.diag(covariance), 0))
-    rows: list[list[float]] = ((covariance + covariance.T) / 2).tolist()
-    return rows
-
-
 def variables(fit: StageFit) -> list[Variable]:
-    return [_variable(encoding, fit) for encoding in fit.patients.design.encodings.values()]
+    found = level_support(fit)
+    return [
+        _variable(encoding, fit, found.get(encoding.column.name))
+        for encoding in fit.patients.design.encodings.values()
+    ]
 
 
-def _variable(encoding: Encoding, fit: StageFit) -> Variable:
+def _variable(encoding: Encoding, fit: StageFit, support: LevelSupport | None) -> Variable:
+    unsupported = list(dict.fromkeys(support.one_armed + support.uniform)) if support else []
     name = encoding.column.name
     if isinstance(encoding, NumberEncoding):
         return Variable(
@@ -96,6 +118,7 @@ def _variable(encoding: Encoding, fit: StageFit) -> Variable:
             kind="number",
             range=encoding.rounded_range,
             indicator=encoding.is_indicator(fit.patients.rows),
+            unsupported_levels=unsupported,
             knots=encoding.knots,
             fill=encoding.fill,
         )
@@ -107,6 +130,7 @@ def _variable(encoding: Encoding, fit: StageFit) -> Variable:
         name=name,
         kind="boolean" if encoding.column.boolean and len(encoding.codes) == 2 else "category",
         levels=[levels[code] for code in [encoding.codes[0], *sorted(encoding.codes[1:])]],
+        unsupported_levels=unsupported,
         thin_levels=[term.level for term in merged if term.variable == name and term.level],
         fill=None if encoding.fill is None else levels[encoding.fill],
     )

@@ -15,13 +15,13 @@ from service.diagnostics.overlap import require_overlap
 from service.errors import FitError
 from service.fitting import claims
 from service.fitting.bootstrap import bootstrap
-from service.fitting.running import Progress, numerics, part_of
 from service.fitting.stages import fit_stages
 from service.fitting.summary import describe_stage
 from service.fitting.validation import validate
 from service.limits import DEFAULT_LIMITS, Limits
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
 from service.model.validation import Validation
+from service.running import Progress, numerics, part_of
 from service.spec import Spec
 from service.trial.checks import check_data
 from service.trial.prepare import prepare
@@ -75,7 +75,7 @@ def _fit(reader: TableReader, spec: Spec, limits: Limits, progress: Progress) ->
         prefix = f"Stage {number + 1}: " if spec.stages else ""
         found = stage_notices(stage_fit, stage)
         notices += [Notice(code=code, message=prefix + message) for code, message in found]
-    found = model_notices(trial, stages, validation)
+    found = model_notices(fits, validation)
     notices += [Notice(code=code, message=message) for code, message in found]
     return _document(reader, trial, stages, validation, notices)
 

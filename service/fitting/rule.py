@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -19,6 +20,14 @@ _BARE_LABEL = re.compile(r"[-+.\d]+( to [-+.\d]+)?|true|false|yes|no", re.IGNORE
 def arm_name(treatment: str, label: str) -> str:
     """A label such as 1 or yes means nothing without its column."""
     return f"{treatment} = {label}" if _BARE_LABEL.fullmatch(label) else label
+
+
+def stretches(cuts: list[str]) -> list[str]:
+    """The parts into which these points cut a scale."""
+    if not cuts:
+        return ["anything"]
+    inner = (f"between {low} and {high}" for low, high in pairwise(cuts))
+    return [f"below {cuts[0]}", *inner, f"above {cuts[-1]}"]
 
 
 @dataclass(frozen=True)
@@ -86,11 +95,7 @@ class Rule:
             lead, trail = (scores[winners[at]] - scores[winners[at + 1]])[at : at + 2]
             cut = values[at] + (values[1] - values[0]) * lead / (lead - trail)
             cuts.append(f"{round(float(cut), decimals) + 0.0:.15g}")
-        if not cuts:
-            return [(int(winners[0]), "anything")]
-        inner = [f"between {cuts[at]} and {cuts[at + 1]}" for at in range(len(cuts) - 1)]
-        places = [f"below {cuts[0]}", *inner, f"above {cuts[-1]}"]
-        return list(zip(winners[[*changes, -1]].tolist(), places, strict=True))
+        return list(zip(winners[[*changes, -1]].tolist(), stretches(cuts), strict=True))
 
     def _formula(self) -> str:
         control, *others = self.arms

@@ -1,6 +1,7 @@
 """Fit every stage of a trial on a sample, the last stage first."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from service.design.patients import stage_patients
 from service.estimators.methods import METHODS
@@ -12,8 +13,8 @@ from service.trial.trial import Sample, Trial
 
 
 def fit_stages(trial: Trial, sample: Sample, limits: Limits) -> list[StageFit]:
-    method, n = METHODS[trial.spec.method], len(sample.rows)
-    future = Future(trial.y[sample.rows], np.empty((0, n)), np.empty((0, sample.n_clusters)))
+    method = METHODS[trial.spec.method]
+    future = Future.last(trial.y[sample.rows], sample.n_clusters)
     fits: list[StageFit] = []
     for decision in reversed(trial.decisions):
         if fits:
@@ -28,7 +29,7 @@ def fit_stages(trial: Trial, sample: Sample, limits: Limits) -> list[StageFit]:
 def _step_back(future: Future, fit: StageFit) -> Future:
     """Add back each patient's regret, γ(best arm) − γ(arm given), on the link's scale."""
     matrix, members, result = fit.patients.matrix, fit.patients.positions, fit.result
-    switch = np.equal.outer(np.arange(matrix.n_arms), fit.best_arm(result.eta)) - matrix.given
+    switch = np.equal.outer(np.arange(matrix.n_arms), fit.best) - matrix.given
     regret = (switch * result.eta).sum(axis=0)
     y, slopes = future.y.copy(), future.slopes.copy()
     if fit.spec.link_function.multiplicative:
@@ -39,5 +40,10 @@ def _step_back(future: Future, fit: StageFit) -> Future:
         y[members] += regret
     own = np.zeros((result.blips.size, len(y)))
     own[:, members] = np.vstack([matrix.x[result.blip_columns] * arm for arm in switch[1:]])
-    influence = result.errors.by_cluster[result.blip_entries]
-    return Future(y, np.vstack([slopes, own]), np.vstack([future.influence, influence]))
+    entries, errors = result.blip_entries, result.errors
+    return Future(
+        y,
+        np.vstack([slopes, own]),
+        np.vstack([future.influence, errors.by_cluster[entries]]),
+        block_diag(future.covariance, errors.covariance[entries, entries]),
+    )

@@ -1,9 +1,12 @@
 """Write a fitted stage down as part of the model document."""
 
+from service.diagnostics.figures import close_second
 from service.estimators.stage import StageFit
 from service.fitting import claims
-from service.fitting.coefficients import blip_covariance, fitted_coefficients, variables
+from service.fitting.coefficients import ShownBlip, fitted_coefficients, variables
+from service.fitting.posterior import stored_posterior, tailoring_evidence
 from service.fitting.rule import Rule, arm_name
+from service.fitting.worth import worth_sentence
 from service.model import Stage
 from service.model.evidence import Bootstrap, Diagnostics
 
@@ -11,13 +14,19 @@ from service.model.evidence import Bootstrap, Diagnostics
 def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap | None) -> Stage:
     spec, arms = fit.spec, list(fit.arms)
     groups = fit.patients.matrix.groups
-    baseline, blip = fitted_coefficients(fit)
+    shown = ShownBlip.of(fit)
+    baseline, blip = fitted_coefficients(fit, shown)
     encoded = variables(fit)
     tailoring = [variable for variable in encoded if variable.name in fit.result.tailoring]
     names = [arm_name(fit.patients.decision.spec.treatment, arm) for arm in arms]
-    rule = Rule(names, list(blip.values()), tailoring, fit.spec.sign).sentence()
-    if close := fit.close_second:
+    terms = fit.patients.design.terms
+    risk_variables = list(dict.fromkeys(terms[c - 1].variable for c in fit.result.prognostic[1:]))
+    words = Rule(names, list(blip.values()), tailoring, spec.sign)
+    rule = worth_sentence(fit, words, risk_variables) if any(fit.burdens) else words.sentence()
+    if close := close_second(fit):
         rule += f" The data do not show that it is better than {names[close[1]]}."
+    if fit.result.uses_every_value:
+        rule += " Further covariates refine this where they are given."
     return Stage(
         treatment=fit.patients.decision.spec.treatment,
         arms=arms,
@@ -30,7 +39,7 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
         baseline_variables=fit.result.baseline_variables,
         blip=blip,
         baseline=baseline,
-        covariance=blip_covariance(fit),
+        covariance=shown.centred_covariance(),
         critical_value=fit.result.errors.critical_value,
         interval_note=claims.interval_note(
             spec,
@@ -44,4 +53,7 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
         selection=fit.result.selection,
         diagnostics=diagnostics,
         bootstrap=bootstrap,
+        risk_variables=risk_variables,
+        posterior=stored_posterior(fit),
+        tailoring_evidence=tailoring_evidence(fit),
     )

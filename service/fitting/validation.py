@@ -13,11 +13,11 @@ from service.evaluation.calibration import Calibration
 from service.evaluation.means import Averager
 from service.evaluation.policy import policy_scores
 from service.fitting.forecast import forecast
-from service.fitting.running import Progress
 from service.fitting.stages import fit_stages
 from service.limits import Limits
 from service.model import Estimate
 from service.model.validation import CalibrationGroup, Validation
+from service.running import Progress
 from service.wording import rounded
 
 _FEWEST_ROWS = 40

@@ -54,6 +54,8 @@ class Variable(Part):
     """A category's labels, the reference first. A boolean has "false" and "true"."""
     thin_levels: list[str] = []
     """Levels too rare in some arm to get their own effect. They share the reference's."""
+    unsupported_levels: list[str] = []
+    """Levels, or 0 and 1, at which some arm had no patient or the outcome never varied."""
     fill: float | str | None = None
     """What `missing: impute` put in the gaps when fitting. Never used when scoring."""
 

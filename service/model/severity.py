@@ -7,16 +7,19 @@ Severity = Literal["high", "medium", "low"]
 RANK: dict[str, int] = {"high": 0, "medium": 1, "low": 2}
 
 _HIGH = {
+    "gain_not_established",
     "miscalibrated",
     "no_root",
     "not_converged",
     "outside_training_range",
     "poor_overlap",
+    "refit_advised",
     "separation",
     "small_sample",
     "synthetic_data",
     "thin_level",
     "unclear_after_selection",
+    "unknown_value",
     "unsupported_level",
 }
 _LOW = {

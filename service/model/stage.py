@@ -1,5 +1,6 @@
 """One fitted treatment decision."""
 
+from collections.abc import Sequence
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -13,6 +14,7 @@ from service.model.evidence import (
     Selection,
 )
 from service.model.parts import Coefficient, DoseBin, Part, Variable
+from service.model.posterior import Posterior, StandardTerm, TailoringEvidence
 
 
 class Stage(Part):
@@ -33,7 +35,7 @@ class Stage(Part):
     covariance: list[list[float]]
     """Of the blip, arm after arm, for terms taken less their `center`."""
     critical_value: float = Field(gt=0)
-    """The t quantile behind every 95% interval of the blip."""
+    """The t quantile behind the 95% intervals that take the selection as given."""
     interval_note: str
     """What the intervals leave out."""
     variables: list[Variable]
@@ -43,6 +45,12 @@ class Stage(Part):
     selection: Selection | None
     diagnostics: Diagnostics
     bootstrap: Bootstrap | None = None
+    risk_variables: list[str] = []
+    """The covariates that are known to predict the outcome."""
+    posterior: Posterior | None = None
+    """Null in a model from an earlier release."""
+    tailoring_evidence: TailoringEvidence | None = None
+    """Null also where no variable could have been left out of the blip."""
 
     @property
     def blip_terms(self) -> list[Coefficient]:
@@ -77,9 +85,24 @@ class Stage(Part):
             not self.selection or 0 <= self.selection.chosen < len(self.selection.path),
             "the chosen point is not on the path",
         )
+        if self.posterior:
+            self._check_posterior(self.posterior)
         return self
 
-    def _check_terms(self, terms: list[Coefficient], names: list[str], field: str) -> None:
+    def _check_posterior(self, posterior: Posterior) -> None:
+        terms, names = posterior.terms, [term.variable or "" for term in posterior.terms[1:]]
+        self._check_terms(terms, names, "posterior")
+        keys = {(term.variable, term.level, term.curve) for term in terms}
+        _require(
+            len(keys) == len(terms)
+            and all((c.variable, c.level, c.curve) in keys for c in self.blip_terms)
+            and len(posterior.mean) == len(terms) + len(self.blip) * len(posterior.in_blip),
+            "`posterior` does not match `blip`",
+        )
+
+    def _check_terms(
+        self, terms: Sequence[Coefficient | StandardTerm], names: list[str], field: str
+    ) -> None:
         _require(bool(terms) and terms[0].variable is None, f"`{field}` has no intercept first")
         _require({c.variable for c in terms[1:]} == set(names), f"`{field}` has other variables")
         variables = {variable.name: variable for variable in self.variables}
@@ -87,11 +110,11 @@ class Stage(Part):
             variable = variables.get(term.variable or "")
             _require(
                 variable is not None and _encodes(variable, term),
-                f"`variables` does not encode the term {term.term!r}",
+                f"`variables` does not encode a term of {term.variable!r}",
             )
 
 
-def _encodes(variable: Variable, term: Coefficient) -> bool:
+def _encodes(variable: Variable, term: Coefficient | StandardTerm) -> bool:
     if variable.kind != "number":
         return term.level in variable.levels and term.curve is None
     return term.level is None and (term.curve is None or 0 <= term.curve < len(variable.knots) - 2)

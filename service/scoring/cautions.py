@@ -13,9 +13,16 @@ Caution = dict[str, str]
 SMALL_SAMPLE = 100
 
 DOUBTS = frozenset(
-    {"not_converged", "outside_training_range", "thin_level", "unclear_after_selection"}
+    {
+        "not_converged",
+        "outside_training_range",
+        "thin_level",
+        "unclear_after_selection",
+        "unsupported_level",
+    }
 )
 """With one of these, an interval that excludes no effect cannot be taken at its word."""
+AVERAGED_BENEFIT = "This is the average for patients who share the values given."
 INTERVAL_INCLUDES_ZERO = "interval_includes_zero"
 
 
@@ -41,7 +48,12 @@ UNCLEAR_AFTER_SELECTION = caution(
 def of_model(model: Model, stage: Stage) -> list[Caution]:
     """What every patient's clinician should know about the model itself."""
     found = {SYNTHETIC["code"]: SYNTHETIC["message"]} if model.spec.synthetic else {}
-    if stage.tailoring_variables and model.validation and not model.validation.established:
+    tailors = sum(share > 0 for share in stage.diagnostics.recommended_share.values()) > 1
+    if (
+        (stage.tailoring_variables or tailors)
+        and model.validation
+        and not model.validation.established
+    ):
         found["gain_not_established"] = (
             "Validation did not show that this rule does better than giving everyone the same "
             "treatment."
@@ -49,12 +61,17 @@ def of_model(model: Model, stage: Stage) -> list[Caution]:
     if stage.n_used < SMALL_SAMPLE:
         found["small_sample"] = (
             f"The trial had {stage.n_used} patients, too few to find most differences in who "
-            "benefits. This patient's own effect may lie well outside the interval."
+            "benefits. Treat the answer as a hypothesis."
         )
     if stage.convergence.stabilised:
         found["estimate_stabilised"] = (
             "The trial had too little information for an ordinary estimate, so this one was "
             "shrunk towards no effect. Its size and interval are rough."
+        )
+    if not stage.posterior:
+        found["refit_advised"] = (
+            "This model is from an earlier release. Its intervals do not allow for variables that "
+            "selection may have missed, and it gives no benefit. Ask for it to be fitted again."
         )
     if not stage.convergence.converged:
         found["not_converged"] = "The fit did not converge. Do not rely on this recommendation."
@@ -63,7 +80,7 @@ def of_model(model: Model, stage: Stage) -> list[Caution]:
 
 def outside_range(field: NumberField, stage: Stage) -> Caution:
     message = f"{field.name!r} is outside the trial's range of {field.low:g} to {field.high:g}. "
-    if field.name in stage.tailoring_variables:
+    if field.name in stage.tailoring_variables or (stage.posterior and stage.posterior.recommends):
         message += "The recommendation is an extrapolation, which its interval does not allow for."
     else:
         message += "The rule does not use it, but the trial had no such patient."
@@ -79,6 +96,25 @@ def thin_level(field: CategoryField) -> Caution:
         f"effect. The answer is that for {field.variable.levels[0]!r}, and may not apply."
     )
     return caution("thin_level", message)
+
+
+def unsupported_level(name: str) -> Caution:
+    message = (
+        f"In the trial, patients with this value of {name!r} did not get every arm, or all had "
+        "the same outcome. The answer rests on other patients, and may not apply."
+    )
+    return caution("unsupported_level", message)
+
+
+def unknown_values(names: list[str], most_informative: str) -> Caution:
+    message = (
+        f"Without {listed(names)}, the answer is for the average patient with the values given."
+    )
+    which = "It" if len(names) == 1 else f"Of those, {most_informative!r}"
+    tail = (
+        "could change the choice" if len(names) == 1 else "is the most likely to change the choice"
+    )
+    return caution("unknown_value", f"{message} {which} {tail}.")
 
 
 def unknown_field(name: str, known: Iterable[str]) -> Caution:

@@ -1,83 +1,141 @@
 """Scoring many patients at once, a column at a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from service.scoring.arithmetic import LARGEST_BLIP, LARGEST_EXPONENT
-from service.scoring.stage_scorer import StageScorer
+from service.arrays import Array, Index
+from service.scoring.chances import most_informative, probability_best
+from service.scoring.figures import LARGEST_FIGURE, ColumnFigures
+from service.scoring.stage_scorer import Question, StageScorer
 
-Floats = NDArray[np.float64]
 Scores = dict[str, NDArray[Any]]
 
-# Bounds the memory of the terms and of the bootstrap draws.
-_BLOCK_ROWS = 8192
+# Bound the memory of the bootstrap's and the probabilities' draws, and of the quadratic forms.
+_BLOCK_ROWS = 2048
+_BLOCK_NUMBERS = 4_000_000
 
 
 def score_columns(
-    decision: StageScorer, values: Mapping[str, Floats], rows: int, allowed: list[int]
+    scorer: StageScorer,
+    values: Mapping[str, Array],
+    rows: int,
+    allowed: list[int],
+    question: Question | None = None,
+    *,
+    chances: bool = False,
 ) -> Scores:
-    """The figures of `StageScorer.answer`, with arms as their numbers.
+    """The figures of `answer`, with arms as their numbers and patients along the last axis.
 
-    `values` has every tailoring variable. `scored` is false where the result is absurdly large.
+    NaN in `values` is an absent value. `blips` and `expected` have a row for each arm. `scored` is
+    false where the result is absurdly large. `clear` is by the interval alone. `most_informative`
+    is a place in `stage.variables`, or −1. Without a `question`, the spec's `min_benefit` holds.
     """
-    blocks = []
-    for start in range(0, rows, _BLOCK_ROWS):
-        block = {name: column[start : start + _BLOCK_ROWS] for name, column in values.items()}
+    question = (question or scorer.question())._replace(allowed=allowed)
+    scores: Scores = {}
+    for given, members in _alike(scorer, values, rows):
+        view, block = scorer.view(given), {name: values[name][members] for name in given}
         with np.errstate(all="ignore"):
-            blocks.append(_score(decision, block, np.ones(min(_BLOCK_ROWS, rows - start)), allowed))
-    return {key: np.concatenate([block[key] for block in blocks]) for key in blocks[0]}
-
-
-def _score(
-    decision: StageScorer, values: dict[str, Floats], one: Floats, allowed: list[int]
-) -> Scores:
-    arithmetic, critical = decision.arithmetic, decision.stage.critical_value
-    terms = arithmetic.blip_terms.of(values, one)
-    centred = arithmetic.centred(terms)
-    blips = np.array(arithmetic.blips(terms))
-    rows = np.arange(len(one))
-
-    def ranked(arms: list[int]) -> NDArray[np.intp]:
-        return np.array(arms)[np.argsort(decision.sign * blips[arms], axis=0, kind="stable")]
-
-    def contrast(a: NDArray[np.intp], b: NDArray[np.intp]) -> tuple[Floats, Floats, Floats]:
-        """Each row's γ_a − γ_b, its standard error, and the ends of its bootstrap interval."""
-        se, ends = np.empty(len(one)), np.full((2, len(one)), np.nan)
-        pairs = a * len(blips) + b
-        for pair in np.unique(pairs).tolist():
-            among = pairs == pair
-            part, arms = [term[among] for term in centred], divmod(pair, len(blips))
-            se[among] = arithmetic.standard_error(part, *arms)
-            if arithmetic.bootstrapped:
-                ends[:, among] = arithmetic.bootstrap_interval(part, *arms)
-        return blips[a, rows] - blips[b, rows], se, ends
-
-    ranking = ranked(allowed)
-    shown = ranked([arm for arm in allowed if arm] or list(range(1, len(blips))))[0]
-    blip, se, ends = contrast(shown, np.zeros_like(shown))
-    scores = {"recommended": ranking[0], "blip_arm": shown, "blip": blip, "blip_se": se}
-    for suffix, value in (
-        ("", blip),
-        ("_low", blip - critical * se),
-        ("_high", blip + critical * se),
-    ):
-        scores[f"blip{suffix}"], scores[f"effect{suffix}"] = value, _effect(decision, value)
-    if arithmetic.bootstrapped:
-        scores["blip_bootstrap_low"], scores["blip_bootstrap_high"] = ends
-    scores["clear"] = scores["unclear_after_selection"] = np.zeros(len(one), dtype=bool)
-    if len(allowed) > 1:
-        margin, margin_se, ends = contrast(ranking[0], ranking[1])
-        half = critical * margin_se
-        clear = np.abs(margin) > half
-        scores |= {"runner_up": ranking[1], "margin": margin, "clear": clear}
-        scores |= {"margin_low": margin - half, "margin_high": margin + half}
-        scores["unclear_after_selection"] = clear & ((decision.sign * ends).max(axis=0) >= 0)
-    scores["scored"] = np.abs(blips).sum(axis=0) + critical * se < LARGEST_BLIP
+            terms = view.terms(block, np.ones(len(members)))
+            found = _score(
+                scorer, ColumnFigures(view, terms, scorer.family.bounds), question, chances
+            )
+        for key, figure in found.items():
+            if key not in scores:
+                scores[key] = np.empty((*np.shape(figure)[:-1], rows), np.asarray(figure).dtype)
+            scores[key][..., members] = figure
     return scores
 
 
-def _effect(decision: StageScorer, blip: Floats) -> Floats:
-    return blip if decision.link == "identity" else np.exp(np.minimum(blip, LARGEST_EXPONENT))
+def _alike(
+    scorer: StageScorer, values: Mapping[str, Array], rows: int
+) -> Iterator[tuple[frozenset[str], Index]]:
+    """Blocks of patients who have the same variables."""
+    gaps = {name: np.isnan(values[name]) for name in scorer.variables & values.keys()}
+    patchy = [name for name, gap in gaps.items() if gap.any()]
+    whole, groups = frozenset(gaps).difference(patchy), [np.arange(rows)]
+    if patchy:
+        patterns = np.packbits([gaps[name] for name in patchy], axis=0)
+        order = np.lexsort(patterns)
+        groups = np.split(order, np.flatnonzero(np.diff(patterns[:, order]).any(axis=0)) + 1)
+    each = int(scorer.view_size**0.5) * len(scorer.stage.arms)
+    step = min(max(_BLOCK_NUMBERS // each, 1), _BLOCK_ROWS)
+    for group in groups:
+        given = whole.union(compress(patchy, (not gaps[name][group[0]] for name in patchy)))
+        for start in range(0, len(group), step):
+            yield given, group[start : start + step]
+
+
+def _score(
+    scorer: StageScorer, figures: ColumnFigures, question: Question, chances: bool
+) -> Scores:
+    (allowed, burdens, _), sign, view = question, scorer.sign, figures.view
+    blips = np.array(figures.blips)
+    expected = np.array([figures.expected(arm) for arm in range(view.arms)])
+    merits = sign * expected - np.array(burdens)[:, None] if burdens else sign * blips
+
+    def ranked(arms: list[int]) -> Index:
+        return np.array(arms)[np.argsort(-merits[arms], axis=0, kind="stable")]
+
+    ranking = ranked(allowed)
+    best, shown = ranking[0], ranked([arm for arm in allowed if arm] or [*range(1, view.arms)])[0]
+    blip, se, low, high, own_half = figures.contrast(shown, 0)
+    scores = {"recommended": best, "blip_arm": shown, "blip_se": se, "blips": blips}
+    scores |= {"expected": expected if view.predicts else expected * np.nan}
+    scores |= _with_ends("blip", blip, low, high)
+    scores |= _with_ends("effect", *map(figures.effect, (blip, low, high)))
+    if view.basis.draws is not None:
+        ends = _bootstrap(figures, shown, np.zeros_like(shown))
+        scores["blip_bootstrap_low"], scores["blip_bootstrap_high"] = ends
+    if figures.posterior:
+        scores |= {"blip_given_selection_low": blip - own_half}
+        scores |= {"blip_given_selection_high": blip + own_half}
+        estimate, *ends = figures.difference(shown, 0, own_half)
+        scores |= _with_ends("benefit", sign * estimate, *np.sort(sign * np.array(ends), axis=0))
+        if chances:
+            by_arm = np.broadcast_arrays(blip, *probability_best(figures, sign, allowed, burdens))
+            scores["probability_best"] = np.array(by_arm[1:])[best, np.arange(len(best))]
+    scores["clear"] = scores["unclear_after_selection"] = np.zeros(len(best), dtype=bool)
+    if len(allowed) > 1:
+        scores |= _compare(figures, sign, best, ranking[1], burdens)
+    scores["most_informative"] = np.full(len(best), -1)
+    if figures.posterior and (unknowns := scorer.unknowns(view, question)):
+        rival = ranking[1] if len(allowed) > 1 else np.where(best, 0, shown)
+        at = most_informative(figures, unknowns, best, rival, in_outcome=bool(burdens))
+        places = [list(scorer.reader.fields).index(name) for name in unknowns]
+        scores["most_informative"] = np.array(places)[at]
+    scores["scored"] = figures.size < LARGEST_FIGURE
+    return scores
+
+
+def _compare(
+    figures: ColumnFigures, sign: int, best: Index, second: Index, burdens: list[float] | None
+) -> Scores:
+    margin, _, low, high, own_half = figures.contrast(best, second)
+    scores = {"runner_up": second, "clear": (low > 0) | (high < 0)}
+    scores |= _with_ends("margin", margin, low, high)
+    burden = np.zeros(len(best))
+    if burdens:
+        burden = np.array(burdens)[best] - np.array(burdens)[second]
+        estimate, *ends = figures.difference(best, second, own_half)
+        net = np.sort(sign * np.array(ends), axis=0) - burden
+        scores |= _with_ends("net_benefit", sign * estimate - burden, *net) | {"clear": net[0] > 0}
+    if figures.view.basis.draws is not None:
+        doubtful = (sign * _bootstrap(figures, best, second)).min(axis=0) <= 0
+        scores["unclear_after_selection"] = scores["clear"] & (burden >= 0) & doubtful
+    return scores
+
+
+def _with_ends(name: str, estimate: Array, low: Array, high: Array) -> Scores:
+    return {name: estimate, f"{name}_low": low, f"{name}_high": high}
+
+
+def _bootstrap(figures: ColumnFigures, a: Index, b: Index) -> Any:
+    ends, pairs = np.empty((2, len(a))), a * figures.view.arms + b
+    for pair in np.unique(pairs).tolist():
+        among = pairs == pair
+        ends[:, among] = figures.bootstrap_interval(*divmod(pair, figures.view.arms), among)
+    return ends

@@ -33,6 +33,8 @@ def _stage_schema(model: Model, index: int) -> Schema:
         "properties": {variable.name: _property(variable) for variable in stage.variables},
         "required": list(stage.tailoring_variables),
         "x-arms": list(stage.arms),
+        "x-outcome": {"is_risk": model.spec.outcome_family.is_risk, "mean": model.spec.mean_words},
+        "x-risk-variables": list(stage.risk_variables),
         "x-baseline-variables": list(stage.baseline_variables),
     }
     return schema | ({"x-stage": index + 1} if isinstance(model, MultiStageModel) else {})

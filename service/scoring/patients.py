@@ -1,6 +1,7 @@
 """Checking a whole patient, by name, against one stage of a model."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -27,11 +28,12 @@ class PatientReader:
             for name, field in self.fields.items()
             if isinstance(field, NumberField)
         }
-        self.thin = {
-            field.name: (field.thin, cautions.thin_level(field))
-            for field in self.required
-            if isinstance(field, CategoryField) and field.thin
+        self.doubtful = {
+            name: found
+            for name, field in self.fields.items()
+            if (found := _doubtful_values(field, required=field in self.required))
         }
+        """For a variable, the warning that each of some encoded values brings."""
         self._order = {name: index for index, name in enumerate(self.fields)}
         # Covariates of other stages, and those the fit dropped, are known but not read.
         known = [*(name for s in model.spec.decisions for name in s.predictors), *self.fields]
@@ -40,7 +42,9 @@ class PatientReader:
         # A client sends the same stray field every time, and finding the closest name is slow.
         self._unknown = lru_cache(256)(lambda key: cautions.unknown_field(key, self._exact))
 
-    def read(self, patient: Mapping[str, Any]) -> tuple[dict[str, float], list[Caution]]:
+    def read(
+        self, patient: Mapping[str, Any], *, allow_missing: bool = False
+    ) -> tuple[dict[str, float], list[Caution]]:
         """The values that are present, encoded, and what to warn of."""
         if not isinstance(patient, dict | Mapping):
             patient = _from_series(patient)
@@ -60,12 +64,11 @@ class PatientReader:
             if value is None:
                 continue
             values[name] = value
-            if bounds := self.ranges.get(name):
-                if not bounds[0] <= value <= bounds[1]:
-                    warnings.append(bounds[2])
-            elif (thin := self.thin.get(name)) and value in thin[0]:
-                warnings.append(thin[1])
-        for field in self.required:
+            if (bounds := self.ranges.get(name)) and not bounds[0] <= value <= bounds[1]:
+                warnings.append(bounds[2])
+            elif name in self.doubtful:
+                warnings += self.doubtful[name].get(value, ())
+        for field in () if allow_missing else self.required:
             if field.name not in values and all(f.field != field.name for f in faults):
                 faults.append(field.absent())
         if faults:
@@ -90,6 +93,17 @@ class PatientReader:
         return renamed
 
 
+def _doubtful_values(field: Field, *, required: bool) -> dict[float, list[Caution]]:
+    variable, found = field.variable, defaultdict[float, list[Caution]](list)
+    if required and isinstance(field, CategoryField):
+        for index in field.thin:
+            found[index].append(cautions.thin_level(field))
+    for index, level in enumerate(variable.levels or ["0", "1"]):
+        if level in variable.unsupported_levels:
+            found[index].append(cautions.unsupported_level(field.name))
+    return dict(found)
+
+
 def _from_series(patient: Any) -> dict[str, Any]:
     """A row of a pandas data frame, whose gaps are NaN."""
     if getattr(patient, "ndim", None) != 1 or not hasattr(patient, "to_dict"):
@@ -104,8 +118,10 @@ def refusal(faults: Sequence[Fault], hints: Sequence[str] = ()) -> InputError:
     return InputError(faults[0].code, detail, [Place(f.field, f.message) for f in faults])
 
 
-def too_extreme(fields: Sequence[Field], values: Mapping[str, float]) -> Fault:
+def too_extreme(names: Collection[str], values: Mapping[str, float]) -> Fault:
     """Blames the largest number, for a result that is beyond floating point."""
-    name = max((f.name for f in fields), key=lambda n: abs(values[n]), default="patient")
+    name = max(
+        (name for name in values if name in names), key=lambda n: abs(values[n]), default="patient"
+    )
     message = f"{name!r} is too far outside the trial's range to score. Check its value and units."
     return Fault("value_too_extreme", name, message)

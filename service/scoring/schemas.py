@@ -29,6 +29,19 @@ class Contribution(Part):
     value: bool | float | str
     contribution: float
     """Coefficient times value, summed over the variable's terms."""
+    from_average: float | None = None
+    """The same, measured from the trial's mean value and not from zero."""
+
+
+class Benefit(Estimate):
+    """`blip_arm` against the control in the outcome's units, positive when that arm is better."""
+
+    measure: str
+    averaged_over: list[str]
+    """The covariates that the patient lacks. The benefit is the average over them."""
+    note: str | None
+    number_needed_to_treat: float | None = None
+    """Present for a risk, and null unless the benefit is positive."""
 
 
 class ArmResult(Part):
@@ -41,7 +54,10 @@ class ArmResult(Part):
     rank: int | None
     """From 1 among the allowed arms; null for the others."""
     expected: float | None = None
-    """The predicted outcome. Present when the patient has every baseline covariate."""
+    """The predicted outcome. A model from an earlier release needs every baseline covariate."""
+    expected_ci: Interval | None = None
+    probability_best: float | None = None
+    """Among the allowed arms, and net of `min_benefit`."""
     dose: DoseBin | None = None
 
 
@@ -49,7 +65,7 @@ class Recommendation(Part):
     model: ModelRef
     recommended: str
     clear: bool
-    """Whether the interval for `margin` excludes zero, and no warning casts doubt on it."""
+    """Whether the interval for `net_benefit`, or else `margin`, excludes zero beyond doubt."""
     unclear_because: list[str] = []
     """Empty if clear; else `interval_includes_zero`, or the codes of the warnings in question."""
     blip_arm: str
@@ -58,10 +74,21 @@ class Recommendation(Part):
     """`blip_arm` against the control, on `scale`. Its sign does not depend on `better`."""
     blip_se: float
     blip_ci: Interval
+    """Allows for variables that selection may have missed. It need not be centred on `blip`."""
+    blip_ci_given_selection: Interval | None = None
+    """Takes the selected variables as the right ones, and is too narrow where they are not."""
     blip_ci_bootstrap: Interval | None = None
     """Allows for selection. Present when the model was bootstrapped."""
     scale: str
     effect: Effect
+    benefit: Benefit | None = None
+    """Absent, as are the other newer figures, for a model from an earlier release."""
+    min_benefit: dict[str, float] | None = None
+    """As applied to each arm after the control. Present when any is above zero."""
+    net_benefit: Estimate | None = None
+    """With `min_benefit`: the recommended arm's lead over the runner-up, less its extra burden."""
+    most_informative: str | None = None
+    """Of the unknown values that the choice depends on, the one most likely to change it."""
     runner_up: str | None
     margin: Margin | None
     ranking: list[str]

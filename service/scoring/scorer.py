@@ -6,7 +6,9 @@ from typing import Any
 from service.errors import InputError
 from service.labels import Scalar
 from service.model import Model, MultiStageModel
-from service.scoring.stage_scorer import Answer, StageScorer
+from service.scoring.answer import Answer, answer
+from service.scoring.stage_scorer import StageScorer
+from service.spec.benefit import MinBenefit
 
 
 class Scorer:
@@ -25,10 +27,14 @@ class Scorer:
         *,
         stage: int | None = None,
         allowed_arms: Sequence[Scalar] | None = None,
+        min_benefit: MinBenefit | None = None,
+        allow_missing: bool = False,
     ) -> Answer:
         """A `Recommendation`, as plain values ready for JSON."""
         decision = self.decision(stage)
-        return decision.answer(patient, decision.allowed(allowed_arms))
+        return answer(
+            decision, patient, decision.question(allowed_arms, min_benefit, allow_missing)
+        )
 
     def recommend_many(
         self,
@@ -36,14 +42,16 @@ class Scorer:
         *,
         stage: int | None = None,
         allowed_arms: Sequence[Scalar] | None = None,
+        min_benefit: MinBenefit | None = None,
+        allow_missing: bool = False,
     ) -> list[Answer]:
         """In order: a `Recommendation` for each patient, or a `FailedRow`."""
         decision = self.decision(stage)
-        allowed = decision.allowed(allowed_arms)
+        question = decision.question(allowed_arms, min_benefit, allow_missing)
         results = []
         for row, patient in enumerate(patients, 1):
             try:
-                results.append(decision.answer(patient, allowed))
+                results.append(answer(decision, patient, question))
             except InputError as error:
                 places = [
                     {"field": p.field, "row": row, "message": p.message} for p in error.places
@@ -59,9 +67,17 @@ def recommend(
     *,
     stage: int | None = None,
     allowed_arms: Sequence[Scalar] | None = None,
+    min_benefit: MinBenefit | None = None,
+    allow_missing: bool = False,
 ) -> Answer:
     """One recommendation. For many, keep a `Scorer`."""
-    return Scorer(model).recommend(patient, stage=stage, allowed_arms=allowed_arms)
+    return Scorer(model).recommend(
+        patient,
+        stage=stage,
+        allowed_arms=allowed_arms,
+        min_benefit=min_benefit,
+        allow_missing=allow_missing,
+    )
 
 
 def stage_index(model: Model, stage: int | None) -> int:

@@ -60,6 +60,10 @@ class Units:
     def selectable(self) -> list[int]:
         return [at for at, unit in enumerate(self.members) if not unit.kept]
 
+    @cached_property
+    def blip_candidates(self) -> int:
+        return sum(self.members[at].in_blip for at in self.selectable)
+
     @property
     def everything(self) -> Support:
         return frozenset(range(len(self.members)))

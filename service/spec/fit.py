@@ -7,11 +7,12 @@ from pydantic import Field, model_validator
 from service.families.links import LINKS, Link, LinkName
 from service.labels import label_key
 from service.spec.base import NAME_PATTERN, ColumnName, Label, Probability, outside, refuse
+from service.spec.benefit import MinBenefit
 from service.spec.outcome import OutcomeSpec
 from service.spec.reading import RowOptions
 from service.spec.stages import PropensitySpec, StageSpec
 
-MethodName = Literal["pdr", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
+MethodName = Literal["pdr", "averaged", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
 PenaltyName = Literal["adaptive-lasso", "lasso", "scad"]
 
 
@@ -54,6 +55,8 @@ class Spec(OutcomeSpec, RowOptions):
     """Cut a numeric treatment into this many bins, a bin for zero included."""
     stages: Annotated[list[StageSpec], Field(min_length=1, max_length=6)] | None = None
     """Several decisions, first stage first, in place of `treatment` and `covariates`."""
+    min_benefit: MinBenefit | None = None
+    """The gain over the control, in the outcome's units, that an arm must offer to be chosen."""
     synthetic: bool = False
     """Marks the data as made up, so that the model and its recommendations say so."""
     seed: int = Field(0, ge=0, lt=2**32)

@@ -5,6 +5,7 @@
 Run it once when `FORMAT_VERSION` rises. The files of a released format are never made again.
 """
 
+import io
 import json
 import sqlite3
 import tempfile
@@ -39,7 +40,7 @@ def fill(store):
     store.models.retire("stress:2", "analyst")
     data = example_path("small").read_bytes()
     waiting = Submission("waiting", "analyst", None, "", json.dumps(EXAMPLE_SPEC), len(data))
-    JobQueue(store, 1).submit(waiting, [data])
+    JobQueue(store, 1).submit(waiting, io.BytesIO(data))
     return model, store.keys.create("analyst", "analyst", "analyst")
 
 

@@ -63,7 +63,7 @@ def stage_fits(data, family="count", **changes):
 def posed(data, family="count", **changes):
     """The problem that a method is given, with its equation on all terms."""
     fit, n = stage_fits(data, family, **changes)[0], len(data)
-    nothing_later = Future(fit.patients.y, np.empty((0, n)), np.empty((0, n)))
+    nothing_later = Future.last(fit.patients.y, n)
     return pose(fit.patients, fit.nuisances, nothing_later)
 
 

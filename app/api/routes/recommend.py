@@ -53,7 +53,13 @@ async def recommend(request: Request) -> Response:
     context = context_of(request)
     body = await read_json(request, RecommendBody)
     scorer = (await context.catalog.load(body.model)).scorer
-    answer = scorer.recommend(body.patient, stage=body.stage, allowed_arms=body.allowed_arms)
+    answer = scorer.recommend(
+        body.patient,
+        stage=body.stage,
+        allowed_arms=body.allowed_arms,
+        min_benefit=body.min_benefit,
+        allow_missing=body.allow_missing,
+    )
     answer["id"] = new_id()
     made = [(answer["id"], answer["recommended"])]
     log_recommendations(caller_of(request), scorer.model, body.stage, made)

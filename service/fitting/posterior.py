@@ -1,0 +1,87 @@
+"""Write down what a stage knows of every covariate, and what that says of tailoring."""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from service.arrays import square
+from service.estimators.stage import StageFit
+from service.model.posterior import Factored, Posterior, StandardTerm, TailoringEvidence, Verdict
+from service.wording import listed, rounded
+
+# A probability that most readers would act on: 19 to 1.
+_CONVINCING = 0.95
+# A slope of this many log odds, or their like, for one standard deviation is moderate.
+_MODERATE = 0.3
+# A gain is worth a refit from this share of what the rule gains over tossing a coin.
+_WORTHWHILE = 0.05
+
+
+def stored_posterior(fit: StageFit) -> Posterior:
+    design, result = fit.patients.design, fit.result
+    mean, covariance, critical_value = fit.blip_belief
+    # Coefficients of the design's columns become those of the standardised terms.
+    blips = [square(design.mixing, design.blip).T] * (len(fit.arms) - 1)
+    conversion, unmixing = block_diag(design.mixing.T, *blips), np.linalg.inv(design.mixing)
+    joint = fit.outcome_model.joint_covariance(covariance)
+    terms = zip(design.terms, design.center[1:].tolist(), design.scale[1:].tolist(), strict=True)
+    return Posterior(
+        terms=[StandardTerm(), *(StandardTerm(**vars(t), center=c, scale=s) for t, c, s in terms)],
+        in_blip=design.blip.tolist(),
+        correlation=Factored.of(unmixing @ design.moments @ unmixing.T),
+        mean=(conversion @ np.concatenate([fit.outcome_model.at(mean), mean])).tolist(),
+        covariance=Factored.of(conversion @ joint @ conversion.T),
+        critical_value=critical_value,
+        baseline=(design.mixing.T @ fit.baseline).tolist(),
+        recommends=result.uses_every_value,
+    )
+
+
+def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
+    if not (posterior := fit.result.posterior):
+        return None
+    probability, gain, advice = posterior.probability_varies, None, None
+    chance = "over 99%" if probability > 0.99 else f"{max(probability, 0.01):.0%}"
+    odds = f"from even odds, the probability that it varies is {chance}"
+    verdict: Verdict
+    if probability >= _CONVINCING:
+        likely = [name for name, share in posterior.inclusion.items() if share > 0.5]
+        cause = (
+            f"It probably varies with {listed(likely)}." if likely else "No variable stands out."
+        )
+        verdict, summary = "varies", f"The effect differs between patients: {odds}. {cause}"
+    elif posterior.detectable > _MODERATE or probability > 0.5:
+        verdict = "too_small"
+        summary = (
+            f"The trial is too small to tell whether the effect differs between patients: {odds}."
+        )
+    else:
+        verdict = "little_variation"
+        summary = (
+            f"The effect differs little between patients: {odds}, and the trial was large enough "
+            "to show a moderate difference along any one variable."
+        )
+    if not fit.result.uses_every_value:
+        gain, over_coin = _averaged_gain(fit)
+        if gain > _WORTHWHILE * over_coin > 0:
+            advice = (
+                f"The method `averaged` is expected to do better than this rule, by "
+                f"{rounded(gain, 2)} in mean outcome. It also uses weak evidence."
+            )
+    return TailoringEvidence(
+        probability_varies=probability,
+        variables=dict(sorted(posterior.inclusion.items(), key=lambda pair: -pair[1])),
+        verdict=verdict,
+        summary=summary,
+        averaged_gain=gain,
+        advice=advice,
+    )
+
+
+def _averaged_gain(fit: StageFit) -> tuple[float, float]:
+    """By the posterior mean, what its own rule gains over the fitted one, and over a coin."""
+    matrix, mean = fit.patients.matrix, fit.blip_belief[0]
+    eta = matrix.coefficients(np.concatenate([fit.outcome_model.at(mean), mean])) @ matrix.x
+    merits = fit.spec.sign * fit.within_bounds(eta) - np.array(fit.burdens)[:, None]
+    best, weight = merits.max(axis=0), fit.patients.sampling_weight / matrix.n
+    chosen = merits[fit.best, np.arange(matrix.n)]
+    return float(weight @ (best - chosen)), float(weight @ (best - merits.mean(axis=0)))

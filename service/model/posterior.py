@@ -1,0 +1,92 @@
+"""What a stage knows of every covariate, selected or not. It holds moments, and no patient."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from service.arrays import Array
+from service.model.parts import Part
+
+# A larger matrix keeps only this many leading directions, so a model stays a few megabytes.
+_MOST_FACTORS = 128
+
+Verdict = Literal["varies", "too_small", "little_variation"]
+
+
+class Factored(Part):
+    """A covariance matrix, as F'F + diag(`remainder`), which cannot give a negative variance."""
+
+    factors: list[list[float]]
+    remainder: list[float]
+
+    @classmethod
+    def of(cls, matrix: Array) -> Self:
+        values, vectors = np.linalg.eigh(matrix)
+        factors = (vectors * np.sqrt(np.maximum(values, 0))).T[-_MOST_FACTORS:]
+        remainder = np.maximum(np.diag(matrix) - (factors**2).sum(axis=0), 0)
+        return cls(factors=factors.tolist(), remainder=remainder.tolist())
+
+    def matrix(self) -> Array:
+        factors = np.array(self.factors).reshape(-1, len(self.remainder))
+        return factors.T @ factors + np.diag(self.remainder)
+
+    def has_size(self, size: int) -> bool:
+        rows = [self.remainder, *self.factors]
+        return all(len(row) == size for row in rows) and min(self.remainder) >= 0
+
+
+class StandardTerm(Part):
+    """A term as in `Coefficient`, less its training mean and over its standard deviation."""
+
+    variable: str | None = None
+    level: str | None = None
+    curve: int | None = None
+    center: float = 0.0
+    scale: float = Field(1.0, gt=0)
+
+
+class Posterior(Part):
+    """The baseline and the blips as one normal distribution, which allows for selection."""
+
+    terms: list[StandardTerm] = Field(min_length=1)
+    """The constant first."""
+    in_blip: list[int] = Field(min_length=1)
+    """The places in `terms` of those that each blip has."""
+    correlation: Factored
+    """Of the terms over the trial's patients. It stands in for values that a patient lacks."""
+    mean: list[float]
+    """The baseline on `terms`, then each arm's blip on `in_blip`."""
+    covariance: Factored
+    critical_value: float = Field(gt=0)
+    baseline: list[float]
+    """The baseline on `terms` that predicts best beside the rule's own blip."""
+    recommends: bool
+    """Whether the rule is this `mean`, so that it uses every value that a patient has."""
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        size = len(self.terms)
+        if not (
+            self.in_blip == sorted({0, *self.in_blip} & set(range(size)))
+            and len(self.baseline) == size <= len(self.mean)
+            and self.correlation.has_size(size)
+            and self.covariance.has_size(len(self.mean))
+        ):
+            raise ValueError("The model is inconsistent: the parts of `posterior` differ in size.")
+        return self
+
+
+class TailoringEvidence(Part):
+    """What the trial says of whether the effect varies between patients."""
+
+    probability_varies: float = Field(ge=0, le=1)
+    """From even odds before the trial."""
+    variables: dict[str, float]
+    """For each candidate, the probability that the effect varies with it."""
+    verdict: Verdict
+    summary: str
+    averaged_gain: float | None = None
+    """How much better the mean outcome is expected to be under the method `averaged`."""
+    advice: str | None = None
+    """Present when that gain is worth a refit."""

@@ -1,0 +1,78 @@
+"""The probability that each arm is the best, and the unknown value that could most change that."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from service.arrays import Array
+from service.scoring.figures import Figures, Number
+
+# Fixed normal draws, in opposite pairs. A probability from them is right to about 0.01.
+_PAIRS = 512
+_Z = NormalDist().inv_cdf(0.975)
+_erfc = np.frompyfunc(math.erfc, 1, 1)
+
+
+def probability_best(
+    figures: Figures, sign: int, allowed: Sequence[int], burdens: Sequence[float] | None
+) -> list[Number]:
+    """For each arm, among the allowed ones, under the posterior. With `burdens`, net of them."""
+    assert figures.posterior
+    view, z = figures.view, figures.z
+    arms, widening = view.arms, figures.posterior.critical_value / _Z
+    chances: list[Number] = [0.0] * arms
+    if len(allowed) == 1:
+        chances[allowed[0]] = 1.0
+    elif len(allowed) == 2 and not burdens:
+        centre, variance = figures.belief(allowed[1], allowed[0])
+        score = -sign * centre / (widening * (2 * variance) ** 0.5 + 1e-300)
+        second = (math.erfc(score) if z.ndim == 1 else _erfc(score).astype(float)) / 2
+        chances[allowed[0]], chances[allowed[1]] = 1 - second, second
+    else:
+        among, columns = np.array(allowed), z.reshape(len(z), -1)
+        forms = view.quadratic[arms * arms :][(among[:, None] * arms + among).ravel()]
+        covariance = ((forms @ columns) * columns).sum(axis=1).T.reshape(-1, len(among), len(among))
+        values, vectors = np.linalg.eigh(np.nan_to_num(covariance))
+        root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT
+        noise = widening * root @ _draws(len(among))
+        if burdens:
+            predictors = (view.linear[arms + among] @ columns).T[..., None]
+            means = view.link.mean(predictors + view.damping[among, None] * noise)
+            merits = sign * np.clip(means, *figures.bounds) - np.array(burdens)[among, None]
+        else:
+            merits = sign * ((view.linear[2 * arms + among] @ columns).T[..., None] + noise)
+        winners = merits.argmax(axis=1)
+        for place, arm in enumerate(allowed):
+            share = (winners == place).mean(axis=1)
+            chances[arm] = float(share[0]) if z.ndim == 1 else share
+    return chances
+
+
+def most_informative(
+    figures: Figures, names: Sequence[str], a: Number, b: Number, *, in_outcome: bool
+) -> Any:
+    """The place in `names` of the unknown whose value would move the lead of a over b the most.
+
+    The lead is the same whichever is learned, so that one is the likeliest to reverse it.
+    """
+    on_a, on_b = (
+        figures.link.slope(np.asarray(figures.expected(arm))) if in_outcome else 1.0
+        for arm in (a, b)
+    )
+    revealed = (figures.view.unknowns[name] for name in names)
+    moves = [on_a**2 * v[a, a] + on_b**2 * v[b, b] - 2 * on_a * on_b * v[a, b] for v in revealed]
+    return np.argmax(moves, axis=0)
+
+
+@cache
+def _draws(dimensions: int) -> Array:
+    """A Latin hypercube, with its small chance correlations taken out (dimensions, draws)."""
+    normal, random = NormalDist(), np.random.default_rng(0)
+    levels = [normal.inv_cdf((at + 0.5) / _PAIRS) for at in range(_PAIRS)]
+    half = np.array([random.permutation(levels) for _ in range(dimensions)])
+    half = np.linalg.solve(np.linalg.cholesky(half @ half.T / _PAIRS), half)
+    return np.hstack([half, -half])

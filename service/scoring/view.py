@@ -1,0 +1,133 @@
+"""A stage as it looks for the patients who have one set of variables.
+
+An answer is about all the patients who share the values given. Each absent term is replaced by its
+linear prediction from the given ones, which for a linear blip gives those patients' average blip.
+"""
+
+import math
+from collections.abc import Collection, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from service.arrays import Array
+from service.families.links import Link
+from service.model.splines import Values, curve
+from service.scoring.basis import Basis
+
+
+class View:
+    """Every figure is linear or quadratic in z, the given terms less their centres."""
+
+    def __init__(self, basis: Basis, link: Link, given: Collection[str]) -> None:
+        self.basis, self.link, terms = basis, link, basis.terms
+        self.arms = len(basis.rule)
+        seen = [0, *(at for at, term in enumerate(terms) if term.variable in given)]
+        self._unseen = [at for at, t in enumerate(terms) if at and t.variable not in given]
+        self.absent = list(dict.fromkeys(terms[at].variable or "" for at in self._unseen))
+        variables = {variable.name: variable for variable in basis.stage.variables}
+        self._terms = []
+        for term in (terms[at] for at in seen[1:]):
+            variable = variables[term.variable or ""]
+            level = None if term.level is None else variable.levels.index(term.level)
+            self._terms.append((variable.name, level, term.curve, variable.knots))
+        self.centres = basis.centres[seen]
+
+        fill, self._spread = self._predict_unseen(seen)
+        raw = fill.copy()
+        raw[:, 0] += basis.centres - fill @ self.centres
+        rule = basis.rule @ raw
+        self.intercepts: list[float] = rule[:, 0].tolist()
+        self.slopes: dict[str, list[tuple[int, list[float]]]] = {}
+        """For each variable that the blips use: its places in z, and there each arm's slope."""
+        for at, (name, *_) in enumerate(self._terms, start=1):
+            if rule[:, at].any() or name in basis.stage.tailoring_variables:
+                self.slopes.setdefault(name, []).append((at, rule[:, at].tolist()))
+        self.shown = fill[basis.shown]
+        """Takes z to the terms of `stage.blip`, less their centres."""
+
+        self._rule_predictors = basis.baseline + basis.rule
+        self._rule_predictors[:, 0] += basis.rule @ basis.centres
+        covariances = [self.shown.T @ basis.own @ self.shown]
+        lines = [self._averaged(self._rule_predictors, fill)[0]]
+        self.damping = np.ones(self.arms)
+        if basis.posterior:
+            covariances.append(fill.T @ basis.covariance @ fill)
+            covariances[0] = covariances[basis.posterior.recommends]
+            averaged, self.damping = self._averaged(basis.predictors, fill)
+            lines += [averaged, basis.predictors @ fill]
+        self.quadratic = np.array(covariances).reshape(-1, len(seen), len(seen))
+        """Cov(γ_a, γ_b) given the selection, then the posterior's Cov(η_a, η_b), row after row."""
+        self.linear = np.vstack(lines)
+        """g(expected outcome) for each arm by the rule, then by the posterior; then its η."""
+        needed = basis.stage.baseline_variables
+        self.predicts = bool(basis.posterior) or not set(needed) & set(self.absent)
+        """Whether expected outcomes can be given."""
+
+    def terms(self, values: Mapping[str, Values], one: Values) -> list[Values]:
+        """The given terms as they are. A category's value is the index of its level."""
+        terms = [one]
+        for name, level, index, knots in self._terms:
+            value = values[name]
+            if level is not None:
+                value = one * (value == level)
+            elif index is not None:
+                value = curve(value, knots, index)
+            terms.append(value)
+        return terms
+
+    def blips(self, terms: list[Values]) -> list[Values]:
+        """γ_k = ψ_k'x for each arm."""
+        blips = [intercept * terms[0] for intercept in self.intercepts]
+        for slopes in self.slopes.values():
+            for at, by_arm in slopes:
+                for arm in range(1, self.arms):
+                    blips[arm] = blips[arm] + by_arm[arm] * terms[at]
+        return blips
+
+    @cached_property
+    def unknowns(self) -> dict[str, Array]:
+        """For each absent variable, the covariance of the arms' η that learning it would reveal."""
+        pulls, found = self._rule_predictors[:, self._unseen] @ self._spread, {}
+        names = np.array([self.basis.terms[at].variable for at in self._unseen])
+        for name in self.absent:
+            own = np.flatnonzero(names == name)
+            inverse = np.linalg.pinv(self._spread[np.ix_(own, own)], hermitian=True)
+            found[name] = pulls[:, own] @ inverse @ pulls[:, own].T
+        return found
+
+    def _predict_unseen(self, seen: list[int]) -> tuple[Array, Array]:
+        """The matrix that takes z to all terms, and the covariance that it leaves unexplained.
+
+        With R the terms' correlation, the slopes are R_us R_ss⁻¹ and the rest is
+        R_uu − R_us R_ss⁻¹ R_su.
+        """
+        basis, unseen = self.basis, self._unseen
+        fill = np.zeros((len(basis.terms), len(seen)))
+        fill[seen, range(len(seen))] = 1
+        if not basis.posterior or not unseen:
+            return fill, np.zeros((len(unseen), len(unseen)))
+        known, across = (
+            basis.correlation[np.ix_(seen, seen)],
+            basis.correlation[np.ix_(seen, unseen)],
+        )
+        # The small ridge serves a trial with more terms than patients.
+        slopes = np.linalg.solve(known + 1e-8 * np.eye(len(seen)), across).T
+        scales = basis.scales[unseen]
+        fill[unseen] = slopes * np.outer(scales, 1 / basis.scales[seen])
+        left = basis.correlation[np.ix_(unseen, unseen)] - slopes @ across
+        return fill, left * np.outer(scales, scales)
+
+    def _averaged(self, predictors: Array, fill: Array) -> tuple[Array, Array]:
+        """g(mean outcome over the absent terms) for each arm, and the factor that this puts on η.
+
+        Those terms add to η a roughly normal part of variance v. The mean of exp(η) is then
+        exp(η + v/2), and that of expit(η) is close to expit(η / √(1 + πv/8)) (MacKay, 1992).
+        """
+        unseen, lines = predictors[:, self._unseen], predictors @ fill
+        variance, damping = (unseen @ self._spread * unseen).sum(axis=1), np.ones(self.arms)
+        if self.link.multiplicative:
+            lines[:, 0] += variance / 2
+        elif self.link.unit_free:
+            damping = 1 / np.sqrt(1 + math.pi * np.maximum(variance, 0) / 8)
+        return lines * damping[:, None], damping
