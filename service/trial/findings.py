@@ -1,10 +1,11 @@
 """Something noticed in a file, with the changes to a spec that would settle it."""
 
 import json
-from typing import Any
+from typing import Any, Self
 
 from service.model import Notice
 from service.model.parts import Part
+from service.model.severity import Severity
 
 
 class Remedy(Part):
@@ -19,8 +20,19 @@ class Remedy(Part):
 
 
 class Finding(Notice):
+    summary: str
+    """What was noticed, without the advice on the spec that `message` adds."""
     remedies: list[Remedy] = []
     """Alternatives, the likeliest first."""
+
+    @classmethod
+    def of(
+        cls, summary: str, advice: str, *remedies: Remedy, code: str, severity: Severity = "medium"
+    ) -> Self:
+        message = f"{summary} {advice}"
+        return cls(
+            code=code, message=message, severity=severity, summary=summary, remedies=list(remedies)
+        )
 
     @property
     def notice(self) -> Notice:

@@ -30,22 +30,19 @@ def false_gaps(table: Table, column: Column) -> Finding | None:
     blank = table.cells(name, field=name).blank() & gaps
     if blank.any() and (found := _blank_meaning(column, float(blank.mean()))):
         sign, meaning = found
-        remedy = Remedy(
-            label=f"A blank means {meaning}", spec={"blank_means": {name: as_given(meaning)}}
-        )
-        message = (
-            f"{name!r} {sign}. If a blank means {meaning}, set `blank_means`: add {remedy.fields}."
-        )
-        return Finding(code="may_not_be_missing", message=message, remedies=[remedy])
+        fields = {"blank_means": {name: as_given(meaning)}}
+        remedy = Remedy(label=f"A blank in {name} means {meaning}", spec=fields)
+        advice = f"If a blank means {meaning}, set `blank_means`: add {remedy.fields}."
+        return Finding.of(f"{name!r} {sign}.", advice, remedy, code="may_not_be_missing")
     if isinstance(column, CategoryColumn) and (word := gap_word(table, column)):
         codes = word == "NA" and sum(map(bool, map(_ABBREVIATION.fullmatch, column.levels))) > 1
         if codes or (word == "NA" and _PLACE.search(name)) or (gaps & ~blank).mean() > _COMMON:
-            remedy = Remedy(label=f"{word} is a category", spec={"not_missing": {name: [word]}})
-            message = (
-                f"{word!r} in {name!r} is read as missing, but looks like one of its categories. "
-                f"If it is one, set `not_missing`: add {remedy.fields}."
+            remedy = Remedy(
+                label=f"{word} is a category of {name}", spec={"not_missing": {name: [word]}}
             )
-            return Finding(code="may_not_be_missing", message=message, remedies=[remedy])
+            seen = f"{word!r} in {name!r} is read as missing, but looks like one of its categories."
+            advice = f"If it is one, set `not_missing`: add {remedy.fields}."
+            return Finding.of(seen, advice, remedy, code="may_not_be_missing")
     return None
 
 

@@ -31,7 +31,10 @@ def survey(table: Table, options: RowOptions) -> tuple[Table, list[Finding]]:
         found = [repeats_finding(table, repeats, Roles())]
     else:
         found = [*_collapsed(table, options), *_in_columns(table, options)]
-    return table, [*found, *(Finding(**dict(notice)) for notice in table.notices)]
+    return table, [
+        *found,
+        *(Finding(**dict(notice), summary=notice.message) for notice in table.notices),
+    ]
 
 
 def _collapsed(table: Table, options: RowOptions) -> Iterator[Finding]:

@@ -64,9 +64,9 @@ def _turns(mean: Array, variance: Array) -> bool:
 
 
 def _finding(name: str, sign: str) -> Finding:
-    remedy = Remedy(label="Treat as categories", spec={"categorical": [name]})
-    message = (
-        f"{name!r} holds a few whole numbers and {sign}, but is fitted as a straight line. If the "
-        "numbers are codes, list it in `categorical`."
+    return Finding.of(
+        f"{name!r} holds a few whole numbers and {sign}, but is fitted as a straight line.",
+        "If the numbers are codes, list it in `categorical`.",
+        Remedy(label=f"Treat {name} as categories", spec={"categorical": [name]}),
+        code="may_be_codes",
     )
-    return Finding(code="may_be_codes", message=message, remedies=[remedy])

@@ -30,14 +30,14 @@ def collapsed_finding(
                 return None
         if repeated_rows(kinds):
             return None
-    remedy = Remedy(label=f"Each row stands for {name} patients", spec={"frequency": name})
-    message = (
+    return Finding.of(
         f"{name!r} looks like a count of patients: {table.n_rows:,} rows that stand for "
-        f"{counts.sum():,.0f}. Each row is taken for one patient, so the intervals are too wide "
-        "and tailoring is missed. If it is a count, give it as `frequency`"
+        f"{counts.sum():,.0f}. Each row is taken for one patient, so tailoring is missed.",
+        f"If it is a count, give it as `frequency`{' and not as `weights`' if weights else ''}.",
+        Remedy(label=f"{name} counts the patients in each row", spec={"frequency": name}),
+        code="may_be_frequency",
+        severity="high",
     )
-    message += ", not `weights`." if weights else "."
-    return Finding(code="may_be_frequency", message=message, severity="high", remedies=[remedy])
 
 
 def _are_counts(values: Array) -> bool:

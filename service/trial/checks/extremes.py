@@ -37,15 +37,14 @@ def codes_finding(found: dict[str, list[float]], options: ReadOptions, names: li
     known = given if isinstance(given, dict) else dict.fromkeys(names, given) if given else {}
     codes = {name: [int(c) if c.is_integer() else c for c in found[name]] for name in found}
     merged = known | {name: [*known.get(name, []), *codes[name]] for name in codes}
-    remedy = Remedy(label="Treat as missing", spec={"missing_values": merged})
     shown = "; ".join(f"{', '.join(map(label_text, found[name]))} in {name!r}" for name in found)
-    message = (
-        f"These lie far from their column's other values, and look like codes for missing: "
-        f"{shown}. They are read as true values. If they are codes, set `missing_values`: add "
-        f"{remedy.fields}."
-    )
-    return Finding(
-        code="suspected_missing_code", message=message, severity="high", remedies=[remedy]
+    remedy = Remedy(label=f"Treat {shown} as missing", spec={"missing_values": merged})
+    return Finding.of(
+        f"Some values lie far from the rest and look like codes for missing: {shown}.",
+        f"They are read as true values. If they are codes, set `missing_values`: add {remedy.fields}.",
+        remedy,
+        code="suspected_missing_code",
+        severity="high",
     )
 
 
@@ -72,11 +71,12 @@ def wild_rows(values: Array, low: float, high: float) -> Index:
 def wild_finding(name: str, rows: list[int]) -> Finding:
     """The message is stored with the model, so it gives the rows and not their values."""
     where = f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows))}"
-    message = (
-        f"In {where}, {name!r} is so far from all its other values that it outweighs them in the "
-        "fit. Correct it, or list it in `missing_values`. If it is true, transform the column."
+    return Finding.of(
+        f"In {where}, {name!r} is so far from its other values that it outweighs them in a fit.",
+        "Correct it, or list it in `missing_values`. If it is true, transform the column.",
+        code="wild_value",
+        severity="high",
     )
-    return Finding(code="wild_value", message=message, severity="high")
 
 
 def _apart(distinct: Array, counts: Index, sign: int = 1) -> list[float]:

@@ -27,28 +27,29 @@ _MOST_COLUMNS = 60
 
 def repeats_finding(table: Table, repeats: Repeats, roles: Roles) -> Finding:
     patients = table.n_rows - repeated_rows(repeats.patient)
-    sign = " with ".join(map(repr, repeats.ids[::-1]))
-    message = f"The {table.n_rows:,} rows are {patients:,} patients, going by "
-    message += f"{sign}." if sign else "values that come again; the file has no id."
+    sign = " with ".join(map(repr, repeats.ids[::-1])) or "values that come again (there is no id)"
+    seen = f"The {table.n_rows:,} rows are {patients:,} patients, going by {sign}."
     if repeats.apart:
-        message += f" A patient's rows differ in {listed(repeats.apart)}."
-    message += " Counted as separate patients, they would make the errors too small."
+        seen += f" A patient's rows differ in {listed(repeats.apart)}."
+    seen += " Counted as separate patients, they would make the errors too small."
     remedies = list(_remedies(table, repeats, roles))
     if not remedies:
-        message += " Delete the repeated rows."
+        advice = "Delete the repeated rows from the file."
     elif repeats.apart:
-        message += f" To use one row for each, add {remedies[0].fields} to the spec, or the like "
-        message += "for the row that holds your outcome."
+        advice = (
+            f"To use one row for each, add {remedies[0].fields} to the spec, with the values of "
+            "the row that holds your outcome."
+        )
     else:
-        message += f" The rows are copies: add {remedies[0].fields} to the spec to count each once."
+        advice = f"The rows are copies: add {remedies[0].fields} to the spec to count each once."
     if _may_cluster(table, repeats, roles):
         remedies.append(
             Remedy(label="Keep every row, clustered by patient", spec={"cluster": repeats.ids[0]})
         )
-        message += f" To keep every row, add {remedies[-1].fields}."
+        advice += f" To keep every row, add {remedies[-1].fields}."
     remedies.append(Remedy(label="They are different patients", spec={"independent_rows": True}))
-    message += f" If they are different patients, add {remedies[-1].fields}."
-    return Finding(code="repeated_patients", message=message, severity="high", remedies=remedies)
+    advice += f" If they are different patients, add {remedies[-1].fields}."
+    return Finding.of(seen, advice, *remedies, code="repeated_patients", severity="high")
 
 
 def varying(table: Table, repeats: Repeats, names: list[str]) -> list[str]:

@@ -9,9 +9,18 @@ import pytest
 from playwright.sync_api import expect
 
 from service.spec import Spec
+from service.spec.reading import RowOptions
 from tests.app.report import trials
 from tests.app.web.steps import describe, error_at, field, fill, fit, press, upload
 from tests.support.api import new_name
+
+SURVIVAL = {
+    "status": "ending",
+    "censored": ["alive"],
+    "horizon": 2,
+    "target": "restricted-mean",
+    "dropout": {"covariates": ["noise"]},
+}
 
 
 @pytest.fixture
@@ -144,13 +153,41 @@ def test_the_form_reaches_every_spec_field(page):
     fill(page, {"How treatment was assigned": "covariates"})
     fill(page, {"Columns that predict treatment": ["noise"]})
 
+    fill(page, {"Propensity and baseline models": "learned", "Least worthwhile benefit": 0.02})
+
     given = shown_spec(page)
-    assert set(given) == set(Spec.model_fields) - {"stages"}
+    elsewhere = {"stages", *SURVIVAL, *RowOptions.model_fields}
+    assert set(given) - elsewhere == set(Spec.model_fields) - elsewhere
     assert all(given[name] == value for _, name, value in chosen)
     assert given["synthetic"] is True
     parsed = Spec.model_validate(given)
     assert (parsed.false_tailoring_rate, parsed.missing_values) == (None, ["-99", "?"])
     assert parsed.propensity.covariates == ["noise"]
+
+
+def test_the_form_describes_a_time_to_an_event(page):
+    frame, spec = trials.linear()
+    upload(page, frame.assign(ending=["alive", "died", "relapsed", "moved"] * 100))
+    describe(page, spec | {"family": "survival"})
+    fill(
+        page,
+        {
+            "How follow-up ended": "ending",
+            "Values that mean the event": ["died", "relapsed"],
+            "Values that mean censored": ["alive"],
+            "Horizon": 2,
+            "Compare the arms on": "restricted-mean",
+            "Patients with no outcome": "chosen",
+            "Columns that predict loss": ["noise"],
+        },
+    )
+    given = shown_spec(page)
+    assert given.items() >= (SURVIVAL | {"event": ["died", "relapsed"]}).items()
+    assert Spec.model_validate(given).family == "survival"
+    fill(page, {"Kind of outcome": "continuous", "Patients with no outcome": "covariates"})
+    assert {name: v for name, v in shown_spec(page).items() if name in (*SURVIVAL, "event")} == {
+        "dropout": {}
+    }
 
 
 def test_known_chances(page):

@@ -49,7 +49,7 @@ export function read(field) {
 }
 
 // Not <input type=number>: in some locales it drops a typed comma, and 1,5 becomes 15.
-function toNumber(text) {
+export function toNumber(text) {
   const plain = text.replaceAll("−", "-");
   return NUMBER.test(plain) && Number.isFinite(Number(plain)) ? Number(plain) : NaN;
 }

@@ -10,7 +10,7 @@ export function describeFile(file, options, signal) {
   const body = new FormData();
   body.append("file", file);
   for (const [name, value] of Object.entries(options)) {
-    if (value) body.append(name, Array.isArray(value) ? JSON.stringify(value) : value);
+    if (value) body.append(name, typeof value === "object" ? JSON.stringify(value) : value);
   }
   return json("columns", { method: "POST", body, signal });
 }
@@ -18,7 +18,7 @@ export function describeFile(file, options, signal) {
 export function columnTable(columns) {
   const rows = columns.map((column) => [
     column.name,
-    column.kind,
+    column.unit ? `${column.kind} (${column.unit})` : column.kind,
     column.missing ? el("b", { class: "caution" }, column.missing.toLocaleString("en")) : "0",
     values(column),
   ]);

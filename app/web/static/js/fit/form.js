@@ -1,13 +1,17 @@
 // The analyst's form as a spec.
 
 import { localFaults } from "../errors.js";
-import { connect, find, offer, read, write } from "../fields.js";
+import { connect, find, offer, read, toNumber, write } from "../fields.js";
+import { refreshOutcome, withOutcome } from "./outcome.js";
+import { connectPairs, offerNames, readPairs, writePairs } from "./pairs.js";
+import { Reading } from "./reading.js";
 import { Stage } from "./stage.js";
 
-const REQUIRED = /^(outcome|family|better|treatment|propensity\..*)$/;
+const REQUIRED = /^(outcome|family|better|status|horizon|treatment|propensity\..*)$/;
 const SINGLE_COLUMNS = ["outcome", "exposure", "weights", "cluster"];
 const COLUMN_ROLES = [
   ...SINGLE_COLUMNS,
+  "status",
   "treatment",
   "covariates",
   "propensity.column",
@@ -19,12 +23,17 @@ export class SpecForm {
   #columns = [];
   #stages = [];
   #judged;
+  #used = new Set();
+  #coded = [];
 
   constructor(root) {
     this.root = root;
     connect(root);
     // Taken before any stage is added, so these are the spec's top-level fields.
-    this.fields = [...root.querySelectorAll("[data-kind]")];
+    this.fields = [...root.querySelectorAll("#spec-fields [data-kind]")];
+    this.reading = new Reading(root);
+    this.benefits = find(root, "min_benefit.by_arm");
+    connectPairs(this.benefits);
     this.reset();
   }
 
@@ -34,13 +43,45 @@ export class SpecForm {
 
   reset() {
     this.root.reset();
+    writePairs(this.benefits);
     this.#stages = [];
     this.setStageCount(1);
   }
 
   setColumns(columns) {
     this.#columns = columns;
+    this.reading.setColumns(columns.map(({ name }) => name));
     this.refresh();
+  }
+
+  /** Take a remedy's fields, beside what the form has. Gives the function that undoes that. */
+  apply(spec) {
+    const changes = Object.entries(spec).map(([name, value]) => {
+      const before = this.#get(name);
+      const added = newIn(value, before);
+      this.#set(name, merged(before, value));
+      return () => this.#set(name, added ? without(this.#get(name), added) : before);
+    });
+    return () => changes.reverse().forEach((undo) => undo());
+  }
+
+  /** Whether the form has these fields, of those that `/columns` is not told. */
+  holds(spec) {
+    const { categorical, cluster } = spec;
+    if (cluster) return this.value("cluster") === cluster;
+    return Boolean(categorical?.every((name) => this.value("categorical").includes(name)));
+  }
+
+  #get(name) {
+    return this.reading.has(name) ? this.reading.get(name) : this.value(name);
+  }
+
+  #set(name, value) {
+    // A column can be marked as codes before it is ticked as a covariate.
+    if (name === "categorical") this.#coded = value;
+    this.refresh();
+    if (this.reading.has(name)) this.reading.set(name, value);
+    else write(find(this.root, name), value);
   }
 
   get stageCount() {
@@ -72,17 +113,17 @@ export class SpecForm {
     // Which way is better was said of one outcome. Carried to another, it could reverse the rule.
     if (this.#judged && outcome !== this.#judged) write(field("better"), "");
     this.#judged = outcome;
-    field("event").hidden = this.value("family") !== "binary";
-    offer(field("event"), column(outcome)?.levels ?? []);
+    this.reading.refresh();
+    refreshOutcome(this.root, this.#columns);
 
-    const unknown = [outcome];
+    const unknown = [outcome, this.value("status")];
     for (const stage of [...this.#stages].reverse()) {
       stage.refresh(this.#columns, unknown, Boolean(this.value("dose_bins")));
       unknown.push(stage.value("treatment"));
     }
     const ticked = (name) => this.#stages.flatMap((stage) => stage.value(name) ?? []);
     const covariates = [...new Set(ticked("covariates"))];
-    const used = new Set(["covariates", "propensity.covariates", "treatment"].flatMap(ticked));
+    this.#used = new Set(["covariates", "propensity.covariates", "treatment"].flatMap(ticked));
     offer(field("keep"), covariates);
     offer(
       field("splines"),
@@ -90,15 +131,34 @@ export class SpecForm {
     );
     offer(
       field("categorical"),
-      [...used].filter((name) => !LABELLED.includes(column(name).kind)),
+      [...new Set([...this.#used, ...this.#coded])].filter(
+        (name) => column(name) && !LABELLED.includes(column(name).kind),
+      ),
     );
+    const arms = [...new Set(ticked("treatment").flatMap((name) => column(name).levels ?? []))];
+    offerNames(this.benefits, arms);
+    this.benefits.hidden = arms.length < 3;
   }
 
   /** The spec, less what is at its default, so that the curl command stays short. */
   spec() {
     const given = this.fields.filter(isChanged).map((field) => [field.dataset.field, read(field)]);
     const stages = this.#stages.map((stage) => stage.spec());
-    return { ...Object.fromEntries(given), ...(stages.length > 1 ? { stages } : stages[0]) };
+    const spec = { ...this.reading.options(), ...withOutcome(Object.fromEntries(given)) };
+    const coded = spec.categorical?.filter((name) => this.#used.has(name));
+    return {
+      ...spec,
+      categorical: coded?.length ? coded : undefined,
+      min_benefit: this.#benefits(spec.min_benefit),
+      ...(stages.length > 1 ? { stages } : stages[0]),
+    };
+  }
+
+  /** One number, unless some arm has its own. Text is left for the service to refuse. */
+  #benefits(common) {
+    const own = Object.entries(readPairs(this.benefits) ?? {});
+    const number = (text) => (Number.isNaN(toNumber(text)) ? text : toNumber(text));
+    return own.length ? Object.fromEntries(own.map(([arm, [text]]) => [arm, number(text)])) : common;
   }
 
   fill(spec) {
@@ -125,7 +185,8 @@ export class SpecForm {
       return COLUMN_ROLES.includes(field.dataset.field) && [read(field)].flat().includes(place);
     });
     const [, stage, name] = place.match(/^(?:spec\.)?(?:stages\.(\d+)\.)?([^.]*)/);
-    const field = holder ?? find(this.#stages[stage]?.root ?? this.root, name);
+    const own = name === "event" && this.value("status") ? "events" : name;
+    const field = holder ?? find(this.#stages[stage]?.root ?? this.root, own);
     return field?.hidden ? null : field;
   }
 }
@@ -135,4 +196,22 @@ function isChanged(field) {
   const input = field.querySelector("input");
   if (input) return input.value !== input.defaultValue;
   return !field.querySelector("select").selectedOptions[0]?.defaultSelected;
+}
+
+/** Lists and values by column add up. Anything else is replaced. */
+function merged(before, value) {
+  if (Array.isArray(value)) return [...new Set([...before, ...value])];
+  return typeof value === "object" ? { ...before, ...value } : value;
+}
+
+/** The items or columns of `value` that `before` lacks; null if it is one value. */
+function newIn(value, before) {
+  if (Array.isArray(value)) return value.filter((item) => !before.includes(item));
+  if (typeof value !== "object") return null;
+  return Object.keys(value).filter((name) => String(value[name]) !== String(before?.[name]));
+}
+
+function without(value, names) {
+  if (Array.isArray(value)) return value.filter((item) => !names.includes(item));
+  return Object.fromEntries(Object.entries(value ?? {}).filter(([name]) => !names.includes(name)));
 }

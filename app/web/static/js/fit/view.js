@@ -10,11 +10,12 @@ import { columnTable, describeFile } from "./columns.js";
 import { curlCommand } from "./curl.js";
 import { SpecForm } from "./form.js";
 import { runFit } from "./job.js";
+import { Noticed } from "./noticed.js";
 
-const READ_OPTIONS = ["sheet", "decimal", "encoding", "missing_values"];
 const root = document.querySelector("#fit-form");
 const part = (selector) => root.querySelector(selector);
 const form = new SpecForm(root);
+const noticed = new Noticed(part("#noticed"), form, readColumns);
 const picker = control(find(root, "file"));
 const reading = new Latest();
 let file = null;
@@ -22,6 +23,8 @@ let isExample = false;
 let running = null;
 
 async function choose(chosen, exampleSpec) {
+  noticed.clear();
+  form.reading.clear();
   // An example's settings must not be mistaken for choices made about a real trial.
   if (isExample || exampleSpec) form.reset();
   [file, isExample] = [chosen, Boolean(exampleSpec)];
@@ -44,21 +47,25 @@ async function readColumns() {
   const signal = reading.renew();
   clearErrors(root);
   part("#file-status").textContent = `Reading ${file.name}…`;
-  const options = READ_OPTIONS.map((name) => [name, form.value(name)]);
+  const options = form.reading.options();
+  // Rows that are clustered by patient are meant to repeat.
+  options.independent_rows ||= Boolean(form.value("cluster"));
   try {
-    const { n_rows, columns } = await describeFile(file, Object.fromEntries(options), signal);
+    const { n_rows, columns, warnings } = await describeFile(file, options, signal);
     const size = `${counted(n_rows, "row")}, ${counted(columns.length, "column")}.`;
     part("#file-status").textContent = isExample
       ? `Synthetic data, of no real patient: ${size}`
       : size;
     part("#columns").replaceChildren(columnTable(columns));
     form.setColumns(columns);
+    noticed.show(warnings);
     showCurl();
     part("#spec-fields").hidden = false;
     return true;
   } catch (problem) {
     if (signal.aborted) return false;
     hideColumns();
+    noticed.show([]);
     part("#file-status").textContent = "";
     showProblem(problem, part("#file-card .problem"), (name) => find(part("#read-options"), name));
     return false;
