@@ -41,7 +41,8 @@ def codes_finding(found: dict[str, list[float]], options: ReadOptions, names: li
     remedy = Remedy(label=f"Treat {shown} as missing", spec={"missing_values": merged})
     return Finding.of(
         f"Some values lie far from the rest and look like codes for missing: {shown}.",
-        f"They are read as true values. If they are codes, set `missing_values`: add {remedy.fields}.",
+        "They are read as true values. If they are codes, set `missing_values`: "
+        f"add {remedy.fields}.",
         remedy,
         code="suspected_missing_code",
         severity="high",
