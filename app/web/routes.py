@@ -1,16 +1,19 @@
-"""Serve the pages, each under a content security policy that allows this host alone."""
+"""Serve the pages, under a content security policy: this host, and any sign-in provider."""
 
 from typing import Any, get_args
 
-from fastapi import APIRouter, FastAPI, HTTPException
+from fastapi import APIRouter, FastAPI, HTTPException, Request
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.responses import Response
 from starlette.types import Scope
 
+from app.api.context import context_of
 from app.report import STYLE_SOURCE
 from app.roles import requires
+from app.web.sign_in import router as sign_in_router
+from app.web.sign_in import token_origin
 from service.ehr.example import example_bundle, example_call
 from service.example import EXAMPLE_SMART_SPEC, EXAMPLE_SPEC, example_path
 from service.spec import Family, LinkName, MethodName, PenaltyName, Spec
@@ -18,11 +21,10 @@ from service.spec import Family, LinkName, MethodName, PenaltyName, Spec
 # The report is shown in a frame, which inherits this policy; hence the hash of its style sheet.
 _POLICY = (
     f"default-src 'none'; script-src 'self'; style-src 'self' {STYLE_SOURCE}; "
-    "img-src 'self' data:; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "img-src 'self' data:; base-uri 'none'; form-action 'none'; "
     "frame-ancestors 'none'"
 )
 _HEADERS = {
-    "Content-Security-Policy": _POLICY,
     "Cache-Control": "no-cache",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
@@ -55,17 +57,20 @@ class _Assets(StaticFiles):
 
 
 def install(app: FastAPI) -> None:
-    """Add `/`, `/docs` and `/static`. Make the app with `docs_url=None` and `redoc_url=None`."""
-    app.router.routes.extend(_router.routes)
+    """Add the pages and `/static`. Make the app with `docs_url=None` and `redoc_url=None`."""
+    app.router.routes.extend([*_router.routes, *sign_in_router.routes])
     app.mount("/static/swagger", _Assets(packages=[("fastapi_offline", "static")]))
     app.mount("/static", _Assets(packages=[("app.web", "static")]))
 
 
 @_router.get("/")
 @requires("anyone")
-def home() -> HTMLResponse:
+async def home(request: Request) -> HTMLResponse:
+    context = context_of(request)
     return _page(
         "index.html",
+        await token_origin(context),
+        signs_in=context.tokens.people is not None,
         defaults={name: field.default for name, field in Spec.model_fields.items()},
         families=get_args(Family),
         links=get_args(LinkName),
@@ -92,5 +97,7 @@ def example(name: str) -> Response:
     raise HTTPException(404)
 
 
-def _page(template: str, **context: Any) -> HTMLResponse:
-    return HTMLResponse(_TEMPLATES.get_template(template).render(context), headers=_HEADERS)
+def _page(template: str, may_call: str | None = None, **context: Any) -> HTMLResponse:
+    connect = " ".join(filter(None, ["connect-src 'self'", may_call]))
+    headers = {**_HEADERS, "Content-Security-Policy": f"{_POLICY}; {connect}"}
+    return HTMLResponse(_TEMPLATES.get_template(template).render(context), headers=headers)

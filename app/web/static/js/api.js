@@ -1,6 +1,7 @@
 // Calls to the public API. Paths are relative, so the page works behind a proxy's prefix.
 
 import { askForKey, currentKey } from "./key.js";
+import { renew } from "./sign-in.js";
 
 /** A refusal, in the shape of the API's problem documents. Status 0 means no answer came. */
 export class Problem extends Error {
@@ -13,12 +14,17 @@ export class Problem extends Error {
 
 /** The response to a request that succeeded; otherwise throws a Problem. */
 export async function request(path, { headers, ...options } = {}) {
+  let mayRenew = true;
   for (;;) {
     const key = currentKey();
     const authorization = key ? { Authorization: `Bearer ${key}` } : {};
     const response = await send(path, { ...options, headers: { ...headers, ...authorization } });
     if (response.ok) return response;
     const problem = await readProblem(response);
+    if (response.status === 401 && mayRenew && (await renew(key))) {
+      mayRenew = false;
+      continue;
+    }
     const wantsKey = response.status === 401 || (response.status === 403 && key);
     if (!wantsKey || !(await askForKey(key ? problem.message : ""))) throw problem;
   }

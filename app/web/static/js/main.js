@@ -1,11 +1,12 @@
-// Shows the view that the address names: #fit, #recommend/ID, #models or #report/ID.
+// Shows the view that the address names, such as #fit or #recommend/ID.
 
+import * as bindings from "./bindings/view.js";
 import * as fit from "./fit/view.js";
 import * as models from "./models.js";
 import * as recommend from "./recommend/view.js";
 import * as report from "./report.js";
 
-const VIEWS = new Map(Object.entries({ fit, recommend, models, report }));
+const VIEWS = new Map(Object.entries({ fit, recommend, models, report, bindings }));
 
 function route() {
   const [wanted, id] = location.hash.slice(1).split("/");
