@@ -19,6 +19,7 @@ class Patients:
     """Those of a sample who were randomised at a stage, sorted by arm."""
 
     trial: Trial
+    sample: Sample
     decision: TrialStage
     positions: Index
     """Their places in the sample."""
@@ -51,7 +52,7 @@ def stage_patients(
     given = decision.arms.given[sample.rows]
     positions = np.concatenate([np.flatnonzero(given == arm) for arm in range(n_arms)])
     rows, arm, y = sample.rows[positions], given[positions], y[positions]
-    _check_fittable(decision, arm, trial.y[rows])
+    _check_fittable(decision, arm, trial.recorded(rows))
     roles = Roles(
         tailoring=_among(decision, decision.spec.tailoring or []),
         keep=_among(decision, spec.keep),
@@ -62,6 +63,7 @@ def stage_patients(
     design, x = build_design(decision.covariates, rows, arm, y, roles, limits)
     return Patients(
         trial=trial,
+        sample=sample,
         decision=decision,
         positions=positions,
         rows=rows,
@@ -85,7 +87,7 @@ def _check_fittable(decision: TrialStage, arm: Index, y: Array) -> None:
     if np.bincount(arm, minlength=len(decision.arms.labels)).min() < 2:
         detail = f"An arm of {treatment!r} has too few patients. Merge it with another."
         raise FitError.at(treatment, "arm_too_small", detail)
-    if y.min() == y.max():
+    if not len(y) or y.min() == y.max():
         detail = (
             f"The outcome never varies among the patients given {treatment!r}, so its arms cannot "
             "be compared. Leave that stage out."

@@ -4,6 +4,10 @@ from service.model.evidence import Guarantee
 from service.spec import Spec
 
 _CAUSAL = "It also assumes that the blip has the fitted form and that no confounder is missing."
+_LOSS = (
+    "Lost patients are taken to fare as observed ones do, given the arm and the dropout "
+    "covariates, and either the model of loss or that of their outcomes must be right."
+)
 _ADVICE = "For full protection set `link` to log (risk ratios) or identity (risk differences)."
 
 
@@ -16,6 +20,25 @@ def scale(spec: Spec) -> str:
 
 
 def guarantee(spec: Spec, *, known_propensity: bool) -> Guarantee:
+    complete = _if_complete(spec, known_propensity=known_propensity)
+    if not (spec.dropout or spec.outcome_family.timed):
+        return complete
+    return Guarantee(code=complete.code, statement=f"{complete.statement} {_LOSS}")
+
+
+def _if_complete(spec: Spec, *, known_propensity: bool) -> Guarantee:
+    if spec.nuisance == "learned" and not known_propensity:
+        if spec.link_function.collapsible:
+            statement = (
+                "The blip is consistent if the learned propensity or the learned baseline is "
+                "right, and its intervals hold if both are nearly so."
+            )
+            return Guarantee(code="doubly_robust", statement=f"{statement} {_CAUSAL}")
+        statement = (
+            "The blip is consistent if the learned baseline is right. A learned propensity "
+            "absorbs small errors in it, but does not protect an odds ratio from large ones."
+        )
+        return Guarantee(code="baseline_only", statement=f"{statement} {_CAUSAL} {_ADVICE}")
     if spec.link_function.collapsible:
         propensity = "the propensity that was given" if known_propensity else "the propensity model"
         statement = f"The blip is consistent if {propensity} or the baseline model is right."

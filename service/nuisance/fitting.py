@@ -2,9 +2,15 @@
 
 from service.design.patients import Patients
 from service.limits import Limits
+from service.nuisance.learned import learned_nuisances
 from service.nuisance.linear import linear_nuisances
 from service.nuisance.protocol import Nuisances
+from service.trial.trial import Progress, silent
 
 
-def fit_nuisances(patients: Patients, rows_per_term: int, limits: Limits) -> Nuisances:
+def fit_nuisances(
+    patients: Patients, rows_per_term: int, limits: Limits, progress: Progress = silent
+) -> Nuisances:
+    if patients.trial.spec.nuisance == "learned" and patients.decision.baseline is None:
+        return learned_nuisances(patients, limits, progress)
     return linear_nuisances(patients, rows_per_term, limits)

@@ -11,12 +11,21 @@ from service.design.design import Design
 from service.design.patients import Patients
 from service.limits import Limits
 from service.model.evidence import PropensitySummary
+from service.model.learning import LearnedModel
 from service.nuisance.protocol import Nuisances
 from service.solvers.logistic import LogisticModel, fit_logistic
 
 
+class _NothingLearned:
+    means = None
+
+    @property
+    def learned(self) -> list[LearnedModel]:
+        return []
+
+
 @dataclass(frozen=True)
-class GivenPropensity:
+class GivenPropensity(_NothingLearned):
     patients: Patients
     chances: Array
     """Arms by rows of the table."""
@@ -35,10 +44,11 @@ class GivenPropensity:
 
     @property
     def baseline(self) -> Array:
-        return np.zeros(len(self.patients.rows))
+        return self.predict(self.patients.rows)[1]
 
     def predict(self, rows: Index) -> tuple[Array, Array]:
-        return self.chances[:, rows].copy(), np.zeros(len(rows))
+        fixed = self.patients.decision.baseline
+        return self.chances[:, rows].copy(), np.zeros(len(rows)) if fixed is None else fixed[rows]
 
     def summary(self) -> PropensitySummary:
         given = self.patients.decision.spec.propensity
@@ -48,7 +58,7 @@ class GivenPropensity:
 
 
 @dataclass(frozen=True)
-class LogisticPropensity:
+class LogisticPropensity(_NothingLearned):
     patients: Patients
     predictors: tuple[Design, Array]
     rows_per_term: int
@@ -57,9 +67,13 @@ class LogisticPropensity:
     @cached_property
     def estimated(self) -> LogisticModel:
         """An odds ratio is protected by P(A | Y = 0, x), not by the ordinary propensity."""
-        if self.patients.trial.spec.link_function.collapsible:
+        patients, trial = self.patients, self.patients.trial
+        if trial.spec.link_function.collapsible:
             return self._ordinary
-        return self._fit(self.patients.sampling_weight * (self.patients.y == 0))
+        if trial.incomplete and trial.completion:
+            without = (trial.completion.weight * (trial.incomplete.y == 0))[patients.rows]
+            return self._fit(patients.sampling_weight * without)
+        return self._fit(patients.sampling_weight * (patients.y == 0))
 
     @property
     def propensity(self) -> Array:

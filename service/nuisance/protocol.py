@@ -5,6 +5,7 @@ from typing import Protocol
 from service.arrays import Array, Index
 from service.design.design import Design
 from service.model.evidence import PropensitySummary
+from service.model.learning import LearnedModel
 from service.solvers.logistic import LogisticModel
 
 
@@ -25,6 +26,14 @@ class Nuisances(Protocol):
 
         The equation adds a linear part, and the time at risk.
         """
+
+    @property
+    def means(self) -> Array | None:
+        """If learned: the cross-fitted mean outcome per unit of exposure, arms by patients."""
+
+    @property
+    def learned(self) -> list[LearnedModel]:
+        """The learners' held-out losses and weights."""
 
     @property
     def estimated(self) -> LogisticModel | None:

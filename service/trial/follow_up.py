@@ -6,8 +6,8 @@ import numpy as np
 
 from service.arrays import Array, Index, Mask
 
-CENSORED, EVENT, COMPETING, REACHED = range(4)
-"""The ways that follow-up can end. REACHED is free of any event at the horizon."""
+EVENT, COMPETING, CENSORED, REACHED = range(4)
+"""How follow-up can end, in their order at a tie. REACHED is event-free at the horizon."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,11 @@ class FollowUp:
 
     def take(self, rows: Index) -> "FollowUp":
         return FollowUp(self.time[rows], self.ending[rows], self.horizon)
+
+    @property
+    def order_keys(self) -> tuple[Index, Array]:
+        """For `np.lexsort`, to put patients in the order in which they leave."""
+        return self.ending, self.time
 
     @property
     def censored(self) -> Mask:

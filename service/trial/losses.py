@@ -1,6 +1,7 @@
 """Outcomes that some patients lack, and whether enough are left to fit on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,12 +41,14 @@ class Incomplete:
 class Completion:
     """What was found on the way to the stand-in outcomes. Arrays are by row of the table."""
 
+    weight: Array
+    """1 / the chance that the outcome would be known, or 0 where it is not."""
     chance: Array
-    """Of staying observed for as long as the patient did; for a missing outcome, of having one."""
+    """Of a patient like this being observed to the end."""
     predicted: Array
     """The outcome expected of a patient who was lost."""
-    staying: Array | None
-    """For survival: the chance of being still observed just before each time of the curves."""
+    weight_at: Callable[[float], Array] | None
+    """For survival: `weight`, were the horizon this earlier time."""
     bends: list[str]
     """Terms that the linear models of loss and of the outcome both lack."""
     learned: list[LearnedModel]
@@ -97,7 +100,7 @@ def _reach(arm: FollowUp) -> float:
     """The latest horizon that one arm can bear. Up to its first censoring, nothing is unknown."""
     if not arm.censored.any():
         return math.inf
-    order = np.lexsort((arm.censored, arm.time))
+    order = np.lexsort(arm.order_keys)
     time, censored = arm.time[order], arm.censored[order]
     staying = np.cumprod(1 - censored / np.arange(len(time), 0, -1))
     thin = time[staying < LEAST_OBSERVED].min(initial=math.inf)

@@ -1,0 +1,110 @@
+"""The learners that compete for a nuisance: ours, or one that the user brought."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from service.arrays import Array
+from service.errors import InputError
+from service.learners.curves import fit_curves
+from service.learners.glm import Regression, fit_glm, ridge
+
+Predict = Callable[[Array], Array]
+"""From terms by patients to the linear predictors, learners by patients."""
+
+BUILT_IN = ("linear", "linear with curves", "boosted trees")
+
+_FEWEST_FOR_TREES = 200
+_BINS = 64
+# A probability from a user's learner is kept this far from 0 and 1.
+_EDGE = 1e-3
+
+
+def fit_built_in(regression: Regression, arms: int, seed: int) -> Predict:
+    """Each of `BUILT_IN` starts from the one before. The last `arms` terms mark the arm."""
+    linear = fit_glm(regression, ridge(len(regression.x)))
+    curves = fit_curves(regression, linear, arms)
+    eta = curves.predict(regression.x)
+    trees = _fit_trees(regression, eta, seed)
+    low, high = eta.min() - eta.std(), eta.max() + eta.std()
+
+    def predict(x: Array) -> Array:
+        curved = np.clip(curves.predict(x), low, high)
+        return np.array([np.clip(linear @ x, low, high), curved, curved + trees(x, curved)])
+
+    return predict
+
+
+def _fit_trees(regression: Regression, eta: Array, seed: int) -> Callable[[Array, Array], Array]:
+    """Boost the Newton step from η: (y − μ)/V, with weights V."""
+    if len(eta) < _FEWEST_FOR_TREES:
+        return lambda _, start: np.zeros_like(start)
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
+    # scikit-learn's own binning sorts every column many times over when there are weights.
+    every, places = max(len(eta) // 5000, 1), np.arange(1, _BINS) / _BINS
+    edges = [np.unique(np.quantile(row[::every], places)) for row in (*regression.x[1:], eta)]
+
+    def features(x: Array, start: Array) -> Array:
+        rows = zip(edges, (*x[1:], start), strict=True)
+        return np.array([np.searchsorted(cuts, row) for cuts, row in rows], dtype=float).T
+
+    mu = regression.link.mean(eta)
+    slope = regression.link.slope(mu)
+    slope = np.maximum(slope, 0.05 * slope.mean())
+    step, weight = (regression.y - mu) / slope, regression.weight * slope
+    weight = weight / weight.mean()
+    size = np.sqrt(np.mean(weight * step**2)) or 1.0
+    trees = HistGradientBoostingRegressor(
+        learning_rate=0.15,
+        max_iter=150,
+        max_leaf_nodes=8,
+        min_samples_leaf=20,
+        l2_regularization=20,
+        early_stopping=True,
+        validation_fraction=0.2,
+        n_iter_no_change=8,
+        tol=1e-4,
+        random_state=seed,
+    ).fit(features(regression.x, eta), step / size, sample_weight=weight)
+    return lambda x, start: size * trees.predict(features(x, start))
+
+
+def fit_given(learner: Any, role: str, regression: Regression, seed: int) -> Predict:
+    """A copy of any scikit-learn classifier or regressor, seeded unless it has a seed."""
+    from sklearn.base import clone, is_classifier
+    from sklearn.pipeline import Pipeline
+    from sklearn.utils.validation import has_fit_parameter
+
+    link, y, weight = regression.link, regression.y, regression.weight
+    model, classifies = clone(learner), is_classifier(learner)
+    unseeded = [k for k, v in model.get_params().items() if "random_state" in k and v is None]
+    model.set_params(**dict.fromkeys(unseeded, seed))
+    last, prefix = model, ""
+    while isinstance(last, Pipeline):
+        name, last = last.steps[-1]
+        prefix += f"{name}__"
+    is_hazard = role == "dropout" and link.multiplicative
+    if classifies and is_hazard:  # who was censored at all ranks patients much as the rate does
+        y, weight = (y > 0).astype(float), np.ones_like(y)
+    if classifies and not (np.isin(y, (0, 1)).all() and hasattr(model, "predict_proba")):
+        detail = (
+            f"The {role} learner, {type(learner).__name__}, is a classifier. That needs a binary "
+            "target and a `predict_proba` method. Give a regressor, or a classifier that has one."
+        )
+        raise InputError.at(f"{role}_learner", "invalid_learner", detail)
+    weighted = np.ptp(weight) > 0 and has_fit_parameter(last, "sample_weight")
+    options = {f"{prefix}sample_weight": weight / weight.mean()} if weighted else {}
+    model.fit(regression.x[1:].T, y.astype(int) if classifies else y, **options)
+    low = _EDGE * min(float(np.mean(y)) or 1, 1) if link.unit_free else -np.inf
+    high = np.inf if link.collapsible else 1 - _EDGE
+
+    def predict(x: Array) -> Array:
+        if classifies:
+            mean = model.predict_proba(x[1:].T) @ model.classes_
+        else:
+            mean = np.ravel(model.predict(x[1:].T))
+        return link.apply(np.clip(mean, low, high))[None]
+
+    return predict
