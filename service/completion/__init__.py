@@ -1,4 +1,4 @@
-"""Stand-in outcomes for a trial that lost patients, and the account of what was lost."""
+"""Stand-in outcomes for a trial that lost patients."""
 
 from service.completion.complete import complete_outcomes
 

@@ -18,6 +18,7 @@ def complete_outcomes(trial: Trial, limits: Limits, progress: Progress = silent)
     """The trial with `y` completed from its own sample. Other rows keep the `y` that they have."""
     if trial.incomplete is None:
         return trial
+    progress(0.0, "Allowing for lost patients")
     cohort = Cohort.of(trial, trial.incomplete, limits)
     rows, n, weight_at = cohort.rows, len(trial.y), None
     if follow_up := trial.incomplete.follow_up:

@@ -31,11 +31,19 @@ def diagnose(
         },
         balance=_balance(fit),
         dispersion=_dispersion(fit) if fit.spec.outcome_family.counts else None,
-        events_per_term=events(patients.y, fit.spec.link_function) / matrix.size,
+        events_per_term=informative_rows(fit) / matrix.size,
         influential_rows=_influential(fit, row_number),
         recommended_share=dict(zip(arms, (sent / sent.sum()).tolist(), strict=True)),
         calibration=calibration,
     )
+
+
+def informative_rows(fit: StageFit) -> float:
+    """Counted among the outcomes that are known. A restricted mean rests on those cut short."""
+    family, y = fit.spec.outcome_family, fit.patients.recorded
+    if family.timed and not family.is_risk:
+        return float(np.count_nonzero(y < family.bounds[1]))
+    return events(y, fit.spec.link_function)
 
 
 def close_second(fit: StageFit) -> tuple[int, int] | None:
@@ -93,11 +101,12 @@ def _balance(fit: StageFit) -> list[Balance]:
 
 
 def _dispersion(fit: StageFit) -> float:
-    """Pearson's Σ (y − μ)²/μ over its degrees of freedom."""
-    patients, mu = fit.patients, fit.result.mean
+    """Pearson's Σ (y − μ)²/μ over its degrees of freedom, among the outcomes that are known."""
+    patients, mu, incomplete = fit.patients, fit.result.mean, fit.patients.trial.incomplete
+    y = incomplete.y[patients.rows] if incomplete else patients.y
     # The floor keeps one count where none was expected from swamping the rest.
-    pearson = patients.sampling_weight @ ((patients.y - mu) ** 2 / np.maximum(mu, 0.01))
-    return float(pearson / max(len(mu) - len(fit.result.theta), 1))
+    pearson = patients.sampling_weight @ np.nan_to_num((y - mu) ** 2 / np.maximum(mu, 0.01))
+    return float(pearson / max(len(patients.recorded) - len(fit.result.theta), 1))
 
 
 def _influential(fit: StageFit, row_number: Callable[[int], int]) -> list[InfluentialRow]:

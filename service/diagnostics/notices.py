@@ -4,9 +4,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from service.diagnostics.covariate_notices import Found, covariate_notices
-from service.diagnostics.figures import close_second, effective_size, inverse_probability_weight
+from service.diagnostics.figures import (
+    close_second,
+    effective_size,
+    informative_rows,
+    inverse_probability_weight,
+)
 from service.diagnostics.overlap import deciding_covariates
-from service.equations.solution import events
 from service.estimators.methods import METHODS
 from service.estimators.stage import StageFit
 from service.estimators.starts import FEW_EVENTS_PER_TERM
@@ -71,9 +75,7 @@ def _size(fit: StageFit, stage: Stage) -> Found:
             f"With {stage.n_used} patients, only a very large difference in who benefits can be "
             "found. Treat the rule as a hypothesis for a larger trial.",
         )
-    if (count := events(fit.patients.y, fit.spec.link_function)) < min(
-        _RARE_EVENTS, stage.n_used / 4
-    ):
+    if (count := informative_rows(fit)) < min(_RARE_EVENTS, stage.n_used / 4):
         yield (
             "rare_event",
             f"Only {count:.0f} patients differ from the usual outcome, and the estimates rest on "

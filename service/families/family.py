@@ -85,6 +85,7 @@ def survival_family(target: Target, horizon: float) -> Family:
     return replace(
         FAMILIES["continuous"],
         measures={"identity": "restricted mean difference", "log": "restricted mean ratio"},
+        informative_rows="Events",
         bounds=(0, horizon),
         timed=True,
     )

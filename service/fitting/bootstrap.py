@@ -1,17 +1,19 @@
 """Repeat the whole procedure, selection included, on resampled patients or clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
 from service.arrays import Array, Index
+from service.completion import complete_outcomes
 from service.errors import FitError
 from service.estimators.stage import StageFit
 from service.fitting.coefficients import ShownBlip
 from service.fitting.stages import fit_stages
 from service.limits import Limits
 from service.model.evidence import Bootstrap, percentile_interval
+from service.nuisance.learned import with_nuisances_fixed
 from service.running import Progress, numerics
 from service.trial.trial import Sample, Trial
 
@@ -52,9 +54,9 @@ class _Replicate:
 
 def bootstrap(fits: list[StageFit], limits: Limits, progress: Progress) -> list[Bootstrap | None]:
     """For each stage. A replicate's seed is its own, so the cores do not change the result."""
-    trial = fits[0].patients.trial
-    if not (count := trial.spec.bootstrap):
+    if not (count := fits[0].spec.bootstrap):
         return [None for _ in fits]
+    trial = with_nuisances_fixed([(fit.patients, fit.nuisances) for fit in fits])
     targets = [_Target.of(fit) for fit in fits]
     batches = np.array_split(np.arange(count), min(count, 8 * cpu_count()))
     # max_nbytes=None keeps patient rows out of joblib's temporary files.
@@ -82,11 +84,18 @@ def _run(
         for number in numbers:
             sample = _resample(trial, np.random.default_rng([trial.spec.seed, int(number)]))
             try:
-                fits = fit_stages(trial, sample, limits)
+                fits = fit_stages(_completed(trial, sample, limits), sample, limits)
             except (FitError, np.linalg.LinAlgError):
                 continue
             replicates.append([_project(*pair) for pair in zip(fits, targets, strict=True)])
     return replicates
+
+
+def _completed(trial: Trial, sample: Sample, limits: Limits) -> Trial:
+    """Linear models of loss are fitted again on the resample. Learned ones are kept."""
+    if trial.incomplete is None or trial.spec.nuisance == "learned":
+        return trial
+    return complete_outcomes(replace(trial, sample=replace(sample, whole=False)), limits)
 
 
 def _project(fit: StageFit, target: _Target) -> _Replicate:

@@ -56,18 +56,20 @@ def _if_complete(spec: Spec, *, known_propensity: bool) -> Guarantee:
     return Guarantee(code="doubly_robust_odds", statement=f"{statement} {_CAUSAL} {_ADVICE}")
 
 
-def interval_note(spec: Spec, *, selected: bool, last_stage: bool) -> str:
+def interval_note(spec: Spec, *, selected: bool, averaged: bool, last_stage: bool) -> str:
     notes = ["Intervals are 95% and robust."]
-    if selected:
+    if averaged:
+        notes.append("They allow for not knowing which variables the effect depends on.")
+    elif selected:
         notes.append(
-            "They take the selected variables as given, so they are too narrow where selection "
-            "was uncertain."
+            "A patient's intervals allow for the selection of variables. A coefficient's interval "
+            "takes the selection as given, so it is too narrow where that was uncertain."
         )
-    if selected and spec.method != "pdr":
-        notes.append("They do not allow for the penalty's shrinkage towards zero.")
+        if spec.method != "pdr":
+            notes.append("Nor does it allow for the penalty's shrinkage towards zero.")
     if not last_stage:
         notes.append(
-            "They allow for the later stages being estimated, but can mislead when many patients "
-            "have a later effect near zero."
+            "Intervals allow for the later stages being estimated, but can mislead when many "
+            "patients have a later effect near zero."
         )
     return " ".join(notes)

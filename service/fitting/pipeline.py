@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import numpy as np
 
+from service.completion import complete_outcomes
 from service.diagnostics.figures import diagnose
 from service.diagnostics.notices import model_notices, stage_notices
 from service.diagnostics.overlap import require_overlap
@@ -18,8 +19,12 @@ from service.fitting.bootstrap import bootstrap
 from service.fitting.stages import fit_stages
 from service.fitting.summary import describe_stage
 from service.fitting.validation import validate
+from service.learners.library import check_learners
 from service.limits import DEFAULT_LIMITS, Limits
+from service.losses.account import describe_losses
+from service.losses.notices import outcome_notices
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
+from service.model.losses import Losses
 from service.model.validation import Validation
 from service.running import Progress, numerics, part_of
 from service.spec import Spec
@@ -27,7 +32,7 @@ from service.trial.checks import check_data
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
 from service.trial.rows import patient_rows, row_account
-from service.trial.trial import Trial
+from service.trial.trial import Learners, Trial, silent
 
 
 def fit(
@@ -36,16 +41,19 @@ def fit(
     *,
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | None = None,
+    learners: Learners | None = None,
 ) -> Model:
     """Learn a treatment rule from a table, a data frame, a list of rows or a file's path.
 
-    `progress` is told the share done and the step under way.
+    `progress` is told the share done and the step under way. `learners` are scikit-learn estimators
+    for `nuisance: learned`, under the keys "propensity", "outcome" and "dropout".
     """
     spec = Spec.model_validate(spec)
+    check_learners(learners := learners or {}, spec)
     table = patient_rows(data, spec, limits)
     try:
         with numerics():
-            return _fit(TableReader(table), spec, limits, progress or (lambda share, step: None))
+            return _fit(TableReader(table), spec, learners, limits, progress or silent)
     except np.linalg.LinAlgError:
         raise FitError(
             "no_solution",
@@ -54,14 +62,15 @@ def fit(
         ) from None
 
 
-def _fit(reader: TableReader, spec: Spec, limits: Limits, progress: Progress) -> Model:
+def _fit(
+    reader: TableReader, spec: Spec, learners: Learners, limits: Limits, progress: Progress
+) -> Model:
     progress(0.0, "Checking the data")
-    trial = prepare(reader, spec, limits)
+    trial = prepare(reader, spec, limits, learners)
     check_data(reader, trial)
-    fitted, validated = np.cumsum([2, spec.validation_folds]) / (
-        2 + spec.validation_folds + spec.bootstrap
-    )
-    progress(fitted / 2, "Fitting the rule")
+    completed, fitted, validated = _milestones(trial)
+    trial = complete_outcomes(trial, limits, part_of(progress, 0.0, completed))
+    progress(completed, "Fitting the rule")
     fits = fit_stages(trial, trial.sample, limits)
     for stage_fit in fits:
         require_overlap(stage_fit)
@@ -77,7 +86,20 @@ def _fit(reader: TableReader, spec: Spec, limits: Limits, progress: Progress) ->
         notices += [Notice(code=code, message=prefix + message) for code, message in found]
     found = model_notices(fits, validation)
     notices += [Notice(code=code, message=message) for code, message in found]
-    return _document(reader, trial, stages, validation, notices)
+    losses = describe_losses(fits[0])
+    notices += outcome_notices(fits, losses)
+    return _document(reader, trial, stages, validation, losses, notices)
+
+
+def _milestones(trial: Trial) -> list[float]:
+    """The shares of the work that are done once it is completed, fitted and validated."""
+    spec = trial.spec
+    # In linear fits. Learning dwarfs the rest, and a validation fold learns on fewer folds.
+    whole, fold = (60, 15) if spec.nuisance == "learned" else (1, 1)
+    first = 1 + (whole if trial.incomplete else 0)
+    work = np.cumsum([first, whole, fold * spec.validation_folds, spec.bootstrap])
+    shares: list[float] = (work[:3] / work[3]).tolist()
+    return shares
 
 
 def _document(
@@ -85,6 +107,7 @@ def _document(
     trial: Trial,
     stages: list[Stage],
     validation: Validation | None,
+    losses: Losses | None,
     notices: list[Notice],
 ) -> Model:
     spec, used = trial.spec, len(trial.sample.rows)
@@ -102,6 +125,7 @@ def _document(
         "scale": claims.scale(spec),
         "measure": claims.measure(spec),
         "validation": validation,
+        "losses": losses,
         "warnings": notices,
     }
     if not spec.stages:

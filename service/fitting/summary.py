@@ -44,10 +44,11 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
         interval_note=claims.interval_note(
             spec,
             selected=fit.result.selection is not None,
+            averaged=fit.result.uses_every_value,
             last_stage=fit.patients.decision is fit.patients.trial.decisions[-1],
         ),
         variables=encoded,
-        guarantee=claims.guarantee(spec, known_propensity=fit.nuisances.estimated is None),
+        guarantee=claims.guarantee(spec, known_propensity=fit.nuisances.predictors is None),
         convergence=fit.result.convergence,
         propensity=fit.nuisances.summary(),
         selection=fit.result.selection,
@@ -56,4 +57,5 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
         risk_variables=risk_variables,
         posterior=stored_posterior(fit),
         tailoring_evidence=tailoring_evidence(fit),
+        learned=fit.nuisances.learned,
     )

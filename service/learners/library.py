@@ -9,11 +9,17 @@ from service.arrays import Array
 from service.errors import InputError
 from service.learners.curves import fit_curves
 from service.learners.glm import Regression, fit_glm, ridge
+from service.spec import Spec
+from service.trial.trial import Learners
+from service.wording import listed
 
 Predict = Callable[[Array], Array]
 """From terms by patients to the linear predictors, learners by patients."""
 
 BUILT_IN = ("linear", "linear with curves", "boosted trees")
+
+ROLES = ("propensity", "outcome", "dropout")
+"""What a user's learner can be given to predict."""
 
 _FEWEST_FOR_TREES = 200
 _BINS = 64
@@ -69,6 +75,29 @@ def _fit_trees(regression: Regression, eta: Array, seed: int) -> Callable[[Array
         random_state=seed,
     ).fit(features(regression.x, eta), step / size, sample_weight=weight)
     return lambda x, start: size * trees.predict(features(x, start))
+
+
+def check_learners(learners: Learners, spec: Spec) -> None:
+    """Refuse a learner that would be ignored, or that could not be copied and fitted."""
+    given = all(s.propensity and s.propensity.covariates is None for s in spec.decisions)
+    unused = {
+        "propensity": given and "the spec gives the propensity",
+        "dropout": not (spec.dropout or spec.status) and "the spec has no `dropout`",
+    }
+    for role, learner in learners.items():
+        if role not in ROLES:
+            fault = f"is for no model. The keys are {listed(ROLES)}"
+        elif isinstance(learner, type) or not all(
+            hasattr(learner, method) for method in ("get_params", "fit", "predict")
+        ):
+            fault = "is not a scikit-learn estimator. Give an instance of one"
+        elif spec.nuisance != "learned":
+            fault = "would not be used. Set `nuisance` to `learned`"
+        elif why := unused.get(role):
+            fault = f"would not be used, as {why}. Leave it out"
+        else:
+            continue
+        raise InputError.at(f"{role}_learner", "invalid_learner", f"The {role} learner {fault}.")
 
 
 def fit_given(learner: Any, role: str, regression: Regression, seed: int) -> Predict:

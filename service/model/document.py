@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationError, field_validator, model_validator
 
 from service.errors import InputError, Place
+from service.model.losses import Losses
 from service.model.parts import Notice, Part
 from service.model.rows import RowAccount
 from service.model.severity import RANK
@@ -41,6 +42,8 @@ class Model(Part, ABC):
     tailoring_variables: list[str]
     validation: Validation | None
     """Null when `validation_folds` is 0."""
+    losses: Losses | None = None
+    """For survival, and with `dropout`."""
     warnings: list[Notice]
 
     @property

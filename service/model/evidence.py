@@ -24,7 +24,7 @@ class Convergence(Part):
 
 
 class PropensitySummary(Part):
-    source: Literal["fitted", "probability", "column"]
+    source: Literal["fitted", "learned", "probability", "column"]
     penalised: bool
     variables: list[str]
 

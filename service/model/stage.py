@@ -13,6 +13,7 @@ from service.model.evidence import (
     PropensitySummary,
     Selection,
 )
+from service.model.learning import LearnedModel
 from service.model.parts import Coefficient, DoseBin, Part, Variable
 from service.model.posterior import Posterior, StandardTerm, TailoringEvidence
 
@@ -51,6 +52,8 @@ class Stage(Part):
     """Null in a model from an earlier release."""
     tailoring_evidence: TailoringEvidence | None = None
     """Null also where no variable could have been left out of the blip."""
+    learned: list[LearnedModel] = []
+    """With `nuisance: learned`: how each learner did."""
 
     @property
     def blip_terms(self) -> list[Coefficient]:

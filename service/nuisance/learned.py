@@ -11,7 +11,7 @@ from service.design.design import Design
 from service.design.patients import Patients
 from service.families.links import LINKS, Link
 from service.learners.cross_fitting import CrossFitter, Stack
-from service.learners.glm import Regression
+from service.learners.glm import Regression, fit_glm
 from service.limits import Limits
 from service.model.evidence import PropensitySummary
 from service.model.learning import LearnedModel
@@ -51,7 +51,17 @@ class LearnedNuisances:
 
     @cached_property
     def baseline(self) -> Array:
-        return self._baseline(self.means)
+        """What a linear baseline cannot express.
+
+        The equation fits the linear part, so its baseline still says which covariates matter.
+        """
+        return self._baseline(self.means) - self._linear_part @ self.patients.matrix.x
+
+    @cached_property
+    def _linear_part(self) -> Array:
+        x, weight = self.patients.matrix.x, self.patients.sampling_weight
+        whole = Regression(x, self._baseline(self.means), weight, LINKS["identity"])
+        return fit_glm(whole, np.full(len(x), 1e-6))
 
     @property
     def predictors(self) -> tuple[Design, Array] | None:
@@ -73,8 +83,9 @@ class LearnedNuisances:
         place[self.patients.rows] = np.arange(len(self.patients.rows))
         propensity, baseline = self.propensity[:, place[rows]], self.baseline[place[rows]]
         if (new := place[rows] < 0).any():
-            eta = self.outcome.predict(self.patients.design.matrix(rows[new]))
-            baseline[new] = self._baseline(self.outcome_link.mean(eta))
+            x = self.patients.design.matrix(rows[new])
+            means = self.outcome_link.mean(self.outcome.predict(x))
+            baseline[new] = self._baseline(means) - self._linear_part @ x
             if self.predictors:
                 x = self.predictors[0].matrix(rows[new])
                 propensity[:, new] = _chances([stack.predict(x) for stack in self.odds])

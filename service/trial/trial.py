@@ -49,7 +49,7 @@ class Sample:
     cluster: Index | None
     """Each row's cluster, numbered from 0 with no gaps."""
     whole: bool = True
-    """False for a fold's training rows, on which learning is allowed to be rougher."""
+    """False for a fold's training rows or a resample, whose nuisances may be rougher."""
 
     @classmethod
     def of(cls, rows: Index, cluster: Index | None) -> "Sample":

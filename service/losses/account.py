@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from service.arrays import Array, Index
-from service.completion.curves import describe_curves
 from service.estimators.stage import StageFit
 from service.evaluation.means import Averager
 from service.evaluation.policy import LEAST_PROPENSITY
+from service.losses.curves import describe_curves
 from service.model import Estimate
 from service.model.losses import ArmLoss, Losses, TippingPoint
 from service.trial.follow_up import COMPETING, EVENT
@@ -24,7 +24,7 @@ def describe_losses(fit: StageFit) -> Losses | None:
     rows, arm = patients.rows, patients.matrix.arm
     inverse = 1 / np.maximum(patients.matrix.own(fit.nuisances.propensity), LEAST_PROPENSITY)
     averager = Averager(patients.sampling_weight * trial.exposure[rows], patients.cluster)
-    scores, sent = _scores(fit, inverse), fit.best_arm(fit.result.eta)
+    scores, sent = _scores(fit, inverse), fit.best
     lost, follow_up = np.isnan(trial.incomplete.y[rows]), trial.incomplete.follow_up
 
     def count(ending: int, group: slice) -> int | None:
