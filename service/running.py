@@ -10,9 +10,18 @@ from threadpoolctl import ThreadpoolController
 Progress = Callable[[float, str], None]
 
 
+def silent(share: float, step: str) -> None:
+    """Progress that nobody follows."""
+
+
 def part_of(progress: Progress, start: float, end: float) -> Progress:
     """Progress from 0 to 1 through one part of the work."""
     return lambda share, step: progress(float(start + share * (end - start)), step)
+
+
+def steps(progress: Progress, count: int) -> Iterator[Progress]:
+    """Progress through each of `count` equal parts of the work."""
+    return (part_of(progress, done / count, (done + 1) / count) for done in range(count))
 
 
 @contextmanager

@@ -16,8 +16,8 @@ from service.completion.cohort import LEAST_CHANCE, ArmResult, Cohort
 from service.completion.cox import Hazard, fit_hazard
 from service.families.links import LINKS
 from service.learners.glm import Regression
+from service.running import Progress, steps
 from service.trial.follow_up import CENSORED, COMPETING, EVENT, FollowUp
-from service.trial.trial import Progress, steps
 
 _GROUPS = 24
 # Q is built up over these equal steps, as well as over the groups.

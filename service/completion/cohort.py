@@ -15,9 +15,10 @@ from service.learners.glm import Regression
 from service.limits import Limits
 from service.model.learning import LearnedModel
 from service.nuisance.bends import shared_bends
+from service.running import Progress
 from service.tables.columns import Column
 from service.trial.losses import Incomplete
-from service.trial.trial import Progress, Trial
+from service.trial.trial import Trial
 
 LEAST_CHANCE = 0.02
 """A chance of being observed is raised to this, so that no patient stands for more than 50."""

@@ -10,8 +10,9 @@ from service.completion.censoring import Observation, complete_censored
 from service.completion.cohort import Cohort
 from service.completion.missing import complete_missing
 from service.limits import Limits
+from service.running import Progress, silent
 from service.trial.losses import Completion
-from service.trial.trial import Progress, Trial, silent
+from service.trial.trial import Trial
 
 
 def complete_outcomes(trial: Trial, limits: Limits, progress: Progress = silent) -> Trial:

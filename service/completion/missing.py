@@ -11,7 +11,7 @@ from service.arrays import Array
 from service.completion.cohort import LEAST_CHANCE, ArmResult, Cohort
 from service.families.links import LINKS
 from service.learners.glm import Regression, fit_glm, information, ridge
-from service.trial.trial import Progress, steps
+from service.running import Progress, steps
 
 # A patient who alone decides a term has leverage 1, and would be divided by zero.
 _MOST_LEVERAGE = 0.5

@@ -68,6 +68,7 @@ def level_support(fit: StageFit) -> dict[str, LevelSupport]:
     """For each category, and each number that is always 0 or 1."""
     patients, found = fit.patients, {}
     rows, (least, most) = patients.rows, fit.spec.outcome_family.bounds
+    y = (patients.trial.incomplete or patients.trial).y[rows]
     for name, encoding in patients.design.encodings.items():
         if isinstance(encoding, LevelEncoding):
             codes, levels = encoding.read(rows), encoding.column.levels
@@ -76,9 +77,11 @@ def level_support(fit: StageFit) -> dict[str, LevelSupport]:
         else:
             continue
         cells = cell_counts(codes, len(levels), patients.matrix.arm)
-        counts, totals = cells.sum(axis=1), np.bincount(codes, patients.trial.y[rows], len(levels))
-        flat = (totals / counts <= least) | (totals / counts >= most)
-        kinds = counts < _RARE, cells.min(axis=1) == 0, flat & (counts >= _RARE)
+        totals, known = (
+            np.bincount(codes, v, len(levels)) for v in (np.nan_to_num(y), ~np.isnan(y))
+        )
+        counts, flat = cells.sum(axis=1), (totals / known <= least) | (totals / known >= most)
+        kinds = counts < _RARE, cells.min(axis=1) == 0, flat & (known >= _RARE)
         found[name] = LevelSupport(*(list(compress(levels, kind & (counts > 0))) for kind in kinds))
     return found
 

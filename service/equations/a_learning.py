@@ -78,7 +78,7 @@ class ALearning:
     def _predictor_slopes(self, arm: int) -> Array:
         state, equation = self.state, self.state.equation
         through_mean = equation.link.slope(state.mu) * equation.matrix.given[arm]
-        tilt_slope = equation.weighting.tilt_slope(state.eta_by_arm[arm])
+        tilt_slope = equation.weighting.tilt_slope(state.tilted_eta[arm])
         slopes: Array = self.propensity_slopes(arm) * tilt_slope - self.contrasts * through_mean
         return slopes
 

@@ -73,9 +73,15 @@ class State:
         self.mu = equation.link.mean(self.eta)
 
     @cached_property
+    def tilted_eta(self) -> Array:
+        """η by arm as the weights take it. Under a collapsible link the offset would cancel."""
+        equation = self.equation
+        return self.eta_by_arm if equation.link.collapsible else self.eta_by_arm + equation.offset
+
+    @cached_property
     def weights(self) -> Weights:
         equation = self.equation
-        return Weights(equation.weighting, equation.matrix, equation.propensity, self.eta_by_arm)
+        return Weights(equation.weighting, equation.matrix, equation.propensity, self.tilted_eta)
 
     @cached_property
     def weight(self) -> Array:

@@ -26,13 +26,13 @@ from service.losses.notices import outcome_notices
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
 from service.model.losses import Losses
 from service.model.validation import Validation
-from service.running import Progress, numerics, part_of
+from service.running import Progress, numerics, part_of, silent
 from service.spec import Spec
 from service.trial.checks import check_data
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
 from service.trial.rows import patient_rows, row_account
-from service.trial.trial import Learners, Trial, silent
+from service.trial.trial import Learners, Trial
 
 
 def fit(
@@ -71,7 +71,7 @@ def _fit(
     completed, fitted, validated = _milestones(trial)
     trial = complete_outcomes(trial, limits, part_of(progress, 0.0, completed))
     progress(completed, "Fitting the rule")
-    fits = fit_stages(trial, trial.sample, limits)
+    fits = fit_stages(trial, trial.sample, limits, part_of(progress, completed, fitted))
     for stage_fit in fits:
         require_overlap(stage_fit)
     validation, calibrations = validate(fits, limits, part_of(progress, fitted, validated))

@@ -9,18 +9,22 @@ from service.estimators.stage import Future, StageFit, pose
 from service.families.links import bounded_exp
 from service.limits import Limits
 from service.nuisance.fitting import fit_nuisances
+from service.running import Progress, silent, steps
 from service.trial.trial import Sample, Trial
 
 
-def fit_stages(trial: Trial, sample: Sample, limits: Limits) -> list[StageFit]:
+def fit_stages(
+    trial: Trial, sample: Sample, limits: Limits, progress: Progress = silent
+) -> list[StageFit]:
     method = METHODS[trial.spec.method]
     future = Future.last(trial.y[sample.rows], sample.n_clusters)
     fits: list[StageFit] = []
+    parts = steps(progress, len(trial.decisions))
     for decision in reversed(trial.decisions):
         if fits:
             future = _step_back(future, fits[0])
         patients = stage_patients(trial, decision, sample, future.y, method.fewest_in_cell, limits)
-        nuisances = fit_nuisances(patients, 1 if method.published else 3, limits)
+        nuisances = fit_nuisances(patients, 1 if method.published else 3, limits, next(parts))
         result = method.fit(pose(patients, nuisances, future))
         fits.insert(0, StageFit(patients, nuisances, result))
     return fits

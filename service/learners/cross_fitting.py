@@ -14,7 +14,8 @@ from service.errors import FitError
 from service.learners.glm import Regression
 from service.learners.library import BUILT_IN, Predict, fit_built_in, fit_given
 from service.model.learning import LearnedModel, LearnerScore
-from service.trial.trial import Progress, Sample, Trial
+from service.running import Progress
+from service.trial.trial import Sample, Trial
 
 # Beyond this many patients, training on two thirds of them is about as good as on four fifths.
 _MANY = 20_000

@@ -5,7 +5,7 @@ from service.limits import Limits
 from service.nuisance.learned import learned_nuisances
 from service.nuisance.linear import linear_nuisances
 from service.nuisance.protocol import Nuisances
-from service.trial.trial import Progress, silent
+from service.running import Progress, silent
 
 
 def fit_nuisances(

@@ -17,7 +17,8 @@ from service.model.evidence import PropensitySummary
 from service.model.learning import LearnedModel
 from service.nuisance.linear import linear_nuisances
 from service.nuisance.protocol import Nuisances
-from service.trial.trial import Progress, Trial, steps
+from service.running import Progress, steps
+from service.trial.trial import Trial
 
 # Chances and means are kept this far, as a share of their range, from where a link is infinite.
 _EDGE = 1e-3

@@ -1,7 +1,7 @@
 """A trial: the checked columns that a spec names. A fit takes a trial and a sample of its rows."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,19 +13,8 @@ from service.tables.columns import Column, NumberColumn
 from service.trial.arms import Arms
 from service.trial.losses import Completion, Incomplete
 
-Progress = Callable[[float, str], None]
 Learners = Mapping[str, Any]
 """scikit-learn estimators, by the nuisance that they are to learn."""
-
-
-def silent(share: float, step: str) -> None:
-    """Progress that nobody follows."""
-
-
-def steps(progress: Progress, count: int) -> Iterator[Progress]:
-    """Progress through each of `count` equal parts of the work."""
-    for done in range(count):
-        yield lambda share, step, done=done: progress((done + share) / count, step)  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
