@@ -7,17 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from service.evaluation.evaluate import evaluate
     from service.fitting import fit
     from service.model import Model, load_model
     from service.scoring import recommend
     from service.spec import Spec
     from service.tables import read_table
 
-__all__ = ["Model", "Spec", "fit", "load_model", "read_table", "recommend"]
+__all__ = ["Model", "Spec", "evaluate", "fit", "load_model", "read_table", "recommend"]
 
 _HOMES = {
     "Model": "model",
     "Spec": "spec",
+    "evaluate": "evaluation.evaluate",
     "fit": "fitting",
     "load_model": "model",
     "read_table": "tables",

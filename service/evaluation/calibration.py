@@ -1,55 +1,134 @@
-"""Observed against predicted effects, by quantile of the held-out blip."""
-
-from collections.abc import Sequence
+"""What one stage predicts, against what the scores show."""
 
 import numpy as np
 
-from service.arrays import Array, Index, Mask
-from service.evaluation.means import Averager
-from service.evaluation.policy import Forecast
-from service.model.validation import CalibrationGroup
+from service.arrays import Array, Index
+from service.evaluation.means import as_mean_outcome
+from service.evaluation.policy import Scores, chosen
+from service.evaluation.ranking import Ranking, rate
+from service.model import Estimate
+from service.model.validation import (
+    Agreement,
+    Calibration,
+    CalibrationGroup,
+    GainPoint,
+    Observation,
+    Predictions,
+    RiskGroup,
+)
 
 _MOST_GROUPS = 5
+_QUARTERS = 4
 _PATIENTS_PER_ARM_AND_GROUP = 20
+_CURVE_STEPS = 20
 
 
-class Calibration:
-    """Collects one stage's held-out predictions, fold by fold."""
+class StageCheck:
+    """Among the patients who were randomised at the stage. Arrays are arms by those patients."""
 
-    def __init__(self, arms: Sequence[str], members: Index, n: int, *, tailors: bool) -> None:
-        """`members` are the places, among the sample's `n` patients, of those in this stage."""
-        self.arms, self.members, self.tailors = arms, np.sort(members), tailors
-        shape = len(arms) - 1, n
-        self.blip, self.predicted, self.observed = np.zeros((3, *shape))
+    def __init__(self, scores: Scores, stage: int, fold: Index | None = None) -> None:
+        """`fold` says which rule made each patient's forecast, if there were several."""
+        members = np.flatnonzero(scores.forecasts[stage].given >= 0)
+        scores = scores if len(members) == len(scores.y) else scores.take(members)
+        self._scores, self._averager = scores, scores.averager
+        self._arms, self._burdens = scores.arms[stage], scores.burdens[stage]
+        self._forecast = forecast = scores.forecasts[stage]
+        self._fold = None if fold is None else fold[members]
+        outcome = scores.outcome(scores.rule, stage + 1)
+        self._observed = np.array([forecast.score(arm, outcome) for arm in range(len(self._arms))])
+        self._benefit = scores.spec.sign * (self._observed - self._observed[0])
+        self._predicted = scores.spec.sign * (forecast.expected - forecast.expected[0])
+        self._size = np.abs(forecast.expected).max(axis=0)
 
-    def add(self, forecast: Forecast, outcome: Array, held_out: Mask) -> None:
-        held = held_out[forecast.positions]
-        positions = forecast.positions[held]
-        scores = np.array([forecast.score(arm, outcome) for arm in range(len(forecast.eta))])
-        self.blip[:, positions] = (forecast.eta[1:] - forecast.eta[0])[:, held]
-        self.predicted[:, positions] = (forecast.mean[1:] - forecast.mean[0])[:, held]
-        self.observed[:, positions] = (scores[1:] - scores[0])[:, positions]
+    def predictions(self) -> Predictions:
+        baseline, others = self._forecast.expected[0], list(enumerate(self._arms))[1:]
+        by_risk = self._rank(baseline)
+        quarters = self._groups(by_risk, _QUARTERS)
+        # With several arms, a patient who is treated gets the one that offers them most.
+        net = self._predicted - self._burdens[:, None]
+        offer = net[1:].argmax(axis=0) + 1
+        priority, benefit = self._rank(chosen(net, offer)), chosen(self._benefit, offer)
+        return Predictions(
+            calibration=Calibration(
+                baseline=self._agreement(0, by_risk),
+                benefit={
+                    name: self._agreement(arm, self._rank(self._predicted[arm]))
+                    for arm, name in others
+                },
+            ),
+            benefit_by_risk={
+                name: [
+                    RiskGroup(
+                        **dict(self._observation(arm, part)),
+                        baseline=self._averager.take(part).mean(baseline[part]),
+                    )
+                    for part in quarters
+                ]
+                for arm, name in others
+            },
+            gain_curve=self._gain_curve(priority, benefit, self._burdens[offer]),
+            rate=rate(priority, benefit, self._averager) if self._fold is None else None,
+        )
 
-    def groups(self, averager: Averager) -> list[CalibrationGroup]:
-        """One group for a rule that does not tailor: its blips differ only by fold."""
-        members, arms = self.members, self.arms
-        count = len(members) // (_PATIENTS_PER_ARM_AND_GROUP * len(arms))
-        count = min(count, _MOST_GROUPS) if self.tailors else 1
-        groups = []
-        for at, arm in enumerate(arms[1:]):
-            blip = self.blip[at, members]
-            cuts = np.quantile(blip, np.arange(1, count) / max(count, 1))
-            group = np.searchsorted(cuts, blip)
-            for label in np.flatnonzero(np.bincount(group) >= _PATIENTS_PER_ARM_AND_GROUP):
-                part = members[group == label]
-                within = averager.take(part)
+    def by_blip(self, *, tailors: bool) -> list[CalibrationGroup]:
+        """One group for a rule that does not tailor: only a stray fold's blips differ."""
+        groups, sign = [], self._scores.spec.sign
+        for arm, blip in list(enumerate(self._forecast.blips))[1:]:
+            ranking = self._rank(blip, np.abs(blip))
+            for part in self._groups(ranking, _MOST_GROUPS if tailors else 1):
+                within = self._averager.take(part)
                 groups.append(
                     CalibrationGroup(
-                        arm=arm,
+                        arm=self._arms[arm],
                         n=len(part),
-                        blip=within.mean(self.blip[at, part]),
-                        predicted=within.mean(self.predicted[at, part]),
-                        observed=within.estimate(self.observed[at, part]),
+                        blip=within.mean(blip[part]),
+                        predicted=within.mean(sign * self._predicted[arm, part]),
+                        observed=within.estimate(sign * self._benefit[arm, part]),
                     )
                 )
         return groups
+
+    def _rank(self, values: Array, size: Array | None = None) -> Ranking:
+        size = self._size if size is None else size
+        return Ranking.of(values, size, self._scores.sampling_weight, self._fold)
+
+    def _groups(self, ranking: Ranking, most: int) -> list[Index]:
+        room = len(self._size) // (_PATIENTS_PER_ARM_AND_GROUP * len(self._arms))
+        groups = ranking.groups(max(min(room, most), 1))
+        return [part for part in groups if len(part) >= _PATIENTS_PER_ARM_AND_GROUP]
+
+    def _pair(self, arm: int) -> tuple[Array, Array]:
+        """Predictions and scores: of the control's mean outcome, or of another arm's benefit."""
+        if arm:
+            return self._predicted[arm], self._benefit[arm]
+        return self._forecast.expected[0], self._observed[0]
+
+    def _observation(self, arm: int, part: Index) -> Observation:
+        (predicted, scores), within = self._pair(arm), self._averager.take(part)
+        observed = within.estimate(scores[part])
+        if not arm:
+            observed = as_mean_outcome(observed, self._scores.spec.outcome_family)
+        return Observation(n=len(part), predicted=within.mean(predicted[part]), observed=observed)
+
+    def _agreement(self, arm: int, ranking: Ranking) -> Agreement:
+        return Agreement(
+            **dict(self._observation(arm, np.arange(len(self._size)))),
+            slope=None if ranking.tied else self._slope(*self._pair(arm)),
+            groups=[self._observation(arm, part) for part in self._groups(ranking, _MOST_GROUPS)],
+        )
+
+    def _slope(self, predicted: Array, scores: Array) -> Estimate:
+        """b = cov(x, Γ) / var(x), on which a patient's influence is x (Γ − b x) / var(x)."""
+        mean = self._averager.mean
+        x, centred = predicted - mean(predicted), scores - mean(scores)
+        slope = mean(x * centred) / mean(x * x)
+        return self._averager.estimate(slope + x * (centred - slope * x) / mean(x * x))
+
+    def _gain_curve(self, priority: Ranking, benefit: Array, burden: Array) -> list[GainPoint]:
+        """Each interval is for its own point, and takes the threshold there as fixed."""
+        points = []
+        for step in range(_CURVE_STEPS + 1):
+            treated = priority.in_top(share := step / _CURVE_STEPS)
+            gain, borne = self._averager.estimate(treated * benefit), treated * burden
+            points.append(GainPoint(share=share, gain=gain, burden=self._averager.mean(borne)))
+        return points

@@ -1,35 +1,50 @@
-"""What a fitted stage expects of other patients: their means, a correction, and a variance."""
+"""What a fitted stage expects of patients: their means, a correction, and a variance."""
 
 import numpy as np
 
-from service.arrays import Array
+from service.arrays import Array, Index
 from service.design.arm_matrix import ArmMatrix
 from service.equations.equation import Equation
 from service.equations.solving import solve
 from service.equations.weights import OVERLAP
 from service.estimators.stage import StageFit
 from service.evaluation.policy import LEAST_PROPENSITY, Forecast
-from service.trial.trial import Sample
+from service.evaluation.variance import outcome_variance, plausible
 
 
-def forecast(fit: StageFit, sample: Sample) -> Forecast:
-    patients, exposure = fit.patients, fit.patients.trial.exposure
-    given = patients.decision.arms.given[sample.rows]
-    positions = np.flatnonzero(given >= 0)
-    rows = sample.rows[positions]
+def forecast(fit: StageFit, rows: Index) -> Forecast:
+    """For rows of the table that were randomised at this stage, and that the fit has not seen."""
+    patients, exposure = fit.patients, fit.patients.trial.exposure[rows]
     propensity, baseline = fit.nuisances.predict(rows)
-    eta = fit.result.predictors(patients.design.matrix(rows)) + baseline
-    # A log-linear baseline can predict far beyond any outcome seen.
-    rates = patients.y / exposure[patients.rows]
-    mean, adjusted = (
-        np.clip(fit.spec.link_function.mean(predictor), rates.min(), rates.max())
-        for predictor in (eta, eta + _correction(fit, propensity))
+    said = fit.predict(patients.design.matrix(rows))
+    mean = _means(fit, said.eta + baseline + _correction(fit, propensity))
+    family = fit.spec.outcome_family
+    variance = outcome_variance(family, patients.y, fit.result.mean, mean * exposure)
+    return Forecast(
+        given=patients.decision.arms.given[rows],
+        best=said.best,
+        blips=said.eta - said.eta[0],
+        expected=said.expected,
+        mean=mean,
+        variance=variance / exposure**2,
+        propensity=_bounded(fit, propensity),
     )
-    if fit.nuisances.predictors:
-        propensity = np.maximum(propensity, LEAST_PROPENSITY)
-    variance = _outcome_variance(fit, adjusted * exposure[rows]) / exposure[rows] ** 2
-    best = fit.best_arm(eta)
-    return Forecast(positions, given[positions], eta, mean, adjusted, variance, propensity, best)
+
+
+def hindsight(fit: StageFit) -> Forecast:
+    """For the fit's own patients, from what the fit already holds. It gives no interval."""
+    eta = fit.result.eta + fit.nuisances.baseline
+    mean, propensity = _means(fit, eta), _bounded(fit, fit.nuisances.propensity)
+    arm, best = fit.patients.matrix.arm, fit.best
+    return Forecast(arm, best, eta - eta[0], mean, mean, np.zeros_like(mean), propensity)
+
+
+def _means(fit: StageFit, eta: Array) -> Array:
+    return plausible(fit.spec.link_function.mean(eta), fit.patients)
+
+
+def _bounded(fit: StageFit, propensity: Array) -> Array:
+    return np.maximum(propensity, LEAST_PROPENSITY) if fit.nuisances.predictors else propensity
 
 
 def _correction(fit: StageFit, propensity: Array) -> Array | float:
@@ -64,20 +79,3 @@ def _correction(fit: StageFit, propensity: Array) -> Array | float:
     if not root.converged:
         return 0.0
     return matrix.coefficients(root.theta) @ terms(np.log(propensity[1:] / propensity[0]))
-
-
-def _outcome_variance(fit: StageFit, mean: Array) -> Array:
-    """At these means: squared errors regressed on a quadratic in the mean.
-
-    That covers a constant variance, the binomial, the Poisson and the negative binomial.
-    """
-    y, fitted = fit.patients.y, np.minimum(fit.result.mean, fit.patients.y.max())
-    centre, spread = fitted.mean(), fitted.std() + 1e-3 * y.std()
-    # Squared errors of counts grow with the mean, so weigh them to matter equally.
-    root = 1 / (1 + fitted) if fit.spec.outcome_family.counts else np.ones_like(y)
-    powers = np.vander((fitted - centre) / spread, 3) * root[:, None]
-    quadratic = np.linalg.lstsq(powers, (y - fitted) ** 2 * root, rcond=1e-4)[0]
-    # Beyond the means that training saw, the quadratic could say anything.
-    within = (np.clip(mean, fitted.min(), fitted.max()) - centre) / spread
-    variance: Array = np.maximum(np.polyval(quadratic, within), 0)
-    return variance

@@ -1,4 +1,7 @@
-"""How a rule does on patients that it was not fitted on."""
+"""How a rule does on patients that it was not fitted on: held out from its trial, or new.
+
+A benefit is a difference in mean outcome from the control, positive when the arm is better.
+"""
 
 from service.model.parts import Estimate, Part
 
@@ -13,15 +16,84 @@ class CalibrationGroup(Part):
     observed: Estimate
 
 
-class Validation(Part):
-    """Cross-fitted mean outcomes. With too few data the numbers are null and `summary` says so."""
+class Observation(Part):
+    """What the model predicted for some patients, on average, and what their outcomes show."""
 
-    folds: int
+    n: int
+    predicted: float
+    observed: Estimate
+
+
+class Agreement(Observation):
+    """For all the patients, and by quantile of the prediction."""
+
+    slope: Estimate | None
+    """Of observed on predicted; 1 is right. Null if everyone has the same prediction."""
+    groups: list[Observation]
+    """The lowest predictions first."""
+
+
+class Calibration(Part):
+    baseline: Agreement
+    """The mean outcome under the control."""
+    benefit: dict[str, Agreement]
+    """Of each other arm."""
+
+
+class RiskGroup(Observation):
+    """An arm's benefit in one quarter of the predicted baseline."""
+
+    baseline: float
+
+
+class GainPoint(Part):
+    """The benefit per patient, over the control for all, if those who gain most are treated."""
+
+    share: float
+    gain: Estimate
+    burden: float
+    """The mean `min_benefit` that treating them incurs. It has not been taken off `gain`."""
+
+
+class Rate(Part):
+    """The rank-weighted average treatment effect: 0 for a ranking that is no better than chance."""
+
+    autoc: Estimate
+    """The mean, over all shares, of how far the benefit in that top share exceeds the average."""
+    qini: Estimate
+    """The same, with each share weighted by its size."""
+
+
+class Predictions(Part):
+    """How well one stage predicts. The stages after it follow the rule."""
+
+    calibration: Calibration | None = None
+    benefit_by_risk: dict[str, list[RiskGroup]] | None = None
+    """For each arm but the control, the lowest baseline first."""
+    gain_curve: list[GainPoint] | None = None
+    rate: Rate | None = None
+    """For new patients only: folds share training rows, which would make its interval too short."""
+
+
+class Performance(Predictions):
+    """With too few data the numbers are null and `summary` says so."""
+
     summary: str
     established: bool = False
     """Whether the rule tailors and the interval for the gain lies above zero."""
     value: Estimate | None = None
+    """The mean outcome if everyone followed the rule."""
     fixed: dict[str, Estimate] | None = None
     """Each arm for all; with stages, each fixed sequence, its arms joined by " → "."""
     gain: Estimate | None = None
-    """Positive when tailoring helps."""
+    """Over the best of `fixed`; positive when tailoring helps. It is net of the burden of both."""
+    burden: float | None = None
+    """The mean `min_benefit` of the arms that the rule gives. Null without `min_benefit`."""
+    later_stages: list[Predictions] = []
+    """From stage 2 on. The same fields beside `value` are those of the first stage."""
+
+
+class Validation(Performance):
+    """Cross-fitted: each patient is judged by a rule that was fitted without them."""
+
+    folds: int

@@ -1,0 +1,204 @@
+"""A new cohort, read as a trial of the model's arms in the patients that the rule can score."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from service.arrays import Mask
+from service.completion import complete_outcomes
+from service.errors import FitError
+from service.evaluation.cohort_spec import (
+    Rename,
+    also_reading,
+    cohort_spec,
+    for_opening,
+    renamed,
+    without_absent_options,
+    without_covariates,
+)
+from service.evaluation.stored_rule import Answers, Gaps, all_gaps, ask, require_column, scorable
+from service.evaluation.unscored import count_unscored, listed_reasons
+from service.evaluation.value import FEWEST_IN_ARM, FEWEST_ROWS, too_few
+from service.labels import label_key
+from service.limits import Limits
+from service.model import Model, Notice
+from service.model.evaluation import Unscored
+from service.spec import Spec
+from service.spec.evaluation import EvaluationSpec
+from service.tables import CategoryColumn, Column, NumberColumn, Table, read_trial
+from service.trial.checks import check_data
+from service.trial.prepare import prepare
+from service.trial.reader import TableReader
+from service.trial.rows import patient_rows
+from service.trial.trial import Trial
+from service.wording import listed
+
+# Their advice is for a fit. A cohort has `unscored` and `covariates_imputed`.
+_FOR_A_FIT = ("rows_dropped", "zero_weights", "values_imputed", "may_be_codes")
+
+
+@dataclass(frozen=True)
+class Cohort:
+    table: Table
+    trial: Trial
+    answers: list[list[Answers]]
+    """For each model, each stage."""
+    unscored: list[Unscored]
+    notices: list[Notice]
+
+
+@dataclass(frozen=True)
+class _Reader(TableReader):
+    """Gives the columns that are already read as the model reads them, and keeps the others."""
+
+    columns: dict[str, Column] = field(default_factory=dict)
+
+    def column(
+        self, name: str, field: str, kind: Literal["auto", "number", "category", "id"]
+    ) -> Column:
+        kept = self.columns.get(label_key(name))
+        wanted = NumberColumn if kind == "number" else CategoryColumn
+        if kept is None or not (kind == "auto" or isinstance(kept, wanted)):
+            kept = self.columns[label_key(name)] = super().column(name, field, kind)
+        return kept
+
+
+def read_cohort(
+    data: Any,
+    models: Sequence[Model],
+    given: EvaluationSpec,
+    rename: Rename,
+    by: Sequence[str],
+    limits: Limits,
+) -> Cohort:
+    """The first model decides which patients are used."""
+    own, *others = (renamed(model.spec, rename) for model in models)
+    spec = cohort_spec(own, others, given)
+    table = read_trial(data, for_opening(also_reading(spec, by), own), limits=limits)
+    for name in (*spec.outcome_columns, *(stage.treatment for stage in spec.decisions)):
+        require_column(table, name)
+    for name in by:
+        table.cells(name, field="by")
+    spec, lacking = without_absent_options(spec, given, table.__contains__)
+    wanted = [name for stage in spec.decisions for name in stage.covariates]
+    spec = without_covariates(spec, [name for name in wanted if name not in table])
+    table = patient_rows(table, also_reading(spec, by), limits)
+
+    answers = [ask(model, table, rename) for model in models]
+    gaps = all_gaps(answers[0])
+    usable = scorable(answers[0])
+    _require_patients(answers[0], usable, gaps)
+    reader = _Reader(table, columns=_ready(answers, rename, usable))
+    coded = [v.name for m in models for s in m.decisions for v in s.variables if v.levels]
+    spec = spec.model_copy(update={"categorical": [*spec.categorical, *map(rename, coded)]})
+    spec = without_covariates(spec, _empty(reader, spec))
+    trial = prepare(reader, spec, limits)
+    used = np.zeros(table.n_rows, dtype=bool)
+    used[trial.sample.rows] = True
+    gaps |= _incomplete(reader, spec, usable & ~used)
+    _require_patients(answers[0], used, gaps)
+    check_data(reader, trial)
+    trial = complete_outcomes(trial, limits)
+
+    notices = [n for n in (*table.notices, *reader.notices) if n.code not in _FOR_A_FIT]
+    kept = {name for stage in spec.decisions for name in stage.covariates}
+    absent = [name for name in dict.fromkeys(wanted) if name not in kept]
+    notices += _reading_notices(trial, absent, lacking)
+    return Cohort(table, trial, answers, count_unscored(gaps), notices)
+
+
+def _empty(reader: TableReader, spec: Spec) -> list[str]:
+    coded = set(map(label_key, spec.categorical))
+    return [
+        name
+        for stage in spec.decisions
+        for name in stage.covariates
+        if reader.column(
+            name, "covariates", "category" if label_key(name) in coded else "auto"
+        ).missing.all()
+    ]
+
+
+def _ready(answers: list[list[Answers]], rename: Rename, usable: Mask) -> dict[str, Column]:
+    """The rules' own numbers, whose bad cells cost only their rows, and the treatments.
+
+    A patient who cannot be scored is given no first treatment, which is what leaves them out.
+    """
+    columns: list[Column] = [
+        NumberColumn(rename(variable.name), stage.values[variable.name])
+        for stages in answers
+        for stage in stages
+        for variable in stage.stage.variables
+        if variable.name in stage.required and not variable.levels
+    ]
+    for stage in answers[0]:
+        codes = np.where(usable, stage.given, -1).astype(np.int32)
+        name = rename(stage.stage.treatment)
+        columns.append(CategoryColumn(name, codes, tuple(stage.stage.arms)))
+    return {label_key(column.name): column for column in columns}
+
+
+def _incomplete(reader: _Reader, spec: Spec, dropped: Mask) -> Gaps:
+    """Why rows that the rule can score were left out all the same."""
+    chances = [stage.propensity.column for stage in spec.decisions if stage.propensity]
+    outcome = [] if spec.dropout else [spec.outcome, spec.status, spec.exposure]
+    reasons = [("missing_outcome", name) for name in outcome if name]
+    reasons += [("missing_value", name) for name in (spec.weights, spec.cluster, *chances) if name]
+    gaps: Gaps = {
+        (code, name): dropped & reader.columns[label_key(name)].missing for code, name in reasons
+    }
+    return gaps | {("zero_weight", spec.weights): dropped}
+
+
+def _require_patients(answers: list[Answers], used: Mask, gaps: Gaps) -> None:
+    left_out = f" Left out: {why}." if (why := listed_reasons(count_unscored(gaps))) else ""
+    if (count := np.count_nonzero(used)) < FEWEST_ROWS:
+        lack = f"it needs {FEWEST_ROWS} patients who can be scored, not {count}"
+        raise FitError("too_few_rows", too_few(lack) + left_out)
+    for stage in answers:
+        arms = stage.stage.arms
+        sizes = np.bincount(stage.given[used] + 1, minlength=len(arms) + 1)[1:]
+        if sizes.min() < FEWEST_IN_ARM:
+            detail = (
+                f"{sizes.min()} of the new patients got {arms[sizes.argmin()]!r}, and judging the "
+                f"rule needs {FEWEST_IN_ARM} on each of {listed(arms)}. Label the arms as the "
+                f"trial did, or add patients.{left_out}"
+            )
+            raise FitError.at(stage.stage.treatment, "arm_too_small", detail)
+
+
+def _reading_notices(trial: Trial, absent: list[str], lacking: list[str]) -> list[Notice]:
+    notices = []
+    if absent:
+        fitted = any(isinstance(decision.propensity, list) for decision in trial.decisions)
+        message = (
+            f"The file has no values of {listed(absent)}. The rule does not need them, but the "
+            "comparison of the arms could not allow for them. If they steered treatment, it is "
+            "biased: add them, or give their names in `columns`."
+        )
+        severity: Literal["medium", "low"] = "medium" if fitted else "low"
+        notices.append(Notice(code="covariates_absent", message=message, severity=severity))
+    filled = {
+        column.name: count
+        for decision in trial.decisions
+        for rows in [trial.sample.rows[decision.arms.given[trial.sample.rows] >= 0]]
+        for column in decision.covariates
+        if (count := np.count_nonzero(column.missing[rows]))
+    }
+    if filled:
+        counts = ", ".join(f"{count} in {name!r}" for name, count in filled.items())
+        message = (
+            f"In allowing for covariates, gaps were filled with the median or the commonest level: "
+            f"{counts}. If those columns steered treatment, some bias remains."
+        )
+        notices.append(Notice(code="covariates_imputed", message=message))
+    if lacking:
+        message = (
+            f"The model's spec sets {', '.join(f'`{field}`' for field in lacking)}, but the file "
+            "has no such column, so every row counts as one independent patient in that respect. "
+            "Name the column in the evaluation's spec, or set the option to null."
+        )
+        notices.append(Notice(code="option_not_applied", message=message))
+    return notices

@@ -1,0 +1,176 @@
+"""A model's spec, made to fit a new cohort's file."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from service.errors import InputError
+from service.labels import label_key
+from service.spec import PropensitySpec, Spec, StageSpec
+from service.spec.base import Strict
+from service.spec.evaluation import EvaluationSpec
+from service.wording import listed
+
+Rename = Callable[[str], str]
+
+# The fields of a spec, a stage or a propensity that hold a column's name, or a list of names.
+_NAMING = (
+    *("outcome", "status", "exposure", "treatment", "covariates", "tailoring", "column"),
+    *("keep", "categorical", "splines", "weights", "cluster", "id", "frequency"),
+)
+_MEANINGS = ("missing_values", "blank_means", "not_missing")
+_BY_COLUMN = (*_MEANINGS, "where", "outcome_where", "baseline_where")
+# These describe the trial's file, and would misread another.
+_OF_ONE_FILE = ("sheet", "decimal", "encoding")
+# What a cohort may lack, and what then goes with it.
+_OPTIONAL = {
+    "weights": (),
+    "cluster": (),
+    "frequency": (),
+    "id": ("outcome_where", "baseline_where"),
+    "where": (),
+    "outcome_where": (),
+    "baseline_where": (),
+}
+
+
+def renaming(given: EvaluationSpec, specs: Sequence[Spec]) -> Rename:
+    """From a model's name for a column to the file's."""
+    known = [name for spec in specs for name in (*spec.columns, *spec.row_columns)]
+    for name in given.columns:
+        if label_key(name) not in map(label_key, known):
+            detail = (
+                f"The model has no column {name!r}. `columns` goes from the model's name for a "
+                f"column to the file's. The model's are {listed(list(dict.fromkeys(known)))}."
+            )
+            raise InputError.at("columns", "invalid_spec", detail)
+    names = {label_key(name): new for name, new in given.columns.items()}
+    for spec in specs:
+        taken = [label_key(names.get(label_key(name), name)) for name in spec.columns]
+        for new in names.values():
+            if taken.count(label_key(new)) > 1:
+                detail = f"`columns` makes {new!r} stand for two of the model's. Give each its own."
+                raise InputError.at("columns", "column_role_conflict", detail)
+    return lambda name: names.get(label_key(name), name)
+
+
+def renamed(spec: Spec, rename: Rename) -> Spec:
+    def changes(part: Strict) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for field, value in part:
+            if value and field in _NAMING:
+                found[field] = rename(value) if isinstance(value, str) else list(map(rename, value))
+            elif isinstance(value, dict) and field in _BY_COLUMN:
+                found[field] = {rename(name): entry for name, entry in value.items()}
+            elif value and field in ("propensity", "dropout"):
+                found[field] = value.model_copy(update=changes(value))
+            elif value and field == "stages":
+                found[field] = [stage.model_copy(update=changes(stage)) for stage in value]
+        return found
+
+    return spec.model_copy(update=changes(spec))
+
+
+def cohort_spec(spec: Spec, others: Sequence[Spec], given: EvaluationSpec) -> Spec:
+    """`spec` with what was given, adjusting for every covariate that any of the specs names.
+
+    The trial's propensity is not inherited: new patients need not have been randomised.
+    """
+    stages = []
+    for index, propensity in enumerate(_propensities(given, len(spec.decisions))):
+        own = [each.decisions[index] for each in (spec, *others)]
+        fitted = [p.covariates or [] for p in (*(s.propensity for s in own), propensity) if p]
+        named = [name for names in (*(s.covariates for s in own), *fitted) for name in names]
+        covariates = list({label_key(name): name for name in named}.values())
+        changes = {"covariates": covariates, "tailoring": None, "propensity": propensity}
+        stages.append(own[0].model_copy(update=changes))
+    own_fields = {*given.model_fields_set, *_OF_ONE_FILE, *_MEANINGS} - {"columns", "propensity"}
+    overrides = {field: getattr(given, field) for field in own_fields}
+    if given.id is None and "id" in overrides:
+        overrides |= dict.fromkeys(_OPTIONAL["id"])
+    coded = [name for each in (spec, *others) for name in each.categorical]
+    cohort = _with_stages(spec, stages).model_copy(
+        update=overrides
+        | {
+            "categorical": [*coded, *(stage.treatment for stage in stages)],
+            "splines": [*spec.splines, *given.splines],
+            "dose_bins": None,
+            "missing": "impute",
+        }
+    )
+    _check_roles(cohort, given)
+    return cohort
+
+
+def for_opening(cohort: Spec, spec: Spec) -> Spec:
+    """To open the file with: every row, and the model's codes, to which the cohort's then add."""
+    meanings = {field: getattr(spec, field) for field in _MEANINGS}
+    # Named as covariates, the columns that choose rows are kept although nothing is chosen yet.
+    return also_reading(cohort, cohort.row_columns).model_copy(update={"where": None, **meanings})
+
+
+def also_reading(spec: Spec, names: Sequence[str]) -> Spec:
+    first, *later = spec.decisions
+    covariates = [*first.covariates, *(name for name in names if name not in spec.columns)]
+    return _with_stages(spec, [first.model_copy(update={"covariates": covariates}), *later])
+
+
+def without_covariates(spec: Spec, names: Sequence[str]) -> Spec:
+    """One that `propensity` or `dropout` names is still asked for there."""
+    stages = [
+        stage.model_copy(update={"covariates": [n for n in stage.covariates if n not in names]})
+        for stage in spec.decisions
+    ]
+    return _with_stages(spec, stages)
+
+
+def _with_stages(spec: Spec, stages: list[StageSpec]) -> Spec:
+    return spec.model_copy(update={"stages": stages} if spec.stages else dict(stages[0]))
+
+
+def without_absent_options(
+    spec: Spec, given: EvaluationSpec, present: Callable[[str], bool]
+) -> tuple[Spec, list[str]]:
+    """Turn off each inherited option whose column the file lacks. Also gives their names."""
+    lacking = []
+    for field in _OPTIONAL:
+        value = getattr(spec, field)
+        names = [value] if isinstance(value, str) else list(value or {})
+        if field not in given.model_fields_set and not all(map(present, names)):
+            lacking.append(field)
+    off = [each for field in lacking for each in (field, *_OPTIONAL[field])]
+    return spec.model_copy(update=dict.fromkeys(off)), lacking
+
+
+def _propensities(given: EvaluationSpec, count: int) -> Sequence[PropensitySpec | None]:
+    if not isinstance(given.propensity, list):
+        return [given.propensity] * count
+    if len(given.propensity) != count:
+        detail = f"`propensity` lists {len(given.propensity)}. Give one for each stage: {count}."
+        raise InputError.at("propensity", "invalid_spec", detail)
+    return given.propensity
+
+
+def _check_roles(cohort: Spec, given: EvaluationSpec) -> None:
+    for index, stage in enumerate(cohort.decisions):
+        later = [cohort.outcome, cohort.status, *(s.treatment for s in cohort.decisions[index:])]
+        for name in stage.propensity.columns if stage.propensity else []:
+            if label_key(name) in map(label_key, filter(None, later)):
+                detail = (
+                    f"{name!r} is the outcome or a treatment, so it is not known before the "
+                    "decision. Remove it from `propensity`."
+                )
+                raise InputError.at("propensity", "column_role_conflict", detail)
+    covariates = {label_key(name) for stage in cohort.decisions for name in stage.covariates}
+    for name in given.splines:
+        if label_key(name) not in covariates:
+            detail = f"`splines` lists {name!r}, which is not a covariate. Remove it."
+            raise InputError.at("splines", "invalid_spec", detail)
+    family = cohort.outcome_family
+    unsupported = {
+        "event": given.event is not None and not (family.labelled or family.timed),
+        "censored": given.censored is not None and not family.timed,
+        "dropout": given.dropout and cohort.stages,
+    }
+    for field in filter(unsupported.get, unsupported):
+        detail = f"`{field}` does not apply to this model. Remove it."
+        raise InputError.at(field, "unsupported_combination", detail)

@@ -1,0 +1,97 @@
+"""The propensity and the outcome model behind a new cohort's scores, fitted on that cohort.
+
+The stored baseline may not fit there, and the scores would then rest on the propensity alone.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from service.arrays import Array
+from service.design.folds import assign_folds
+from service.design.patients import Patients, stage_patients
+from service.equations.equation import Equation
+from service.equations.solution import shared_precision, solve_ridge
+from service.equations.weights import OVERLAP
+from service.errors import FitError
+from service.evaluation.policy import LEAST_PROPENSITY, Forecast, Scores, chosen
+from service.evaluation.stored_rule import Answers
+from service.evaluation.value import shortage, too_few
+from service.evaluation.variance import outcome_variance, plausible
+from service.limits import Limits
+from service.nuisance.fitting import fit_nuisances
+from service.trial.trial import Trial
+
+_FOLDS = 5
+# As in a default fit: with fewer rows than this for each term, the propensity's are screened.
+_ROWS_PER_TERM = 3
+# In standardised coefficients. An outcome model's error reaches a score only in second order.
+_TOLERANCE = 1e-4
+
+
+def cohort_scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
+    """An earlier stage's outcome model is fitted to what the next expects under the rule."""
+    rows = trial.sample.rows
+    forecasts = [Forecast.blank(len(stage.stage.arms), len(rows)) for stage in answers]
+    for forecast, decision in zip(forecasts, trial.decisions, strict=True):
+        forecast.given[:] = decision.arms.given[rows]
+    scores = Scores.of(trial, forecasts)
+    if lack := shortage(scores):
+        raise FitError("too_few_rows", too_few(lack))
+    y = trial.y[rows]
+    for stage in reversed(range(len(answers))):
+        patients = stage_patients(trial, trial.decisions[stage], trial.sample, y, 0, limits)
+        part = _forecast(patients, answers[stage], limits)
+        forecasts[stage].put(patients.positions, part)
+        y[patients.positions] = chosen(part.mean, part.best) * trial.exposure[patients.rows]
+    return scores
+
+
+def _forecast(patients: Patients, answers: Answers, limits: Limits) -> Forecast:
+    trial, rows, matrix = patients.trial, patients.rows, patients.matrix
+    nuisances, exposure = fit_nuisances(patients, _ROWS_PER_TERM, limits), trial.exposure[rows]
+    mean = nuisances.means
+    if mean is None:
+        mean = _held_out_means(patients, nuisances.propensity)
+    mean = plausible(mean, patients)
+    # The scores are those of the outcome itself, which varies more than a later stage's mean.
+    variance = outcome_variance(
+        trial.spec.outcome_family, trial.y[rows], matrix.own(mean) * exposure, mean * exposure
+    )
+    floor = LEAST_PROPENSITY if nuisances.predictors else 0
+    return Forecast(
+        given=matrix.arm,
+        best=answers.best[rows],
+        blips=answers.blips[:, rows],
+        expected=answers.expected[:, rows],
+        mean=mean,
+        variance=variance / exposure**2,
+        propensity=np.maximum(nuisances.propensity, floor),
+    )
+
+
+def _held_out_means(patients: Patients, propensity: Array) -> Array:
+    """g(μ_k) = β'x + ψ_k'x with a ridge, each fold from the others. Arms by patients.
+
+    The means are per unit of exposure.
+    """
+    matrix, spec, exposure = patients.matrix, patients.trial.spec, patients.trial.exposure
+    regression = Equation(
+        matrix=matrix,
+        y=patients.y,
+        offset=np.log(exposure[patients.rows]),
+        sampling_weight=patients.sampling_weight,
+        propensity=propensity,
+        link=spec.link_function,
+        weighting=OVERLAP,
+        frozen=patients.sampling_weight,
+    )
+    fold = assign_folds(matrix.arm, patients.y, matrix.x, patients.cluster, _FOLDS, spec.seed)
+    eta = np.empty((matrix.n_arms, matrix.n))
+    for part in range(_FOLDS):
+        # A weight of zero leaves a fold out with no copy of the design.
+        weight = patients.sampling_weight * (fold != part)
+        training = replace(regression, sampling_weight=weight, frozen=weight)
+        solution = solve_ridge(training, shared_precision(training), _TOLERANCE)
+        eta[:, fold == part] = solution.state.eta_by_arm[:, fold == part]
+    return spec.link_function.mean(eta)

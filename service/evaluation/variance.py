@@ -1,0 +1,34 @@
+"""The mean and variance of an outcome, for patients whose outcome under an arm is unseen."""
+
+import numpy as np
+
+from service.arrays import Array
+from service.design.patients import Patients
+from service.families.family import Family
+
+
+def plausible(means: Array, patients: Patients) -> Array:
+    """Within the rates that these patients showed, which a log-linear model can far exceed."""
+    rates = patients.y / patients.trial.exposure[patients.rows]
+    bounds = patients.trial.spec.outcome_family.bounds
+    low, high = np.clip([rates.min(), rates.max()], *bounds).tolist()
+    return means.clip(low, high)
+
+
+def outcome_variance(family: Family, y: Array, fitted: Array, mean: Array) -> Array:
+    """At each `mean`: the squared errors of `fitted`, regressed on a quadratic in `fitted`.
+
+    That covers a constant variance, the binomial, the Poisson and the negative binomial.
+    """
+    fitted = np.minimum(fitted, y.max())
+    centre, spread = fitted.mean(), fitted.std() + 1e-3 * y.std()
+    # Squared errors of counts grow with the mean, so weigh them to matter equally.
+    root = 1 / (1 + fitted) if family.counts else np.ones_like(y)
+    z = (fitted - centre) / spread
+    powers = np.array([z * z, z, np.ones_like(z)]) * root
+    moments, products = powers @ powers.T, powers @ ((y - fitted) ** 2 * root)
+    quadratic = np.linalg.lstsq(moments, products, rcond=1e-8)[0]
+    # Beyond the means that were fitted, the quadratic could say anything.
+    within = (np.clip(mean, fitted.min(), fitted.max()) - centre) / spread
+    variance: Array = np.maximum(np.polyval(quadratic, within), 0)
+    return variance
