@@ -6,6 +6,7 @@ from models_store.audit import AuditRepository
 from models_store.bindings import BindingRepository
 from models_store.cards import CardRepository
 from models_store.database import Database
+from models_store.evaluations import EvaluationRepository
 from models_store.jobs import JobRepository
 from models_store.keys import KeyRepository
 from models_store.models import ModelRepository
@@ -21,6 +22,7 @@ class Store:
         self.audit = AuditRepository(self.database)
         self.bindings = BindingRepository(self.database)
         self.cards = CardRepository(self.database)
+        self.evaluations = EvaluationRepository(self.database)
         self.jobs = JobRepository(self.database)
         self.keys = KeyRepository(self.database)
         self.models = ModelRepository(self.database)

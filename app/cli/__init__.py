@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import example, fit, keys, serve, simulate, worker
+from app.cli import evaluate, example, fit, keys, serve, simulate, worker
 from service.errors import ServiceError
 
 cli = typer.Typer(
@@ -14,6 +14,7 @@ cli = typer.Typer(
 )
 cli.command()(serve.serve)
 cli.command()(fit.fit)
+cli.command()(evaluate.evaluate)
 cli.command()(simulate.simulate)
 cli.command()(worker.worker)
 cli.command()(example.example)
