@@ -80,10 +80,16 @@ def _tipping_point(
     others = [other for other in range(len(scores)) if other != arm]
     rival = max(others, key=lambda other: sign * within.mean(scores[other, members]))
     advantage = within.estimate(sign * (scores[arm] - scores[rival])[members])
-    given = members[fit.patients.matrix.arm[members] == arm]
-    rows, weight = fit.patients.rows[given], (averager.weight * inverse)[given]
-    lost = weight * np.isnan(trial.incomplete.y[rows])
-    share = float(lost.sum() / weight.sum())
+    unknown = np.isnan(trial.incomplete.y)
+
+    def lost_on(which: int) -> tuple[Index, Array]:
+        """The rows of the members who got an arm, and the share of it that each lost one is."""
+        given = members[fit.patients.matrix.arm[members] == which]
+        rows, weight = fit.patients.rows[given], (averager.weight * inverse)[given]
+        return rows, weight * unknown[rows] / weight.sum()
+
+    rows, lost = lost_on(arm)
+    share, rival_share = float(lost.sum()), float(lost_on(rival)[1].sum())
     worst = np.full(len(rows), fit.spec.outcome_family.bounds[sign < 0])
     if (follow_up := trial.incomplete.follow_up) and not fit.spec.outcome_family.is_risk:
         worst = np.maximum(worst, follow_up.time[rows])  # they were seen to last that long
@@ -100,4 +106,5 @@ def _tipping_point(
         to_unclear=max(advantage.ci[0], 0) / share if share else None,
         to_reverse=max(advantage.estimate, 0) / share if share else None,
         most_possible=room if math.isfinite(room) else None,
+        rival_to_reverse=max(advantage.estimate, 0) / rival_share if rival_share else None,
     )

@@ -32,6 +32,9 @@ class TippingPoint(Part):
     """The same, for the estimate to reach zero."""
     most_possible: float | None
     """The shift that would give every one of them the worst outcome; null if there is none."""
+    rival_to_reverse: float | None
+    """How much better than predicted those lost on `rival` would have to be, for the estimate to
+    reach zero. Null if none of them was lost."""
 
 
 class Curve(Part):
