@@ -16,7 +16,7 @@ from app.settings import Settings
 from app.validation import parse_json
 from service.errors import InputError, LimitError
 
-LIST_FIELDS = ("allowed_arms", "missing_values")
+LIST_FIELDS = ("allowed_arms", "by", "missing_values")
 OBJECT_FIELDS = (
     "missing_values",
     "blank_means",
