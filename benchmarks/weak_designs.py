@@ -71,7 +71,7 @@ class WeakDesign:
     def _means(self, x: Array) -> Array:
         """The baseline has a curve that the fit is not told of."""
         baseline = _BASELINE @ x + 0.1 * (x[4] ** 2 - 1)
-        eta = _SCALES[self.family] * np.array([baseline, baseline + BLIPS[self.blip](x)])
+        eta: Array = _SCALES[self.family] * np.array([baseline, baseline + BLIPS[self.blip](x)])
         if self.family == "continuous":
             return eta
         means: Array = expit(eta - 0.7) if self.family == "binary" else np.exp(eta + 0.5)

@@ -16,7 +16,7 @@ from service.scoring import Scorer, cautions
 from service.scoring.columns import Scores, score_columns
 from service.scoring.fields import Fault, field_for
 from service.scoring.patients import too_extreme
-from service.scoring.stage_scorer import StageScorer
+from service.scoring.stage_scorer import Question, StageScorer
 from service.spec import ReadOptions
 from service.spec.benefit import MinBenefit
 from service.tables.cells import Floats, Mask
@@ -60,14 +60,24 @@ def score_file(
     """
     decision = scorer.decision(stage)
     question = decision.question(allowed_arms, min_benefit, allow_missing)
-    allowed = question.allowed
-    required = [] if question.allow_missing else decision.stage.tailoring_variables
-    wanted = required or list(decision.reader.fields)
+    wanted = _required(decision, question) or list(decision.reader.fields)
     table = read_file(
         source, Request(options, limits, wanted, batch=True, inherited=[scorer.model.spec])
     )
+    added = score_table(decision, table, question)
+    if batch_id:
+        failed = added["error"].is_valid().to_numpy(zero_copy_only=False)
+        numbers = pa.array(np.arange(1, table.n_rows + 1), mask=failed).cast(pa.string())
+        added["recommendation_id"] = pc.binary_join_element_wise(batch_id, numbers, "-")
+    own = [as_written(table.content.cells(i)) for i in range(len(table.content.headers))]
+    headers = [*table.content.headers, *(_unused(name, table) for name in added)]
+    return ScoredFile(write_csv(headers, [*own, *added.values()]), added["recommended"].to_pylist())
 
-    values, faults = _read_patients(table, decision, required)
+
+def score_table(decision: StageScorer, table: Table, question: Question) -> dict[str, pa.Array]:
+    """Each row's recommendation, warnings and error, as columns."""
+    allowed = question.allowed
+    values, faults = _read_patients(table, decision, _required(decision, question))
     scores = score_columns(decision, values, table.n_rows, allowed, question, chances=True)
     for row in np.flatnonzero(~scores["scored"]).tolist():
         if row not in faults:
@@ -82,17 +92,16 @@ def score_file(
     for text, rows in flags.items():
         if text.partition(" ")[0] in cautions.DOUBTS:
             scores["clear"] = scores["clear"] & ~rows
-    added = _results(decision, scores, failed, scorer.model.measure)
+    added = _results(decision, scores, failed)
     parts = [pc.if_else(rows, f"{text}; ", "") for text, rows in flags.items()]
     warnings = pc.utf8_rtrim(pc.binary_join_element_wise(*parts, ""), "; ")
     added["warnings"] = pc.if_else(failed, None, warnings)
     added["error"] = _errors(faults, table.n_rows)
-    if batch_id:
-        numbers = pa.array(np.arange(1, table.n_rows + 1), mask=failed).cast(pa.string())
-        added["recommendation_id"] = pc.binary_join_element_wise(batch_id, numbers, "-")
-    own = [as_written(table.content.cells(i)) for i in range(len(table.content.headers))]
-    headers = [*table.content.headers, *(_unused(name, table) for name in added)]
-    return ScoredFile(write_csv(headers, [*own, *added.values()]), added["recommended"].to_pylist())
+    return added
+
+
+def _required(decision: StageScorer, question: Question) -> list[str]:
+    return [] if question.allow_missing else decision.stage.tailoring_variables
 
 
 def _read_patients(
@@ -112,10 +121,8 @@ def _read_patients(
     return values, faults
 
 
-def _results(
-    decision: StageScorer, scores: Scores, failed: Mask, measure: str
-) -> dict[str, pa.Array]:
-    stage = decision.stage
+def _results(decision: StageScorer, scores: Scores, failed: Mask) -> dict[str, pa.Array]:
+    stage, measure = decision.stage, decision.model.measure
 
     def by_arm(key: str, values: Sequence[object]) -> pa.Array:
         return pa.array(values).take(pa.array(scores[key], mask=failed))

@@ -28,7 +28,7 @@ def outcome_variance(state: State, family: Family, terms: float) -> tuple[Array,
     smooth = family.variance(mu)
     if family.counts:
         steady = squared_weight / (1 + mu)  # or the few largest counts would decide k
-        smooth = smooth + max(steady @ (squares - mu) / (steady @ mu**2), 0) * mu**2
+        smooth = smooth + max(float(steady @ (squares - mu) / (steady @ mu**2)), 0) * mu**2
     smooth = smooth * (squared_weight @ squares / (squared_weight @ smooth))
     # An outcome that the covariates determine exactly would otherwise have no variance at all.
     return smooth + 1e-10 * equation.scale**2, squares

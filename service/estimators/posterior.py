@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from service.arrays import Array
+from service.arrays import Array, Index
 from service.design.patients import Patients
 from service.equations.equation import State
 from service.equations.likelihood import (
@@ -51,7 +51,7 @@ def yardstick(patients: Patients, fitted: Array, link: Link) -> Yardstick:
     return Yardstick(_IDENTITY_UNIT * max(noise, 1e-4 * spread), _HUGE * spread)
 
 
-def light_precision(size: int, chosen: Array, stick: Yardstick) -> Array:
+def light_precision(size: int, chosen: Index, stick: Yardstick) -> Array:
     """For `size` coefficients, of which selection kept the `chosen`. The intercept is free."""
     left_out = max(size - len(chosen), 1)
     precision = np.full(

@@ -130,11 +130,6 @@ class StageFit:
         best: Index = merits.argmax(axis=0)
         return best
 
-    def best_arm(self, eta: Array) -> Index:
-        """From η, arms by patients. A tie goes to the control."""
-        best: Index = (self.spec.sign * eta).argmax(axis=0)
-        return best
-
 
 def pose(patients: Patients, nuisances: Nuisances, future: Future) -> Problem:
     """The equation on all terms, and what a method needs to solve it and find its errors."""

@@ -19,7 +19,7 @@ class Basis:
     def __init__(self, stage: Stage) -> None:
         self.stage, self.posterior = stage, stage.posterior
         arms, shown = len(stage.arms), stage.blip_terms
-        self.terms: Sequence[Term] = self.posterior.terms if self.posterior else _known_terms(stage)
+        self.terms = _terms(stage)
         place = {_key(term): at for at, term in enumerate(self.terms)}
         self.centres = np.array([term.center for term in self.terms])
         self.shown = np.array([place[_key(term)] for term in shown])
@@ -71,5 +71,7 @@ def _key(term: Term) -> tuple[str | None, str | None, int | None]:
     return term.variable, term.level, term.curve
 
 
-def _known_terms(stage: Stage) -> list[Coefficient]:
+def _terms(stage: Stage) -> Sequence[Term]:
+    if stage.posterior:
+        return stage.posterior.terms
     return list({_key(term): term for term in [*stage.baseline, *stage.blip_terms]}.values())
