@@ -21,6 +21,7 @@ from app.api.routes import (
     bindings,
     cds_hooks,
     columns,
+    evaluations,
     fit,
     jobs,
     models,
@@ -33,7 +34,18 @@ from app.processes import exit_with_parent
 from app.settings import Settings
 
 # In the order of the OpenAPI document, where the example of /fit must come first.
-ROUTES = (fit, columns, jobs, recommend, models, aliases, bindings, cds_hooks, operations)
+ROUTES = (
+    fit,
+    columns,
+    jobs,
+    recommend,
+    models,
+    evaluations,
+    aliases,
+    bindings,
+    cds_hooks,
+    operations,
+)
 
 
 def create_app(context: Context) -> FastAPI:
