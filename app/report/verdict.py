@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from service.model import Model
+from service.model import Model, Stage
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,18 @@ def verdict(model: Model) -> Verdict:
         if validation
         else "Validation was skipped. Fit again with validation folds before relying on the rule."
     )
-    # With `min_benefit`, a rule with one effect for everyone can still tailor, by baseline risk.
     if validation and validation.established:
         return Verdict("good", "Yes, on this evidence.", detail)
-    if not model.tailoring_variables:
+    if not any(map(_tailors, model.decisions)):
         return Verdict("plain", "This rule does not tailor.", detail)
     if validation is None:
         return Verdict("caution", "That was not checked.", detail)
     if validation.gain is None:
         return Verdict("caution", "These data cannot tell.", detail)
     return Verdict("caution", "That is not established.", detail)
+
+
+def _tailors(stage: Stage) -> bool:
+    """A rule needs no tailoring variable to tailor: with `min_benefit` it can go by risk."""
+    arms_used = sum(share > 0 for share in stage.diagnostics.recommended_share.values())
+    return bool(stage.tailoring_variables) or arms_used > 1

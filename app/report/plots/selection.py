@@ -1,4 +1,6 @@
-"""How the tailoring variables were chosen, and how often resampling chose them again."""
+"""How the tailoring variables were chosen, and how strong the case for each one is."""
+
+from collections.abc import Mapping
 
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -53,21 +55,34 @@ def path(canvas: Canvas, selection: Selection) -> Plot:
     return canvas.finish(axes, alt, title, key)
 
 
+def evidence(canvas: Canvas, stage: Stage, chances: Mapping[str, float]) -> Plot:
+    label = "probability that the effect depends on it"
+    return _shares(canvas, stage, chances, label, "The evidence for each variable")
+
+
 def stability(canvas: Canvas, stage: Stage, bootstrap: Bootstrap) -> Plot:
-    shares, in_rule = bootstrap.selection_frequency, set(stage.tailoring_variables)
-    # A variable of the rule is shown however seldom it was chosen again: that is the finding.
+    shares, label = bootstrap.selection_frequency, "resamples that tailored on it"
+    return _shares(canvas, stage, shares, label, "How often each variable was selected")
+
+
+def _shares(
+    canvas: Canvas, stage: Stage, shares: Mapping[str, float], label: str, alt: str
+) -> Plot:
+    """A bar from 0 to 100% for each candidate variable."""
+    in_rule = set(stage.tailoring_variables)
+    # A variable of the rule is shown however small its share: that is the finding.
     shown = sorted(shares, key=lambda name: (name not in in_rule, -shares[name]))[:MAX_VARIABLES]
     axes = canvas.rows(shown)
     for row, name in enumerate(shown):
         colour, alpha = (SERIES[0], 1.0) if name in in_rule else (MUTED, 0.55)
         axes.barh(row, shares[name], height=0.6, color=colour, alpha=alpha)
         axes.text(shares[name] + 0.01, row, text.percent(shares[name]), va="center")
-    axes.set(xlim=(0, 1.12), xticks=[0, 0.25, 0.5, 0.75, 1], xlabel="resamples that tailored on it")
+    axes.set(xlim=(0, 1.12), xticks=[0, 0.25, 0.5, 0.75, 1], xlabel=label)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     parts = (f"{name}: {text.percent(shares[name])}" for name in shown)
     return canvas.finish(
         axes,
-        f"How often each variable was selected. {'; '.join(parts)}.",
+        f"{alt}. {'; '.join(parts)}.",
         f"{len(shown)} of {len(shares)} candidates" if len(shown) < len(shares) else "",
         [("series-0", "in the rule"), ("muted", "left out")],
     )

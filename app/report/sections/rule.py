@@ -2,7 +2,7 @@
 
 from markupsafe import Markup
 
-from app.report.plots import forest, profiles
+from app.report.plots import forest, profiles, selection
 from app.report.plots.canvas import Canvas
 from app.report.templating import render
 from app.report.verdict import verdict
@@ -11,6 +11,14 @@ from service.model import Model, Stage
 
 def summary(model: Model) -> Markup:
     return render("summary.html", model, verdict=verdict(model))
+
+
+def evidence(canvas: Canvas, model: Model, stage: Stage) -> Markup:
+    found = stage.tailoring_evidence
+    if found is None:
+        return Markup()
+    plot = selection.evidence(canvas, stage, found.variables) if found.variables else None
+    return render("evidence.html", model, stage, found=found, plot=plot)
 
 
 def effects(canvas: Canvas, model: Model, stage: Stage) -> Markup:
