@@ -21,8 +21,10 @@ Value = TypeVar("Value")
 FRESH_SECONDS = 300
 # And for this long while it does not.
 OUTAGE_SECONDS = 86_400
-# Made-up key ids cannot have us ask more often than this.
+# Made-up key ids cannot have us ask more often than this, after a few tries in a row. Those let
+# a new key be found even just after a fetch.
 RETRY_SECONDS = 5
+BURST = 3
 TIMEOUT_SECONDS = 3
 MOST_BYTES = 1024**2
 
@@ -32,7 +34,7 @@ class Published(Generic[Value]):
         self._issuer = issuer
         self._fetch = fetch
         self._value: Value | None = None
-        self._fetched_at = self._tried_at = -math.inf
+        self._fetched_at = self._next_try = -math.inf
         self._failing = False
         self._task: asyncio.Task[None] | None = None
 
@@ -43,8 +45,11 @@ class Published(Generic[Value]):
             is_kept = time.monotonic() - self._fetched_at < OUTAGE_SECONDS
             return self._value is not None and is_kept and suffices(self._value)
 
-        if not usable() or time.monotonic() - self._fetched_at > FRESH_SECONDS:
-            if self._task is None and time.monotonic() - self._tried_at > RETRY_SECONDS:
+        now = time.monotonic()
+        if not usable() or now - self._fetched_at > FRESH_SECONDS:
+            if self._task is None and now >= self._next_try:
+                saved_up = now - (BURST - 1) * RETRY_SECONDS
+                self._next_try = max(self._next_try, saved_up) + RETRY_SECONDS
                 self._task = asyncio.create_task(self._refresh())
             # In a known outage, nobody whom the old copy can serve waits for the retry.
             if self._task and not (self._failing and usable()):
@@ -67,7 +72,7 @@ class Published(Generic[Value]):
             if self._failing:
                 log("issuer_available", logging.WARNING, issuer=self._issuer)
             self._fetched_at, self._failing = time.monotonic(), False
-        self._tried_at, self._task = time.monotonic(), None
+        self._task = None
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
