@@ -1,5 +1,6 @@
 """From a patient's record to a recommendation, or to the reason why there is none."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Literal
@@ -11,9 +12,11 @@ from service.ehr.presence import find_mention
 from service.ehr.reading import Reading, Unusable
 from service.ehr.record import PrefetchError, Record
 from service.ehr.sources import Age, Covariate, MaritalStatus, Presence, Sex
+from service.ehr.supply import needed_covariates
 from service.errors import InputError
 from service.scoring import Scorer
 from service.scoring.answer import Answer
+from service.scoring.fields import Fault, Field
 
 Verdict = Literal["clear", "unclear", "incomplete"]
 
@@ -42,35 +45,44 @@ def advise(binding: Binding, scorer: Scorer, record: Record, now: datetime | Non
     advice = _screen(binding, record, now)
     if advice.excluded:
         return advice
-    stage = scorer.decision(binding.stage).stage
-    known, patient = {variable.name for variable in stage.variables}, {}
+    decision = scorer.decision(binding.stage)
+    needed, readings = needed_covariates(binding, decision), {}
+    labels = {name: source.label or name for name, source in binding.covariates.items()}
     for name, source in binding.covariates.items():
-        if name not in known:
+        if name not in decision.reader.fields:
             continue
-        label, required = source.label or name, name in stage.tailoring_variables
         try:
-            reading = _read(source, record, now)
+            readings[name] = _taken(read_source(source, record, now), decision.reader.fields[name])
         except Unusable as unusable:
-            (advice.lacking if required else advice.left_out).append((label, unusable))
+            (advice.lacking if name in needed else advice.left_out).append((labels[name], unusable))
         except PrefetchError:
-            if required:
+            if name in needed:
                 raise
-            advice.left_out.append((label, Unusable("not known: the record did not send it")))
-        else:
-            patient[name] = reading.value
-            advice.used.append((label, reading))
-    if advice.lacking:
-        return advice
-    try:
-        advice.answer = scorer.recommend(
-            patient, stage=binding.stage, allowed_arms=binding.allowed_arms
-        )
-    except InputError as error:  # An absurd number, or one that the trial used for "missing".
-        labels = {name: source.label for name, source in binding.covariates.items()}
-        for name in (str(place.field) for place in error.places):
-            why = Unusable("a value that the model cannot take")
-            advice.lacking.append((labels.get(name) or name, why))
+            advice.left_out.append(
+                (labels[name], Unusable("not known: the record did not send it"))
+            )
+    if not advice.lacking:
+        try:
+            advice.answer = scorer.recommend(
+                {name: reading.value for name, reading in readings.items()},
+                stage=binding.stage,
+                allowed_arms=binding.allowed_arms,
+                min_benefit=binding.min_benefit,
+            )
+        except InputError as error:
+            for name in (str(place.field) for place in error.places):
+                why = Unusable("too far outside the trial's range", readings.pop(name).date)
+                advice.lacking.append((labels[name], why))
+    advice.used = [(labels[name], reading) for name, reading in readings.items()]
     return advice
+
+
+def _taken(reading: Reading, field: Field) -> Reading:
+    """Scoring would pass over such a value in silence, and the card would list it as used."""
+    with suppress(Fault):
+        if field.read(reading.value) is not None:
+            return reading
+    raise Unusable(f"{reading.shown}, which the model does not take as a value", reading.date)
 
 
 def _screen(binding: Binding, record: Record, now: datetime) -> Advice:
@@ -112,7 +124,7 @@ def _holds(criterion: Criterion, record: Record, now: datetime) -> bool:
     return bool(mention and mention.present) == criterion.recorded
 
 
-def _read(source: Covariate, record: Record, now: datetime) -> Reading:
+def read_source(source: Covariate, record: Record, now: datetime) -> Reading:
     patient = record.patient
     if isinstance(source, Age):
         return read_age(patient, now.date())

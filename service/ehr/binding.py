@@ -17,6 +17,7 @@ from service.ehr.sources import (
     invalid,
 )
 from service.spec.base import ColumnName, Label, Strict
+from service.spec.benefit import MinBenefit
 
 Hook = Literal["patient-view", "order-select"]
 
@@ -78,6 +79,8 @@ class Binding(Strict):
     """On `order-select`, give a card only when one of these is selected. Default: any order."""
     allowed_arms: list[Label] | None = None
     """The arms that this site offers. Default: all."""
+    min_benefit: MinBenefit | None = None
+    """The gain over the control that an arm must offer at this site. Default: the model's."""
     applies_to: list[Criterion] = Field(max_length=50)
     """A patient gets a card only if all of these hold. An empty list means every patient."""
     covariates: dict[ColumnName, Covariate] = Field(max_length=500)

@@ -8,7 +8,7 @@ from service.ehr.prefetch import key_of
 
 Json = dict[str, Any]
 
-# The trial's two scores have local codes, as a hospital's own questionnaires often do.
+# The trial's scores have local codes, as a hospital's own questionnaires often do.
 LOCAL = "urn:pdr-service:example"
 PATIENT_ID = "synthetic-patient"
 
@@ -16,20 +16,22 @@ PATIENT_ID = "synthetic-patient"
 def example_binding(model: str) -> Json:
     score = {"source": "observation", "unit": "{score}", "max_age_days": 90}
     problem = {"source": "condition", "present": "yes", "absent": "no", "unrecorded": "absent"}
-    unmarried = dict.fromkeys(["S", "U", "D", "W"], "unmarried")
+    marital = {"M": "married", **dict.fromkeys(["S", "U", "D", "W"], "unmarried")}
     return {
         "model": model,
         "title": "Stress management (synthetic example)",
-        "outcome": "the stress score at 6 weeks",
+        "outcome": "stress score at 6 weeks",
         "hooks": ["patient-view", "order-select"],
         "applies_to": [{"source": "age", "min": 30, "max": 90}],
         "covariates": {
+            "age": {"source": "age"},
             "sex": {"source": "sex"},
-            "marital": {"source": "marital_status", "values": {"M": "married", **unmarried}},
+            "marital": {"source": "marital_status", "label": "marital status", "values": marital},
             "stomach": {**problem, "label": "stomach problem", "codes": ["snomed|235595009"]},
             "vision": {**problem, "label": "vision problem", "codes": ["snomed|397540003"]},
             "dass_0": {**score, "label": "stress score", "codes": [f"{LOCAL}|dass"]},
             "mcs": {**score, "label": "mental health score", "codes": [f"{LOCAL}|mcs"]},
+            "pcs": {**score, "label": "physical health score", "codes": [f"{LOCAL}|pcs"]},
         },
     }
 
@@ -54,7 +56,7 @@ def example_bundle() -> Json:
             "effectiveDateTime": (today - timedelta(days=7)).isoformat(),
             "valueQuantity": {"value": value, "code": "{score}"},
         }
-        for code, value in (("dass", 22), ("mcs", 41.5))
+        for code, value in (("dass", 22), ("mcs", 41.5), ("pcs", 44))
     ]
     entries = [{"resource": resource} for resource in (patient, *scores)]
     return {"resourceType": "Bundle", "type": "collection", "entry": entries}
@@ -62,7 +64,7 @@ def example_bundle() -> Json:
 
 def example_call() -> Json:
     """What a health record would send for that patient."""
-    patient, dass, mcs = (entry["resource"] for entry in example_bundle()["entry"])
+    patient, *scores = (entry["resource"] for entry in example_bundle()["entry"])
     sources = Binding.model_validate(example_binding("stress:1")).covariates
     searches = {
         key_of(sources[name]): {
@@ -70,7 +72,7 @@ def example_call() -> Json:
             "type": "searchset",
             "entry": [{"resource": score}],
         }
-        for name, score in (("dass_0", dass), ("mcs", mcs))
+        for name, score in zip(("dass_0", "mcs", "pcs"), scores, strict=True)
     }
     return {
         "hook": "patient-view",

@@ -123,7 +123,9 @@ class Record:
             resources, bundle = contents.all(kind), contents.bundle
             self._check_subjects(resources, contents.where)
             paged = any(link.relation == "next" for link in bundle.link)
-            complete = not paged and (bundle.total or 0) <= len(bundle.entry)
+            # `total` counts the matches, and not what was sent along with them.
+            matches = len(bundle.entry) if contents.entries["Patient"] else len(resources)
+            complete = not paged and (bundle.total or 0) <= matches
             self._found[contents, kind] = Found(resources, complete)
         return self._found[contents, kind]
 

@@ -8,6 +8,7 @@ from service.errors import InputError, Place
 from service.model import Model
 from service.scoring import Scorer
 from service.scoring.fields import Fault, Field
+from service.scoring.stage_scorer import StageScorer
 from service.values import closest
 from service.wording import quoted
 
@@ -19,12 +20,11 @@ def check_supply(binding: Binding, model: Model) -> list[str]:
     be promoted.
     """
     decision = Scorer(model).decision(binding.stage)
-    decision.allowed(binding.allowed_arms)
     fields = decision.reader.fields
     unused = [name for name in binding.covariates if name not in fields]
     places = [
-        Place(f"covariates.{name}", _unbound(name, unused))
-        for name in decision.stage.tailoring_variables
+        Place(f"covariates.{name}", _unbound(name, decision, unused))
+        for name in needed_covariates(binding, decision)
         if name not in binding.covariates
     ]
     places += [
@@ -40,10 +40,19 @@ def check_supply(binding: Binding, model: Model) -> list[str]:
     return unused
 
 
-def _unbound(name: str, unused: list[str]) -> str:
+def needed_covariates(binding: Binding, decision: StageScorer) -> list[str]:
+    """Those that the choice of arm depends on. Under `min_benefit` that can include the risk's."""
+    question = decision.question(binding.allowed_arms, binding.min_benefit)
+    return decision.unknowns(decision.view(frozenset()), question)
+
+
+def _unbound(name: str, decision: StageScorer, unused: list[str]) -> str:
     near = closest(name, unused)
     hint = f" Is {near[0]!r} meant for it?" if near else ""
-    return f"The rule depends on {name!r}, which has no source.{hint}"
+    rule = (
+        "The rule" if name in decision.stage.tailoring_variables else "With `min_benefit`, the rule"
+    )
+    return f"{rule} depends on {name!r}, which has no source.{hint}"
 
 
 def _mismatches(source: Covariate, field: Field) -> Iterator[str]:

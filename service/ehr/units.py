@@ -55,6 +55,8 @@ _ANALYTES: dict[str, Table] = {
     "3094-0 6299-2 14937-7": _substance(28.014),  # urea nitrogen: N₂ to a molecule of urea
     "1975-2 14631-6": _substance(584.66),  # bilirubin
     "17861-6 49765-1 2000-8": _substance(40.078),  # calcium
+    # Sodium, potassium, chloride and bicarbonate carry one charge each.
+    "2951-2 2947-0 2823-3 6298-4 2075-0 2069-3 1963-8": _scales({"mmol/L": 1, "meq/L": 1}),
 }
 _BY_CODE = {
     f"{LOINC}|{code}": table for codes, table in _ANALYTES.items() for code in codes.split()
@@ -71,13 +73,19 @@ _SPELLINGS = {
     "°F": "[degF]",
     "kg/m²": "kg/m2",
     "kg/m^2": "kg/m2",
+    "mEq/L": "meq/L",
+    "mL/min/1.73m2": "mL/min/{1.73_m2}",
+    "mL/min/1.73 m2": "mL/min/{1.73_m2}",
+    "{beats}/min": "/min",
+    "beats/min": "/min",
+    "beats/minute": "/min",
     "": "1",
     "score": "1",
     "(score)": "1",
     "{score}": "1",
     "{count}": "1",
 }
-_LITRE = re.compile(r"(?<=/)([dmu]?)l$")
+_LITRE = re.compile(r"\b([dmu]?)l\b")
 
 
 def convert(value: float, unit: str, wanted: str, codes: Iterable[str]) -> float | None:
@@ -101,4 +109,5 @@ def shown(value: float, unit: str) -> str:
 
 def _ucum(unit: str) -> str:
     unit = unit.strip().replace("µ", "u").replace("μ", "u")
-    return _SPELLINGS.get(unit) or _LITRE.sub(r"\1L", unit)
+    unit = _LITRE.sub(r"\1L", unit)
+    return _SPELLINGS.get(unit, unit)

@@ -6,6 +6,7 @@ import { showProblem } from "../errors.js";
 import { connect, find, offer, read, write } from "../fields.js";
 import { covariateEditor } from "./covariates.js";
 import { criterionEditor } from "./criteria.js";
+import { minimumFields, readMinimums } from "./minimums.js";
 
 const MOST_MODELS = 1000;
 const HOOKS = ["patient-view", "order-select"];
@@ -16,6 +17,7 @@ const loading = new Latest();
 let model = null;
 let covariates = new Map();
 let criteria = [];
+let minimums = [];
 
 /** Show a published binding, or an empty form. */
 export async function fill(id, binding, signal) {
@@ -50,6 +52,7 @@ export function readBinding() {
     hooks: read(field("hooks")),
     orders: read(field("orders")),
     allowed_arms: arms?.length === stage()?.arms.length ? undefined : arms,
+    min_benefit: readMinimums(minimums),
     applies_to: criteria.map((editor) => editor.value()),
     covariates: Object.fromEntries(sources.filter(([, source]) => source)),
   };
@@ -88,14 +91,16 @@ async function loadModel(binding) {
   showStage(binding);
 }
 
-function showStage({ covariates: saved, allowed_arms }) {
+function showStage({ covariates: saved, allowed_arms, min_benefit }) {
   const { variables = [], tailoring_variables: needed = [], arms = [] } = stage() ?? {};
+  const predictive = stage()?.risk_variables ?? [];
   const names = new Set([...needed, ...variables.map(({ name }) => name), ...Object.keys(saved)]);
   covariates = new Map(
     [...names].map((name) => {
       const variable = variables.find((one) => one.name === name);
       const source = Object.hasOwn(saved, name) ? saved[name] : undefined;
-      return [name, covariateEditor(name, variable, needed.includes(name), source)];
+      const role = needed.includes(name) ? "rule" : predictive.includes(name) ? "risk" : "other";
+      return [name, covariateEditor(name, variable, role, source)];
     }),
   );
   form.querySelector("#covariates").replaceChildren(...nodes(covariates.values()));
@@ -107,6 +112,9 @@ function showStage({ covariates: saved, allowed_arms }) {
     arms.filter((arm) => allowed?.includes(arm.toLowerCase()) ?? true),
   );
   field("allowed_arms").hidden = arms.length <= 2 && !allowed;
+  minimums = minimumFields(arms, min_benefit);
+  form.querySelector("#minimums").replaceChildren(...minimums);
+  connect(form);
   changed();
 }
 

@@ -1,6 +1,8 @@
-// A card, drawn from the very Markdown that a health record gets: paragraphs, bold and a table.
+// A card, drawn from the very Markdown that a health record gets: paragraphs, bold and tables.
 
 import { el, table } from "../dom.js";
+
+const ENTITIES = { "&lt;": "<", "&gt;": ">", "&amp;": "&" };
 
 export function cardView({ summary, detail, source, suggestions = [], overrideReasons }) {
   const labels = suggestions.map(({ label }) => el("span", { class: "tag" }, label));
@@ -10,7 +12,7 @@ export function cardView({ summary, detail, source, suggestions = [], overrideRe
     { class: "hook-card" },
     el("h3", {}, summary),
     el("p", { class: "hint" }, `Source: ${source.label}`),
-    detail.split("\n\n").map((block) => (block.startsWith("|") ? values(block) : paragraph(block))),
+    detail.split("\n\n").map((block) => (block.startsWith("|") ? grid(block) : paragraph(block))),
     el("p", {}, labels),
     el("p", { class: "hint" }, `Reasons to override: ${reasons}.`),
   );
@@ -21,18 +23,18 @@ function paragraph(text) {
   return el("p", {}, parts);
 }
 
-function values(block) {
+function grid(block) {
   const cells = (line) => split(line, "|").slice(1, -1);
   const [headings, , ...rows] = block.split("\n").map(cells);
-  return table("Values from the record", headings, rows);
+  return table(headings.join(", "), headings, rows);
 }
 
 /** Split at each `mark` that no backslash escapes, and undo the escapes. */
 function split(text, mark) {
   const parts = [""];
-  for (const [token] of text.matchAll(/\\.|\*\*|./gsu)) {
+  for (const [token] of text.matchAll(/\\.|\*\*|&\w+;|./gsu)) {
     if (token === mark) parts.push("");
-    else parts[parts.length - 1] += token.replace(/^\\/, "");
+    else parts[parts.length - 1] += ENTITIES[token] ?? token.replace(/^\\/, "");
   }
   return parts;
 }

@@ -11,20 +11,25 @@ const VALUE_HINTS = {
   marital_status: "HL7 codes, such as M, or S; D; W.",
   coded_observation: "The answers' codes, such as snomed|8517006.",
 };
+const NEEDS = {
+  rule: "the rule needs it",
+  risk: "predicts the outcome, so a least worthwhile benefit may need it",
+  other: "optional",
+};
 const GENDERS = { f: "female", female: "female", m: "male", male: "male" };
 
 /** `variable` is undefined for a covariate that the binding has and this model lacks. */
-export function covariateEditor(name, variable, isRequired, saved) {
+export function covariateEditor(name, variable, role, saved) {
   const isNumber = variable?.kind === "number" && !variable.indicator;
   const sources = !variable ? [saved.source] : isNumber ? FOR_NUMBERS : FOR_LABELS;
   const choices = [
-    ["", isRequired ? "Choose a source" : "Leave it out"],
+    ["", role === "rule" ? "Choose a source" : "Leave it out"],
     ...sources.map((source) => [source, SOURCE_NAMES[source]]),
   ];
   const known = variable?.indicator ? ["0", "1"] : (variable?.levels ?? []);
   const given = [...Object.values(saved?.values ?? {}), saved?.present, saved?.absent];
   const labels = [...new Set([...known, ...given.filter(Boolean)])];
-  const need = !variable ? "not in this model" : isRequired ? "the rule needs it" : "optional";
+  const need = variable ? NEEDS[role] : "not in this model";
   const range = isNumber ? `; ${variable.range.join(" to ")} in the trial` : "";
   const legend = el("span", {}, name, " ", el("span", { class: "hint" }, need + range));
   const fieldsFor = (source) => [...searchFields(source), ...labelFields(source, labels)];

@@ -1,0 +1,138 @@
+"""A recommendation's figures, as the paragraphs of a card."""
+
+from service.ehr.markdown import table, text
+from service.scoring.answer import Answer
+from service.scoring.cautions import DOUBTS
+from service.spec import Spec
+from service.wording import rounded
+
+MOST_NAMED = 5
+
+
+def findings(answer: Answer, spec: Spec, outcome: str | None, labels: dict[str, str]) -> list[str]:
+    """`outcome` and `labels` are the binding's names for the outcome and for covariates."""
+    is_last = answer.get("stage") in (None, len(spec.decisions))
+    later = "" if is_last else " The figures assume the best treatment at every later stage."
+    return [
+        f"**Outcome:** {text(outcome or spec.mean_words)}, where {spec.better} is better.{later}",
+        _benefit(answer, spec, labels) if answer.get("benefit") else _effect(answer),
+        _worth(answer, spec),
+        _certainty(answer),
+        _dose(answer),
+        *(f"**Caution:** {text(warning['message'])}" for warning in answer["warnings"]),
+        _arms(answer, spec),
+    ]
+
+
+def _benefit(answer: Answer, spec: Spec, labels: dict[str, str]) -> str:
+    """Told from the side of the better arm, so that no reader has to decode a sign."""
+    benefit, better, worse = answer["benefit"], answer["blip_arm"], answer["arms"][0]["arm"]
+    estimate, (low, high) = benefit["estimate"], benefit["ci"]
+    if estimate < 0:
+        better, worse, estimate, low, high = worse, better, -estimate, -high, -low
+    opposite = "lower" if spec.better == "higher" else "higher"
+    start = f"{_size(-low, spec)} {opposite}" if low < 0 else _size(low, spec)
+    words = (
+        f"**Benefit:** {_amount(estimate, spec)} {spec.better} with {text(better)} than with "
+        f"{text(worse)} (95% interval {start} to {_size(high, spec)} {spec.better})."
+    )
+    needed = benefit.get("number_needed_to_treat")
+    if needed and answer["clear"] and answer["recommended"] == better:
+        words += f" Number needed to treat: {rounded(needed, 2)}."
+    if unknown := [labels.get(name, name) for name in benefit["averaged_over"]]:
+        more = f" and {len(unknown) - MOST_NAMED} more" if len(unknown) > MOST_NAMED else ""
+        words += (
+            " This is the average for patients who share the values below, whatever their "
+            f"{text(', '.join(unknown[:MOST_NAMED]))}{more}."
+        )
+    return words
+
+
+def _effect(answer: Answer) -> str:
+    """For a model of format 1, which has no interval for a benefit."""
+    effect, control = answer["effect"], answer["arms"][0]["arm"]
+    estimate, low, high = map(_number, (effect["estimate"], *effect["ci"]))
+    return (
+        f"**Effect:** {effect['measure']} of {estimate} for {text(answer['blip_arm'])} against "
+        f"{text(control)} (95% interval {low} to {high})."
+    )
+
+
+def _worth(answer: Answer, spec: Spec) -> str:
+    """Without it, a card could recommend one arm and show a benefit for another, unexplained."""
+    if not (net := answer.get("net_benefit")):
+        return ""
+    needs = ", and ".join(
+        f"{text(arm)} must gain {_amount(gain, spec)}"
+        for arm, gain in answer["min_benefit"].items()
+        if gain
+    )
+    low, high = (_size(end, spec) for end in net["ci"])
+    return (
+        f"**Minimum benefit:** to be chosen over {text(answer['arms'][0]['arm'])}, {needs}. "
+        f"Allowing for that, {text(answer['recommended'])} leads {text(answer['runner_up'])} by "
+        f"{_amount(net['estimate'], spec)} (95% interval {low} to {high})."
+    )
+
+
+def _certainty(answer: Answer) -> str:
+    if answer["runner_up"] is None:
+        return ""
+    arm, second = text(answer["recommended"]), text(answer["runner_up"])
+    if answer["clear"]:
+        words = f"**How sure:** clear. For patients like this one, the data favour {arm}."
+    elif _is_doubted(answer):
+        words = (
+            f"**How sure:** unclear. The estimate leans to {arm}, but its interval cannot be "
+            "relied on for this patient. See the cautions."
+        )
+    else:
+        words = (
+            f"**How sure:** unclear. The estimate leans to {arm}, but the trial does not settle "
+            f"the choice between it and {second}."
+        )
+    chosen = next(one for one in answer["arms"] if one["arm"] == answer["recommended"])
+    if (chance := chosen.get("probability_best")) is not None and not _is_doubted(answer):
+        words += f" The chance that {arm} is the best choice is {_chance(chance)}."
+    return words
+
+
+def _is_doubted(answer: Answer) -> bool:
+    """A probability beside an extrapolation would look surer than anything that is known."""
+    return not DOUBTS.isdisjoint(answer["unclear_because"])
+
+
+def _dose(answer: Answer) -> str:
+    if not (dose := answer.get("dose")):
+        return ""
+    low, high, median = (f"{figure:g}" for figure in (*dose["range"], dose["median"]))
+    doses = low if low == high else f"{low} to {high}, with median {median}"
+    return f"**Dose:** in the trial, {text(answer['recommended'])} meant {doses}."
+
+
+def _arms(answer: Answer, spec: Spec) -> str:
+    if "expected" not in (arms := answer["arms"])[0]:
+        return ""
+    unit, rows = "%" if spec.outcome_family.is_risk else "", []
+    for arm in arms:
+        name = arm["arm"] if arm["allowed"] else f"{arm['arm']} (not offered)"
+        ends = " to ".join(_size(end, spec) + unit for end in arm.get("expected_ci", ()))
+        rows.append([name, _size(arm["expected"], spec) + unit, *filter(None, [ends])])
+    return table(["Arm", "Expected outcome", "95% interval"][: len(rows[0])], rows)
+
+
+def _chance(chance: float) -> str:
+    """Rounding must not turn "likely" into "certain"."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+
+
+def _amount(difference: float, spec: Spec) -> str:
+    return _size(difference, spec) + (" percentage points" if spec.outcome_family.is_risk else "")
+
+
+def _size(figure: float, spec: Spec) -> str:
+    return _number(100 * figure if spec.outcome_family.is_risk else figure)
+
+
+def _number(figure: float) -> str:
+    return ("−" if figure < 0 else "") + rounded(abs(figure), 3)

@@ -1,0 +1,52 @@
+import pytest
+
+from service.ehr.sources import LOINC
+from service.ehr.units import convert
+
+ANY = "0000-0"
+
+
+# Pairs that clinicians know by heart, and that were not worked out from our tables.
+@pytest.mark.parametrize(
+    ("code", "value", "unit", "same", "other"),
+    [
+        ("4548-4", 6.5, "%", 47.5, "mmol/mol"),
+        ("4548-4", 10, "%", 86, "mmol/mol"),
+        ("2345-7", 126, "mg/dL", 7.0, "mmol/L"),
+        ("2093-3", 200, "mg/dl", 5.17, "mmol/l"),
+        ("18262-6", 100, "mg/dL", 2.59, "mmol/L"),
+        ("2571-8", 150, "mg/dL", 1.69, "mmol/L"),
+        ("2160-0", 1, "mg/dL", 88.4, "µmol/L"),
+        ("3094-0", 28, "mg/dL", 10, "mmol/L"),
+        ("1975-2", 1, "mg/dL", 17.1, "umol/L"),
+        ("17861-6", 10, "mg/dL", 2.5, "mmol/L"),
+        ("2823-3", 4, "mEq/L", 4, "mmol/L"),
+        (ANY, 14, "g/dL", 140, "g/L"),
+        (ANY, 220.5, "lbs", 100, "kg"),
+        (ANY, 70, "[in_i]", 177.8, "cm"),
+        (ANY, 98.6, "[degF]", 37, "Cel"),
+        (ANY, 120, "mmHg", 16, "kPa"),
+        (ANY, 350, "/uL", 0.35, "10*9/L"),
+        (ANY, 60, "ml/min/1.73m2", 60, "mL/min/{1.73_m2}"),
+    ],
+)
+def test_known_pairs_convert_both_ways(code, value, unit, same, other):
+    codes = [f"{LOINC}|{code}"]
+    assert convert(value, unit, other, codes) == pytest.approx(same, rel=0.004)
+    assert convert(same, other, unit, codes) == pytest.approx(value, rel=0.004)
+
+
+@pytest.mark.parametrize(
+    ("code", "unit", "wanted"),
+    [
+        (ANY, "mg/dL", "mmol/L"),
+        (ANY, "mmol/mol", "%"),
+        ("17861-6", "mEq/L", "mmol/L"),
+        (ANY, "mL/min", "mL/min/{1.73_m2}"),
+        (ANY, "kg", "cm"),
+        (ANY, "", "kg"),
+        (ANY, "Mg", "g"),
+    ],
+)
+def test_the_rest_is_refused(code, unit, wanted):
+    assert convert(1, unit, wanted, [f"{LOINC}|{code}"]) is None
