@@ -28,8 +28,8 @@ def test_a_compressed_body_is_unpacked(client, coding, body):
 
 
 def test_a_large_file_may_be_a_plain_field_or_in_a_compressed_form(client):
-    header, *lines = example_path("small").read_bytes().splitlines()
-    data = b"\n".join([header + b",note", *(line + b"," + b"x" * 2000 for line in lines * 50)])
+    header, *lines = example_path("large").read_bytes().splitlines()
+    data = b"\n".join([header + b",note", *(line + b"," + b"x" * 2500 for line in lines)])
     spec = {"spec": json.dumps(quick_spec())}
     form = client.build_request("POST", "/fit", files={"file": (None, data)}, data=spec)
     body, labelled = form.read(), {"Content-Type": form.headers["content-type"]}
