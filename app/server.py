@@ -12,7 +12,7 @@ import uvicorn
 from app.api.metrics import SHARED_FOLDER
 from app.auth.addresses import is_loopback
 from app.jobs.embedded import embedded_workers
-from app.protocol import DecliningUpgrades
+from app.protocol import Protocol
 from app.settings import Settings
 from service.errors import InputError
 
@@ -52,7 +52,7 @@ def run(settings: Settings, host: str, port: int, workers: int, fit_workers: int
             host=host,
             port=port,
             workers=workers,
-            http=DecliningUpgrades,
+            http=Protocol,
             ws="none",
             log_config=None,
             access_log=False,  # It would write paths and queries, which hold whatever was typed.

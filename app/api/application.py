@@ -7,11 +7,11 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from fastapi.routing import APIRoute
 
 from app import web
 from app.api.context import Context
 from app.api.cors import Cors
+from app.api.direct import STATE_KEY, Direct
 from app.api.errors import install_error_handlers
 from app.api.gate import Gate
 from app.api.head import HeadAsGet
@@ -28,7 +28,6 @@ from app.api.routes import (
     operations,
     recommend,
 )
-from app.api.shortcut import Shortcut
 from app.logs import configure_logging
 from app.processes import exit_with_parent
 from app.settings import Settings
@@ -52,9 +51,9 @@ def create_app(context: Context) -> FastAPI:
     """The app closes `context` when it shuts down."""
 
     @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Direct]]:
         refreshing = asyncio.create_task(context.catalog.keep_fresh())
-        yield
+        yield {STATE_KEY: Direct(context)}
         refreshing.cancel()
         context.close()
 
@@ -74,8 +73,7 @@ def create_app(context: Context) -> FastAPI:
     install_error_handlers(app)
     install_openapi(app, demo=context.settings.demo)
     # Each wraps those before it.
-    busiest = next(r for r in app.routes if isinstance(r, APIRoute) and r.path == "/recommend")
-    app.add_middleware(Gate, context=context, routes=app.routes, shortcut=Shortcut(busiest))
+    app.add_middleware(Gate, context=context, routes=app.routes)
     app.add_middleware(HeadAsGet)
     if context.settings.cors_origins:
         app.add_middleware(Cors, origins=context.settings.cors_origins)

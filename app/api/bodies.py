@@ -5,11 +5,11 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any
 
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 
 from app.api.context import context_of
 from app.api.forms import read_form
-from app.api.streams import body_chunks, too_large
+from app.api.streams import body_chunks
 from app.api.upload import Upload
 from app.problems import MediaTypeError
 from app.validation import Schema, parse_json, validate
@@ -33,19 +33,9 @@ def is_multipart(request: Request) -> bool:
 
 
 async def read_json(request: Request, schema: type[Schema]) -> Schema:
-    """A small body. Read from the ASGI messages, since generators show in /recommend's rate."""
-    context, body, more = context_of(request), b"", True
-    if b"content-encoding" in dict(request.scope["headers"]):
-        body = b"".join([chunk async for chunk in body_chunks(request, "max_request_bytes")])
-        more = False
-    while more:
-        message = await request.receive()
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        body, more = body + message.get("body", b""), message.get("more_body", False)
-        if len(body) > context.settings.max_request_bytes:
-            raise too_large(context.settings.max_request_bytes, "max_request_bytes")
-    return validate(schema, parse_json(body, context.limits))
+    """A small body."""
+    body = b"".join([chunk async for chunk in body_chunks(request, "max_request_bytes")])
+    return validate(schema, parse_json(body, context_of(request).limits))
 
 
 @asynccontextmanager

@@ -67,7 +67,15 @@ class Catalog:
         self._answered = asyncio.Event()
         # Its own thread, so that uploads filling the shared pool cannot hold it up.
         self._thread = ThreadPoolExecutor(max_workers=1)
+        self._renewal = self._thread.submit(self._renew)
         self._loaded: OrderedDict[str, Loaded] = OrderedDict()
+
+    def is_fresh(self) -> bool:
+        """Whether `refresh` would not wait. Under steady use, this renews the lease in time."""
+        age = time.monotonic() - self._asked_at
+        if self.reachable and age > LEASE_SECONDS / 2 and self._renewal.done():
+            self._renewal = self._thread.submit(self._renew)
+        return age <= LEASE_SECONDS or not self.reachable
 
     async def refresh(self) -> None:
         """Make `snapshot` hold every change that was confirmed before now."""
@@ -98,12 +106,17 @@ class Catalog:
         self.require_database()
         raise binding_not_found(binding_id)
 
-    async def load(self, ref: str) -> Loaded:
+    def in_memory(self, ref: str) -> Loaded | None:
         model_id = self.find(ref).id
         if loaded := self._loaded.get(model_id):
             self._loaded.move_to_end(model_id)
+        return loaded
+
+    async def load(self, ref: str) -> Loaded:
+        if loaded := self.in_memory(ref):
             return loaded
         self.require_database()
+        model_id = self.find(ref).id
         loaded = self._loaded[model_id] = await run_in_threadpool(
             lambda: Loaded.parse(self._store.models.document(model_id))
         )
@@ -134,6 +147,15 @@ class Catalog:
             self._asked_at = asked_at
             self._answer(True)
         too_slow.cancel()
+
+    def _renew(self) -> None:
+        """In the thread, since a busy event loop would hear too late that nothing has changed.
+
+        After a change or a failure the lease runs out, and `refresh` deals with either.
+        """
+        asked_at = time.monotonic()
+        if self._store.database.revision() == self.snapshot.revision:
+            self._asked_at = asked_at
 
     def _read(self, known: Snapshot | None) -> Snapshot:
         revision = self._store.database.revision()

@@ -1,12 +1,12 @@
 """What every request passes through: an id, the access check, a log line and a metric.
 
-The check comes before any of the body is read.
+The check comes before any of the body is read. `app.api.direct` does the same for what it answers.
 """
 
 import asyncio
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from http import HTTPMethod
 
 from starlette.requests import ClientDisconnect
@@ -16,7 +16,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.api.access import NO_KEY, admit, bearer, needed_role
 from app.api.context import Context
 from app.api.errors import error_response
-from app.api.shortcut import Shortcut
 from app.audit import Caller, new_id
 from app.logs import log, log_exception
 from app.problems import internal_error
@@ -37,13 +36,16 @@ _METHODS = {method.value for method in HTTPMethod}
 _REQUEST_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
 
 
+def request_id_of(headers: Mapping[bytes, bytes]) -> str:
+    """The caller's own if it is fit for a log, and otherwise a new one."""
+    given = headers.get(b"x-request-id")
+    return given.decode() if given and _REQUEST_ID.fullmatch(given) else new_id()
+
+
 class Gate:
-    def __init__(
-        self, app: ASGIApp, context: Context, routes: Sequence[BaseRoute], shortcut: Shortcut
-    ) -> None:
+    def __init__(self, app: ASGIApp, context: Context, routes: Sequence[BaseRoute]) -> None:
         self._app = app
         self._routes = routes
-        self._shortcut = shortcut
         self._context = context
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -51,10 +53,7 @@ class Gate:
             return await self._app(scope, receive, send)
         started = time.perf_counter()
         context, headers = self._context, dict(scope["headers"])
-        given = headers.get(b"x-request-id", b"")
-        request_id = given.decode() if _REQUEST_ID.fullmatch(given) else new_id()
-        key, status = NO_KEY, CLIENT_GONE
-        app: ASGIApp
+        request_id, key, status = request_id_of(headers), NO_KEY, CLIENT_GONE
 
         async def respond(message: Message) -> None:
             nonlocal status
@@ -67,14 +66,11 @@ class Gate:
 
         try:
             await context.catalog.refresh()
-            if self._shortcut.takes(scope):
-                app, needed = self._shortcut, self._shortcut.role
-            else:
-                app, needed = self._app, needed_role(self._routes, scope)
+            needed = needed_role(self._routes, scope)
             name = admit(needed, scope, headers, context.catalog.snapshot.keys, context.settings)
             key = name or await context.tokens.admit(bearer(headers) or "", needed, scope["path"])
             scope["pdr.context"], scope["pdr.caller"] = context, Caller(key, request_id)
-            await app(scope, receive, respond)
+            await self._app(scope, receive, respond)
         except ClientDisconnect:
             pass
         except (Exception, asyncio.CancelledError) as error:
