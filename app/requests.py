@@ -6,8 +6,9 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, StrictInt, field_validator
 from pydantic_core import from_json
 
-from service.spec import Label, ReadOptions, Spec
+from service.spec import Label, Spec
 from service.spec.benefit import MinBenefit
+from service.spec.reading import RowOptions
 
 Stage = Annotated[StrictInt, Field(ge=1)]
 
@@ -50,7 +51,7 @@ class BatchBody(Scoring):
     patients: list[SkipValidation[dict[str, Any]]]
 
 
-class BatchForm(Scoring, ReadOptions):
+class BatchForm(Scoring, RowOptions):
     stage: Annotated[int, Field(ge=1)] | None = None
     """From 1. Needed for a model with stages."""
 
