@@ -15,6 +15,7 @@ from service.equations.likelihood import (
     integrate_baseline,
 )
 from service.equations.noise import score_variance
+from service.equations.sandwich import effective_freedom
 from service.equations.weights import balancing
 from service.estimators.result import BlipFit, BlipPosterior, Problem
 from service.families.links import Link
@@ -95,21 +96,16 @@ def average_around(problem: Problem, sparse: BlipFit) -> Averaging:
     found = average(blip, patients.design, matrix.n_arms, risk, stick)
     clusters = matrix.n if patients.cluster is None else len(np.unique(patients.cluster))
     freedom = max(min(clusters - 1, matrix.n - fitted), 2)
+    freedom = effective_freedom(state.residual[None], freedom)[0]
     posterior = BlipPosterior(
         mean=found.mean,
         covariance=found.covariance,
         critical_value=float(stdtrit(freedom, 0.975)),
         probability_varies=found.probability_varies,
         inclusion=found.inclusion,
-        detectable=_detectable(blip, len(matrix.blip)) / stick.unit,
+        detectable=found.detectable,
     )
     return Averaging(posterior, baseline, state, mixing)
-
-
-def _detectable(blip: Likelihood, width: int) -> float:
-    """The typical term's slope that a test at 5% finds four times in five: 2.8 standard errors."""
-    information = np.diag(blip.precision).reshape(-1, width)[:, 1:]
-    return float(2.8 / np.sqrt(max(np.median(information), 1e-300)))
 
 
 def with_posterior(problem: Problem, sparse: BlipFit) -> BlipFit:

@@ -5,6 +5,7 @@ the logit scale. There 0.2 is slight, and 0.8 changes the odds ratio fivefold fr
 below the mean to one above.
 """
 
+import statistics
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,14 +16,17 @@ from service.solvers.mixture import Likelihood, Posteriors, mix, shares, update
 from service.solvers.subsets import Slab, average_subsets
 
 # The prior. Each kind of variation has a share, which its sizes then divide.
-_CONSTANT, _FEW_VARIABLES, _ALL_A_LITTLE, _BY_RISK = 0.10, 0.50, 0.22, 0.18
-_SIZES = {0.2: 0.3, 0.4: 0.3, 0.8: 0.25, 1.6: 0.1}
+_CONSTANT, _FEW_VARIABLES, _ALL_A_LITTLE, _BY_RISK = 0.10, 0.40, 0.35, 0.15
+_SIZES = {0.2: 0.2, 0.4: 0.35, 0.8: 0.3, 1.6: 0.1}
 _HUGE_SHARE = 0.05
 # Beside the variables that stand out, the rest together add one of these. Real effects are never
 # exactly zero, and intervals that assume so are too narrow.
-_FLOORS = {0.05: 0.3, 0.1: 0.4, 0.2: 0.3}
+_FLOORS = {0.1: 0.3, 0.2: 0.4, 0.3: 0.3}
 _RISK_SIZES = np.array([0.2, 0.4, 0.8])
 _RISK_FLOOR = 0.25
+# A small trial cannot rule out a large slope, and an interval must not lean on the prior to do so.
+# So the sizes' unit is at least this many times the slope that the trial could detect.
+_BEYOND_DETECTION = 2
 # Subsets are searched among the variables with the most evidence alone, up to this many terms.
 _SEARCHED_TERMS = 64
 
@@ -44,6 +48,8 @@ class Average:
     """From even odds, so that it shows the evidence and not the cautious prior."""
     inclusion: dict[str, float]
     """For each variable, the probability that the effect varies with it."""
+    detectable: float
+    """The least slope that the trial would probably find, in the yardstick's unit."""
 
 
 def average(
@@ -54,15 +60,17 @@ def average(
     arms = (np.eye(n_arms - 1) + 1) / 2
     terms, kept = _variance_shares(design)
     width, count = len(design.blip), len(terms)
-    sizes = np.array([*(size * yardstick.unit for size in _SIZES), yardstick.huge])
+    detectable = _detectable(likelihood, width)
+    unit = max(yardstick.unit, min(_BEYOND_DETECTION * detectable, yardstick.huge))
+    sizes = np.array([*(size * unit for size in _SIZES), yardstick.huge])
     size_shares = np.array([*_SIZES.values(), _HUGE_SHARE])
-    floors = yardstick.unit * np.array(list(_FLOORS))
+    floors = unit * np.array(list(_FLOORS))
 
     always, each = np.zeros(width), np.zeros(width)
     always[kept] = yardstick.huge**2
     for places, share in terms.values():
         each[places] = share / count
-    risks = yardstick.unit * _RISK_SIZES
+    risks = unit * _RISK_SIZES
     spreads = np.concatenate([floors, [0], sizes, _RISK_FLOOR * risks])
     priors = (always + spreads[:, None] ** 2 * each)[:, None] * np.eye(width)
     priors[-len(risks) :] += risks[:, None, None] ** 2 * np.outer(baseline, baseline)
@@ -91,7 +99,13 @@ def average(
     for_, against = weights[1:].sum() / (1 - _CONSTANT), weights[0] / _CONSTANT
     varies = float(for_ / (for_ + against))
     inclusion = {name: varies * min(included.get(name, 0.0), 1.0) for name in terms}
-    return Average(*mix(parts, weights), varies, inclusion)
+    return Average(*mix(parts, weights), varies, inclusion, detectable / yardstick.unit)
+
+
+def _detectable(likelihood: Likelihood, width: int) -> float:
+    """The typical term's slope that a test at 5% finds four times in five: 2.8 standard errors."""
+    information = np.diag(likelihood.precision).reshape(-1, width)[:, 1:]
+    return 2.8 / max(statistics.median(information.ravel().tolist()), 1e-300) ** 0.5
 
 
 def _for_arms(arms: Array, priors: Array) -> Array:
