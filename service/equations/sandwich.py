@@ -80,7 +80,7 @@ def sandwich(
         by_cluster += influence.later @ clustering.later
     covariance = by_cluster @ by_cluster.T
     if solution.ridged:
-        covariance = _at_least(covariance, _posterior(solution))
+        covariance = at_least(covariance, _posterior(solution))
     freedom = max(min(int(clusters) - 1, matrix.n - matrix.size), 1)
     typical = statistics.median(effective_freedom(by_cluster[len(matrix.x) :], freedom))
     return Sandwich(covariance, by_cluster, float(stdtrit(typical, 0.975)), freedom)
@@ -113,7 +113,7 @@ def _posterior(solution: Solution) -> Array:
     return dispersion * solution.inverse_information
 
 
-def _at_least(covariance: Array, floor: Array) -> Array:
+def at_least(covariance: Array, floor: Array) -> Array:
     """`covariance`, raised to `floor` in each direction where it is below."""
     root = np.linalg.cholesky((floor + floor.T) / 2)
     values, vectors = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, covariance).T))
