@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from service.batch.csv_writer import as_written, write_csv
-from service.batch.patient_columns import read_variable
+from service.batch.patient_columns import one_row_each, read_variable
 from service.labels import Scalar
 from service.limits import DEFAULT_LIMITS, Limits
 from service.scoring import Scorer, cautions
@@ -64,6 +64,7 @@ def score_file(
     table = read_file(
         source, Request(options, limits, wanted, batch=True, inherited=[scorer.model.spec])
     )
+    table = one_row_each(table, decision.reader.fields, scorer.model.spec.outcome)
     added = score_table(decision, table, question)
     if batch_id:
         failed = added["error"].is_valid().to_numpy(zero_copy_only=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.arrays import Array, Index, square
-from service.design.design import Block, Design, columns_by_variable, mix_in_place, raw_matrix
+from service.design.design import Block, Design, columns_by_variable, mix_in_place, raw_columns
 from service.design.rank import aliased
 from service.design.terms import Encoding, LevelEncoding, Term, cell_counts, encode
 from service.errors import LimitError
@@ -35,8 +35,7 @@ def build_design(
     }
     terms = [term for encoding in encodings.values() for term in encoding.terms]
     _check_limits(terms, roles, arm, limits)
-    x = raw_matrix(encodings, terms, rows)
-    center, scale = _standardise(x)
+    x, center, scale = _standardised(encodings, terms, rows)
     groups = np.split(x, np.flatnonzero(np.diff(arm)) + 1, axis=1)
     grams = [group @ group.T for group in groups]
     moments = sum(grams[1:], grams[0]) / len(rows)
@@ -90,14 +89,18 @@ def _check_limits(terms: list[Term], roles: Roles, arm: Index, limits: Limits) -
         raise LimitError.at("covariates", "too_many_cells", f"{detail} {remedy} PDR_MAX_CELLS.")
 
 
-def _standardise(x: Array) -> tuple[Array, Array]:
-    center = x.mean(axis=1)
-    center[0] = 0
-    x -= center[:, None]
-    scale = np.sqrt(np.einsum("ij,ij->i", x, x) / x.shape[1])
-    scale[scale == 0] = 1
-    x /= scale[:, None]
-    return center, scale
+def _standardised(
+    encodings: dict[str, Encoding], terms: list[Term], rows: Index
+) -> tuple[Array, Array, Array]:
+    """The terms by rows, and their centres and scales. Each is finished while it is in cache."""
+    x, n = np.empty((len(terms) + 1, len(rows))), len(rows)
+    x[0], center, scale = 1, np.zeros(len(x)), np.ones(len(x))
+    for column, values in raw_columns(encodings, terms, rows):
+        center[column] = mean = values.sum() / n
+        centred = np.subtract(values, mean, out=x[column])
+        scale[column] = spread = (centred @ centred / n) ** 0.5 or 1.0
+        centred *= 1 / spread
+    return x, center, scale
 
 
 def _with_curves(found: dict[int, list[int]], terms: list[Term]) -> dict[int, list[int]]:

@@ -1,6 +1,6 @@
 """The design: standardised terms, in blocks that are selected whole."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,6 +54,10 @@ class Design:
         """The variables that may enter the blip."""
         return list(dict.fromkeys(block.variable for block in self.blocks if block.blip_columns))
 
+    def is_like(self, other: "Design") -> bool:
+        """Whether a coefficient means about the same in both."""
+        return self.terms == other.terms and self.blocks == other.blocks
+
     def blip_places(self, variables: Collection[str]) -> Index:
         """Where the constant and these variables lie among the blip columns."""
         own = [c for b in self.blocks if b.variable in variables for c in b.blip_columns]
@@ -69,9 +73,10 @@ class Design:
 
     def matrix(self, rows: Index) -> Array:
         """Columns by rows, for any rows of the table."""
-        x = raw_matrix(self.encodings, self.terms, rows)
-        x -= self.center[:, None]
-        x /= self.scale[:, None]
+        x = np.empty((len(self.terms) + 1, len(rows)))
+        x[0] = 1
+        for column, values in raw_columns(self.encodings, self.terms, rows):
+            np.multiply(values - self.center[column], 1 / self.scale[column], out=x[column])
         mix_in_place(x, self.mixing)
         return x
 
@@ -81,14 +86,13 @@ class Design:
         return conversion
 
 
-def raw_matrix(encodings: dict[str, Encoding], terms: list[Term], rows: Index) -> Array:
-    x = np.empty((len(terms) + 1, len(rows)))
-    x[0] = 1
+def raw_columns(
+    encodings: dict[str, Encoding], terms: list[Term], rows: Index
+) -> Iterator[tuple[int, Array]]:
+    """Each term's column number, and its values in these rows."""
     for variable, columns in columns_by_variable(terms).items():
         values = encodings[variable].values(rows, [terms[column - 1] for column in columns])
-        for column, value in zip(columns, values, strict=True):
-            x[column] = value
-    return x
+        yield from zip(columns, values, strict=True)
 
 
 def columns_by_variable(terms: list[Term]) -> dict[str, list[int]]:

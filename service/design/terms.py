@@ -46,7 +46,7 @@ class NumberEncoding:
         return [Term(name), *curves] if varies else []
 
     def read(self, rows: Index) -> Array:
-        x = self.column.values[rows]
+        x = self.column.values.take(rows)
         return x if self.fill is None else np.where(np.isnan(x), self.fill, x)
 
     def values(self, rows: Index, terms: list[Term]) -> Iterator[Array]:
@@ -98,7 +98,7 @@ def encode(
     """Learn a covariate's encoding from these rows alone."""
     if isinstance(column, CategoryColumn):
         return _encode_levels(column, rows, arm, y, impute)
-    x, fill = column.values[rows], None
+    x, fill = column.values.take(rows), None
     if impute:
         x = x[~np.isnan(x)] if not np.isnan(x).all() else np.zeros(1)
         fill = float(np.median(x))

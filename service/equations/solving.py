@@ -1,24 +1,27 @@
 """Solve the estimating equation, whose weights depend on its solution."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from service.arrays import Array
 from service.equations.equation import Equation, State
 from service.solvers.linear import solve_positive
 from service.solvers.newton import STEP_LENGTHS, TOLERANCE, Root, find_root, is_separating
+from service.solvers.secant import NEAR, Guess, polish
 
 # A GLM takes under ten steps; the rest allow for a far start.
 _MOST_STEPS = 30
-# Steps this short, in units of the equation's scale, are near enough for the full Jacobian.
-_NEAR = 0.02
-# It is worth its cost there if a step is still this share of the one before.
+# Near the root, the full Jacobian is worth its cost if a step is this share of the one before.
 _CRAWL = 0.2
 
 
 def solve(equation: Equation, theta: Array, ridge: Array, tolerance: float = TOLERANCE) -> Root:
     """U(θ) = ridge·θ, by steps (G + diag ridge)⁻¹(U − ridge·θ) with G the Gram matrix.
 
-    They refresh w but ignore its derivative. If they crawl or cycle, the full Jacobian takes over.
+    They refresh w but ignore its derivative, so secant steps finish. If those fail and these crawl
+    or cycle, the full Jacobian takes over.
     Convergence is judged on the step and not on U, which also vanishes under separation.
     """
     state, tolerance, last = equation.at(theta), tolerance * equation.scale, np.inf
@@ -33,11 +36,27 @@ def solve(equation: Equation, theta: Array, ridge: Array, tolerance: float = TOL
             return Root(state.theta + step, True, iteration, "newton")
         if equation.link.unit_free and not ridge.any() and is_separating(step, score):
             return Root(state.theta, False, iteration, "newton")
-        if _CRAWL * last < size < _NEAR * equation.scale:
+        if size < NEAR * equation.scale <= last:
+            inverse = solve_positive(state.gram + np.diag(ridge), np.eye(len(ridge)))
+            if root := polish(
+                _ridged(equation, ridge), Guess(state.theta, inverse), tolerance, score
+            ):
+                return replace(root, iterations=iteration - 1 + root.iterations)
+        if _CRAWL * last < size < NEAR * equation.scale:
             break
         state, last = descend(state, step, ridge), size
     root = find_root(equation.at, state.theta, ridge, tolerance)
     return Root(root.theta, root.converged, iteration + root.iterations, root.solver)
+
+
+def solve_from(equation: Equation, guess: Guess, tolerance: float) -> Root | None:
+    """U(θ) = 0, given a guess whose inverse is that of the mean over patients."""
+    guess = replace(guess, inverse=guess.inverse / equation.matrix.n)
+    return polish(lambda theta: equation.at(theta).score, guess, tolerance * equation.scale)
+
+
+def _ridged(equation: Equation, ridge: Array) -> Callable[[Array], Array]:
+    return lambda theta: equation.at(theta).score - ridge * theta
 
 
 def descend(state: State, step: Array, ridge: Array) -> State:

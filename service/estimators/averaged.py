@@ -46,6 +46,7 @@ def fit_averaged(problem: Problem) -> BlipFit:
         weight=state.weight,
         convergence=sparse.convergence.model_copy(update={"stabilised": False}),
         find_errors=cache(errors),
+        start=sparse.start,
         uses_every_value=True,
         find_posterior=lambda: posterior,
     )

@@ -15,11 +15,11 @@ from service.selection.refits import refit_path
 
 
 def fit_pdr(problem: Problem) -> BlipFit:
-    start, point, selection = tune(problem, default_start, refit_path)
+    start, point, selection = tune(problem, partial(default_start, guess=problem.guess), refit_path)
     fit = _confirmed(problem, point, start.solution)
     dropped = [v for v in selection.path[selection.chosen].tailoring if v not in fit.tailoring]
     selection = selection.model_copy(update={"unconfirmed": dropped})
-    return with_posterior(problem, replace(fit, selection=selection))
+    return with_posterior(problem, replace(fit, selection=selection, start=start.guess))
 
 
 def _confirmed(problem: Problem, point: Point, start: Solution) -> BlipFit:
@@ -33,7 +33,8 @@ def _confirmed(problem: Problem, point: Point, start: Solution) -> BlipFit:
         fit = blip_fit(problem, support, solution, influence, start)
         if rate is None or not search.units.removable(support):
             return fit
-        weak = weakest_unconfirmed(search.units, support, solution.theta, fit.errors, rate)
+        family = problem.spec.outcome_family
+        weak = weakest_unconfirmed(search.units, support, solution, fit.errors, family, rate)
         if weak is None:
             return fit
         support, theta[index] = support - {weak}, solution.theta

@@ -15,6 +15,7 @@ from service.equations.solution import Solution
 from service.model.evidence import Convergence, Selection
 from service.selection.path import Search
 from service.selection.units import Support
+from service.solvers.secant import Guess
 from service.spec import Spec
 
 
@@ -26,6 +27,8 @@ class Problem:
     clustering: Clustering
     later_covariance: Array
     """Of the later stages' blip coefficients, selection allowed for where it is known."""
+    guess: Guess | None = None
+    """The `start` of a fit to much the same patients."""
 
     @property
     def spec(self) -> Spec:
@@ -69,6 +72,8 @@ class BlipFit:
     find_errors: Callable[[], Sandwich]
     """Put off until `errors` is asked for, which a validation fold seldom does."""
     selection: Selection | None = None
+    start: Guess | None = None
+    """The solution on all terms, with the inverse Gram matrix of the mean over patients."""
     uses_every_value: bool = False
     """Whether the blip is the posterior's mean."""
     find_posterior: Callable[[], BlipPosterior | None] = lambda: None

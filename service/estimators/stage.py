@@ -19,6 +19,7 @@ from service.nuisance.protocol import Nuisances
 from service.selection.path import Search
 from service.selection.penalties import PENALTIES
 from service.selection.units import Units
+from service.solvers.secant import Guess
 from service.spec import Spec
 from service.spec.benefit import arm_burdens
 
@@ -131,7 +132,9 @@ class StageFit:
         return best
 
 
-def pose(patients: Patients, nuisances: Nuisances, future: Future) -> Problem:
+def pose(
+    patients: Patients, nuisances: Nuisances, future: Future, guess: Guess | None = None
+) -> Problem:
     """The equation on all terms, and what a method needs to solve it and find its errors."""
     trial, spec, positions = patients.trial, patients.trial.spec, patients.positions
     link, known = spec.link_function, nuisances.estimated is None
@@ -158,4 +161,5 @@ def pose(patients: Patients, nuisances: Nuisances, future: Future) -> Problem:
             later=future.influence,
         ),
         future.covariance,
+        guess,
     )

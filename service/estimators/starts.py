@@ -16,9 +16,11 @@ from service.equations.solution import (
     solve_ridge,
     weak_precision,
 )
+from service.equations.solving import solve_from
 from service.equations.weights import RATE
 from service.selection.refits import START_TOLERANCE
 from service.solvers.newton import TOLERANCE, find_root
+from service.solvers.secant import Guess
 
 FEW_EVENTS_PER_TERM = 5
 """Below this, regression estimates are often badly biased (Vittinghoff and McCulloch, 2007)."""
@@ -30,16 +32,24 @@ class Start:
     plug_in: Solution | None = None
     """The GLM that gave β, if this is an A-learning estimate."""
 
+    @property
+    def guess(self) -> Guess | None:
+        solution = self.solution
+        inverse = solution.inverse_information * solution.state.equation.matrix.n
+        return None if solution.ridged else Guess(solution.theta, inverse)
+
     def influence(self, inputs: Inputs) -> Influence:
         if self.plug_in:
             return a_learning_influence(self.solution, self.plug_in, inputs)
         return glm_influence(self.solution, inputs)
 
 
-def default_start(equation: Equation) -> Start:
+def default_start(equation: Equation, guess: Guess | None = None) -> Start:
     plain = None
     if not _crowded(equation):
-        plain = solve_plain(equation, equation.null(), START_TOLERANCE)
+        if guess and (root := solve_from(equation, guess, START_TOLERANCE)):
+            plain = believable(equation, root)
+        plain = plain or solve_plain(equation, equation.null(), START_TOLERANCE)
     return Start(plain) if plain else _ridge_start(equation, START_TOLERANCE)
 
 

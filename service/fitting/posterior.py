@@ -5,11 +5,14 @@ from scipy.linalg import block_diag
 
 from service.arrays import square
 from service.estimators.stage import StageFit
+from service.fitting.claims import measure
+from service.fitting.worth import amount
 from service.model.posterior import Factored, Posterior, StandardTerm, TailoringEvidence, Verdict
-from service.wording import listed, rounded
+from service.wording import listed
 
 # A probability that most readers would act on: 19 to 1.
 _CONVINCING = 0.95
+_SUGGESTIVE = 0.8
 # A slope of this many log odds, or their like, for one standard deviation is moderate.
 _MODERATE = 0.3
 # A gain is worth a refit from this share of what the rule gains over tossing a coin.
@@ -42,30 +45,33 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
     probability, gain, advice = posterior.probability_varies, None, None
     chance = "over 99%" if probability > 0.99 else f"{max(probability, 0.01):.0%}"
     odds = f"from even odds, the probability that it varies is {chance}"
+    effect = measure(fit.spec)
     verdict: Verdict
     if probability >= _CONVINCING:
         likely = [name for name, share in posterior.inclusion.items() if share > 0.5]
         cause = (
             f"It probably varies with {listed(likely)}." if likely else "No variable stands out."
         )
-        verdict, summary = "varies", f"The effect differs between patients: {odds}. {cause}"
+        verdict, summary = "varies", f"The {effect} differs between patients: {odds}. {cause}"
     elif posterior.detectable > _MODERATE or probability > 0.5:
         verdict = "too_small"
+        sure = " for sure" if probability >= _SUGGESTIVE else ""
         summary = (
-            f"The trial is too small to tell whether the effect differs between patients: {odds}."
+            f"The trial is too small to tell{sure} whether the {effect} differs between "
+            f"patients: {odds}."
         )
     else:
         verdict = "little_variation"
         summary = (
-            f"The effect differs little between patients: {odds}, and the trial was large enough "
-            "to show a moderate difference along any one variable."
+            f"The {effect} differs little between patients: {odds}, and the trial was large "
+            "enough to show a moderate difference along any one variable."
         )
     if not fit.result.uses_every_value:
         gain, over_coin = _averaged_gain(fit)
         if gain > _WORTHWHILE * over_coin > 0:
             advice = (
-                f"The method `averaged` is expected to do better than this rule, by "
-                f"{rounded(gain, 2)} in mean outcome. It also uses weak evidence."
+                "The method `averaged`, which also uses weak evidence, is expected to do better "
+                f"than this rule by {amount(fit.spec, gain, 2)}."
             )
     return TailoringEvidence(
         probability_varies=probability,

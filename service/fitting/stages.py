@@ -1,5 +1,8 @@
 """Fit every stage of a trial on a sample, the last stage first."""
 
+from collections.abc import Sequence
+from itertools import zip_longest
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -14,18 +17,29 @@ from service.trial.trial import Sample, Trial
 
 
 def fit_stages(
-    trial: Trial, sample: Sample, limits: Limits, progress: Progress = silent
+    trial: Trial,
+    sample: Sample,
+    limits: Limits,
+    progress: Progress = silent,
+    near: Sequence[StageFit] = (),
 ) -> list[StageFit]:
+    """`near` is a fit to much the same patients. Solvers start there, and find their own roots."""
     method = METHODS[trial.spec.method]
     future = Future.last(trial.y[sample.rows], sample.n_clusters)
     fits: list[StageFit] = []
     parts = steps(progress, len(trial.decisions))
-    for decision in reversed(trial.decisions):
+    for decision, other in zip_longest(reversed(trial.decisions), reversed(near)):
         if fits:
             future = _step_back(future, fits[0])
         patients = stage_patients(trial, decision, sample, future.y, method.fewest_in_cell, limits)
-        nuisances = fit_nuisances(patients, 1 if method.published else 3, limits, next(parts))
-        result = method.fit(pose(patients, nuisances, future))
+        rows_per_term = 1 if method.published else 3
+        nuisances = fit_nuisances(
+            patients, rows_per_term, limits, next(parts), other and other.nuisances
+        )
+        guess = (
+            other.result.start if other and patients.design.is_like(other.patients.design) else None
+        )
+        result = method.fit(pose(patients, nuisances, future, guess))
         fits.insert(0, StageFit(patients, nuisances, result))
     return fits
 

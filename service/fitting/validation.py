@@ -50,7 +50,7 @@ def _cross_fit(fits: list[StageFit], whole: Scores, limits: Limits, progress: Pr
     for part in range(folds):
         progress(part / folds, f"Validating, fold {part + 1} of {folds}")
         held, training = np.flatnonzero(fold == part), sample.take(np.flatnonzero(fold != part))
-        refits = fit_stages(trial, training, limits)
+        refits = fit_stages(trial, training, limits, near=fits)
         for stage, held_out in enumerate(scores.forecasts):
             members = held[whole.forecasts[stage].given[held] >= 0]
             held_out.put(members, forecast(refits[stage], sample.rows[members]))

@@ -6,18 +6,27 @@ import numpy as np
 
 from service.estimators.stage import StageFit
 from service.fitting.rule import Rule, stretches
+from service.spec import Spec
 from service.wording import rounded
 
 _GRID = 1025
+
+
+def amount(spec: Spec, gain: float, digits: int = 3) -> str:
+    """A gain in the outcome's units."""
+    if spec.outcome_family.is_risk:
+        return f"{rounded(100 * gain, digits)} in 100"
+    return f"{rounded(gain, digits)} in the {spec.mean_words}"
 
 
 def worth_sentence(fit: StageFit, rule: Rule, risk_variables: list[str]) -> str:
     control, *others = rule.arms
     burdens = fit.burdens[1:]
     needs = "; ".join(
-        f"{arm} must gain {rounded(gain, 3)}" for arm, gain in zip(others, burdens, strict=True)
+        f"{arm} must gain {amount(fit.spec, gain)}"
+        for arm, gain in zip(others, burdens, strict=True)
     )
-    terms = f"To be chosen over {control}, {needs} in mean outcome."
+    terms = f"To be chosen over {control}, {needs}."
     if not fit.spec.link_function.unit_free:
         # The blip is the benefit itself, so the burden only moves its intercept.
         blips = [

@@ -63,6 +63,8 @@ class LogisticPropensity(_NothingLearned):
     predictors: tuple[Design, Array]
     rows_per_term: int
     """With fewer in the smallest arm, a lasso screens the terms first."""
+    near: "LogisticPropensity | None" = None
+    """The same terms, fitted on much the same patients."""
 
     @cached_property
     def estimated(self) -> LogisticModel:
@@ -72,8 +74,9 @@ class LogisticPropensity(_NothingLearned):
             return self._ordinary
         if trial.incomplete and trial.completion:
             without = (trial.completion.weight * (trial.incomplete.y == 0))[patients.rows]
-            return self._fit(patients.sampling_weight * without)
-        return self._fit(patients.sampling_weight * (patients.y == 0))
+        else:
+            without = patients.y == 0
+        return self._fit(patients.sampling_weight * without, self.near and self.near.estimated)
 
     @property
     def propensity(self) -> Array:
@@ -102,14 +105,16 @@ class LogisticPropensity(_NothingLearned):
 
     @cached_property
     def _ordinary(self) -> LogisticModel:
-        return self._fit(self.patients.sampling_weight)
+        return self._fit(self.patients.sampling_weight, self.near and self.near._ordinary)
 
-    def _fit(self, weight: Array) -> LogisticModel:
+    def _fit(self, weight: Array, near: LogisticModel | None) -> LogisticModel:
         given = self.patients.matrix.given
-        return fit_logistic(self.predictors[1], given, weight, self.rows_per_term)
+        return fit_logistic(self.predictors[1], given, weight, self.rows_per_term, near)
 
 
-def linear_nuisances(patients: Patients, rows_per_term: int, limits: Limits) -> Nuisances:
+def linear_nuisances(
+    patients: Patients, rows_per_term: int, limits: Limits, near: Nuisances | None = None
+) -> Nuisances:
     decision, matrix = patients.decision, patients.matrix
     if not isinstance(columns := decision.propensity, list):
         return GivenPropensity(patients, columns)
@@ -117,4 +122,6 @@ def linear_nuisances(patients: Patients, rows_per_term: int, limits: Limits) -> 
     if [c.name for c in columns] != [c.name for c in decision.covariates]:
         roles = Roles(impute=patients.trial.spec.missing == "impute")
         predictors = build_design(columns, patients.rows, matrix.arm, patients.y, roles, limits)
+    if isinstance(near, LogisticPropensity) and near.predictors[0].terms == predictors[0].terms:
+        return LogisticPropensity(patients, predictors, rows_per_term, near)
     return LogisticPropensity(patients, predictors, rows_per_term)

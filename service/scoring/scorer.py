@@ -48,6 +48,8 @@ class Scorer:
         """In order: a `Recommendation` for each patient, or a `FailedRow`."""
         decision = self.decision(stage)
         question = decision.question(allowed_arms, min_benefit, allow_missing)
+        if hasattr(patients, "iterrows"):  # a data frame, whose own iteration gives column names
+            patients = [patient for _, patient in patients.iterrows()]
         results = []
         for row, patient in enumerate(patients, 1):
             try:

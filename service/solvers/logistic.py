@@ -13,7 +13,8 @@ from service.arrays import Array, Index
 from service.families.links import bounded_exp
 from service.solvers.lasso import quadratic_lasso
 from service.solvers.linear import solve_positive
-from service.solvers.newton import STEP_LENGTHS, is_separating
+from service.solvers.newton import STEP_LENGTHS, TOLERANCE, is_separating
+from service.solvers.secant import NEAR, Guess, polish
 
 # Keeps a probability's logarithm and inverse finite.
 _FLOOR = 1e-12
@@ -83,8 +84,13 @@ class LogisticModel:
         return LogisticModel(self.x, self.terms, self.given, self.weight, alpha, self.ridge)
 
 
-def fit_logistic(x: Array, given: Array, weight: Array, rows_per_term: int) -> LogisticModel:
-    """Maximum likelihood; a weak ridge under separation; after a lasso where terms are many."""
+def fit_logistic(
+    x: Array, given: Array, weight: Array, rows_per_term: int, near: LogisticModel | None = None
+) -> LogisticModel:
+    """Maximum likelihood; a weak ridge under separation; after a lasso where terms are many.
+
+    `near` is a fit of the same terms to much the same patients, which saves most of the steps.
+    """
     terms = np.arange(len(x))
     crowded = (given @ (weight > 0)).min() < rows_per_term * (len(x) - 1)
     if crowded:
@@ -94,10 +100,23 @@ def fit_logistic(x: Array, given: Array, weight: Array, rows_per_term: int) -> L
     alpha = np.zeros((len(given) - 1, len(x)))
     alpha[:, 0] = np.log(totals[1:] / totals[0])
     if not crowded:
-        model, converged = _maximise(LogisticModel(x, terms, given, weight, alpha))
+        model = LogisticModel(x, terms, given, weight, alpha)
+        if near and not near.ridge:
+            inverse = np.linalg.inv(near.information) * (near.weight.sum() / weight.sum())
+            if finished := _finish(model, Guess(near.alpha.ravel(), inverse)):
+                return finished
+        model, converged = _maximise(model)
         if converged:
             return model
     return _maximise(LogisticModel(x, terms, given, weight, alpha, ridge=_WEAK_RIDGE))[0]
+
+
+def _finish(model: LogisticModel, guess: Guess, first: Array | None = None) -> LogisticModel | None:
+    def at(flat: Array) -> LogisticModel:
+        return model.at(flat.reshape(model.alpha.shape))
+
+    root = polish(lambda flat: at(flat).score, guess, TOLERANCE, first)
+    return at(root.theta) if root else None
 
 
 def _maximise(model: LogisticModel) -> tuple[LogisticModel, bool]:
@@ -109,6 +128,10 @@ def _maximise(model: LogisticModel) -> tuple[LogisticModel, bool]:
             break
         if is_separating(step, score):
             break
+        if np.abs(step).max() < NEAR:
+            guess = Guess(model.alpha.ravel(), np.linalg.inv(model.information))
+            if finished := _finish(model, guess, score):
+                return finished, True
         for length in STEP_LENGTHS:
             moved = model.at(model.alpha + length * step.reshape(model.alpha.shape))
             if moved.loss <= model.loss * (1 + 1e-12):

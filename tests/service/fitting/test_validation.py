@@ -47,13 +47,22 @@ def test_an_overfitted_rule_is_not_credited_with_a_gain():
 def test_each_fold_is_scored_by_a_fit_that_never_saw_its_clusters(monkeypatch):
     data, seen = trial("continuous").assign(clinic=np.arange(600) % 30), []
 
-    def spy(trial, sample, limits, real=validation.fit_stages):
+    def spy(trial, sample, limits, near, real=validation.fit_stages):
         seen.append(set(data.clinic[sample.rows]))
-        return real(trial, sample, limits)
+        return real(trial, sample, limits, near=near)
 
     monkeypatch.setattr(validation, "fit_stages", spy)
     fitted(data, cluster="clinic", **VALIDATED)
     assert sorted(c for clinics in seen for c in set(range(30)) - clinics) == list(range(30))
+
+
+@pytest.mark.parametrize("family", ["count", "binary"])
+def test_starting_from_the_whole_fit_changes_no_folds_answer(family, monkeypatch):
+    data, real = trial(family, n=3000), validation.fit_stages
+    warm = fitted(data, family, **VALIDATED).validation
+    monkeypatch.setattr(validation, "fit_stages", lambda *given, near: real(*given))
+    cold = fitted(data, family, **VALIDATED).validation
+    assert warm.gain.ci == pytest.approx(cold.gain.ci, abs=1e-6)
 
 
 def test_with_exposure_a_value_is_a_rate():
