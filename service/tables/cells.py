@@ -84,7 +84,8 @@ class Cells:
         if self.text is None:
             return empty
         lengths = pc.binary_length(pc.utf8_trim_whitespace(self.text)).fill_null(0)
-        return np.logical_and(empty, np.asarray(lengths) == 0)
+        empty &= np.asarray(lengths) == 0
+        return empty
 
     def with_entry(self, rows: Mask, entry: str) -> "Cells":
         """With `entry` in these rows, which hold no number."""
@@ -114,9 +115,16 @@ def from_text(text: pa.Array | pa.ChunkedArray) -> Cells:
     return Cells(no_numbers(len(text)), text)
 
 
+def from_seconds(seconds: Floats) -> Cells:
+    """A duration has the same unit in every format, so that a model of one scores another."""
+    return Cells(seconds / 3600, unit="hours")
+
+
 def from_values(values: Sequence[Any]) -> Cells:
     """From Python objects, as JSON and spreadsheets give them."""
     types = set(map(type, values)) - {type(None)}
+    if types and all(issubclass(kind, datetime.timedelta) for kind in types):
+        return from_seconds(np.array([np.nan if v is None else v.total_seconds() for v in values]))
     try:
         if types <= {int, float}:
             numbers = np.array(values, dtype=np.float64)
@@ -150,10 +158,10 @@ def from_arrow(array: pa.Array | pa.ChunkedArray, source: pa.Field | None = None
         numbers = array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
         if not pa.types.is_integer(kind) or not (np.abs(numbers) >= LARGEST_EXACT).any():
             return Cells(numbers)
-    # Cast, a duration would become a bare count of a unit that nobody chose.
-    if not pa.types.is_duration(kind):
-        with suppress(pa.ArrowException):
-            return from_text(array.cast(pa.string()))
+    if pa.types.is_duration(kind):
+        return from_seconds(array.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s"))
+    with suppress(pa.ArrowException):
+        return from_text(array.cast(pa.string()))
     return from_values(array.to_pylist())
 
 

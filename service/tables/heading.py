@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from service.labels import label_key, label_text
 from service.model import Notice
@@ -67,8 +67,9 @@ def _joined(upper: list[str], lower: list[str], one: list[str], wanted: Set[str]
     A column goes by its lower cell. Where that repeats, its group comes first: "Week 12 score".
     """
     pairs = [(a.strip(), b.strip()) for a, b in zip_longest(upper, lower, fillvalue="")]
-    above_all = [above for above, _ in pairs]
-    groups = accumulate(above_all, lambda left, cell: cell or left)
+    groups: list[str] = []
+    for above, _ in pairs:
+        groups.append(above or "".join(groups[-1:]))
     repeats = Counter(label_key(b) for _, b in pairs)
     names = []
     for (above, below), group in zip(pairs, groups, strict=True):

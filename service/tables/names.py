@@ -13,15 +13,15 @@ _GROUPS = (
     "|family|fam|cluster|school|class|classroom|village|community|district|county|country|region"
     "|state|city|town|zip|postcode|pair|couple|dyad|twin|match|block|stratum|strata|litter|mother"
     "|doctor|physician|provider|surgeon|therapist|gp|investigator|inv|facility|inst|institution"
-    "|trial|team|group|batch|lab"
+    "|trial|team|group|batch|lab|set|sibship|dwelling"
 )
 # The first that fits. Each is tried on the name's words, in lower case with spaces between.
 _ROLES: dict[Role, re.Pattern[str]] = {
     "row": re.compile(rf"|unnamed 0|index|row ?names?|(?:row|obs|line){_NUMBERED}"),
     "patient": re.compile(
         rf"(?:.* )?(?:u?subj|subject|patient|paciente|pat|pt|participant|person|proband|respondent"
-        rf"|individual|child|infant){_NUMBERED}|(?:record|study|case) ?(?:id|no|number)|record|mrn"
-        r"|seqn|pid|ptid|pidnum|nhs number"
+        rf"|individual|child|infant){_NUMBERED}|(?:record|case) ?(?:id|no|number)|record|mrn"
+        r"|seqn|pid|ptid|pidnum|(?:nhs|screening|rand(?:omi[sz]ation)?) ?(?:id|no|nr|num|number)"
     ),
     "group": re.compile(rf"(?:.* )?(?:{_GROUPS}){_NUMBERED}"),
     "parameter": re.compile(r"param(?:cd|n|eter)?|\w\wtest(?:cd)?|test|measure|variable|endpoint"),
@@ -29,7 +29,7 @@ _ROLES: dict[Role, re.Pattern[str]] = {
         rf"(?:.* )?(?:a?visitn?|visite|event name|time ?point|time|week|month|day|year|wave|period"
         rf"|occasion|session|cycle|follow ?up|assessment|atptn?|ady|instance|date){_NUMBERED}"
     ),
-    "id": re.compile(r"(?:.* )?(?:id|uuid|identifier)|id .*"),
+    "id": re.compile(r"(?:.* )?(?:id|uuid|identifier)|id .*|study ?(?:id|no|number)"),
 }
 _CATEGORIES = re.compile(
     rf"(?:.* )?(?:(?:{_GROUPS}|race|ethnic(?:ity)?|marital(?: status)?|religion|occupation|language"
@@ -48,6 +48,11 @@ _AMOUNT = re.compile(
     r"(?:.* )?(?:age|years?|months?|weeks?|days?|hours?|n|num|count|score|rating|scale|grade|dose"
     r"|size|visits|children|kids|educ(?:ation)?|severity)(?: .*)?|(?:number|no) .*"
 )
+_SEX = re.compile(r"(?:(?:is|patient|pt) )?(?:sex[eon]?|gender|female|male|geschlecht)(?: ?cd)?")
+_AGE = re.compile(
+    r"(?:(?:baseline|patient|pt) )?(?:age|alter|edad)(?: .*)?|dob|brthdtc?"
+    r"|(?:date|year) of birth|birth ?(?:date|year)"
+)
 _CHANGE = re.compile(r"(?:.* )?(?:p?chg|change|delta|diff(?:erence)?|improvement)(?: .*)?")
 
 
@@ -59,6 +64,13 @@ def _words(name: str) -> str:
 def role_of(name: str) -> Role | None:
     words = _words(name)
     return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
+
+
+@lru_cache(maxsize=1024)
+def trait_of(name: str) -> Literal["sex", "age"] | None:
+    """What one person's rows agree in, and the members of a household do not."""
+    words = _words(name)
+    return "sex" if _SEX.fullmatch(words) else "age" if _AGE.fullmatch(words) else None
 
 
 @lru_cache(maxsize=1024)

@@ -16,7 +16,7 @@ from service.trial.checks.extremes import codes_finding, suspected_codes, wild_f
 from service.trial.findings import Finding
 from service.trial.gaps import false_gaps
 from service.trial.rows import find_repeats
-from service.trial.rows.advice import repeats_finding
+from service.trial.rows.advice import alike_finding, repeats_finding
 from service.trial.rows.joining import join_rows
 from service.trial.rows.roles import Roles
 
@@ -26,11 +26,13 @@ def survey(table: Table, options: RowOptions) -> tuple[Table, list[Finding]]:
     if options.id:
         table = join_rows(table, options, Roles())
     settled = options.id or options.frequency or options.independent_rows
-    if not settled and (repeats := find_repeats(table, Roles())):
+    repeats = None if settled else find_repeats(table, Roles())
+    if repeats and repeats.certain:
         # Until the rows are chosen, the gaps and extremes are those of a mixture of things.
         found = [repeats_finding(table, repeats, Roles())]
     else:
-        found = [*_collapsed(table, options), *_in_columns(table, options)]
+        found = [alike_finding(table, repeats)] if repeats else []
+        found += [*_collapsed(table, options), *_in_columns(table, options)]
     return table, [
         *found,
         *(Finding(**dict(notice), summary=notice.message) for notice in table.notices),

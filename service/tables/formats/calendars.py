@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 
-from service.tables.cells import Cells, from_text
+from service.tables.cells import Cells, from_seconds, from_text
 
 Package = Literal["spss", "stata", "sas"]
 
@@ -56,7 +56,7 @@ def as_displayed(cells: Cells, package: Package, display: str | None) -> Cells:
     if not fitting or cells.text is not None:
         return cells
     if (calendar := fitting[0]) is None:
-        return Cells(cells.numbers / 3600, unit="hours")
+        return from_seconds(cells.numbers)
     steps = np.floor(cells.numbers * calendar.per_step + 1e-6)
     known = np.abs(steps) < _FURTHEST
     moments = np.datetime64(calendar.epoch, calendar.unit) + np.where(known, steps, 0).astype(int)

@@ -67,6 +67,6 @@ def _cells(series: "pd.Series[Any]") -> Cells:
     # pandas gives whole numbers with gaps as floats, which may have lost digits.
     if dtype.kind == kind == "f" or (kind in "iuf" and not (np.abs(values) >= LARGEST_EXACT).any()):
         return Cells(values.astype(np.float64, copy=False))
-    if dtype.kind in "bM":
+    if dtype.kind in "bMm":
         return from_arrow(pa.array(series))
     return from_values(series.astype(object).where(series.notna(), None).tolist())

@@ -1,6 +1,7 @@
 """Parquet."""
 
 import json
+from base64 import b64decode
 from dataclasses import replace
 from typing import Any
 
@@ -30,8 +31,8 @@ def read_parquet(source: Source, request: Request) -> Content:
         paths = [metadata.schema.column(i).path for i in range(metadata.num_columns)]
         file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=paths)
         headers, columns = file.schema_arrow.names, {}
-        written = metadata.schema.to_arrow_schema()
         ranges, categories = _from_pandas(file.schema_arrow, metadata.num_rows)
+        categories |= _dictionaries(metadata.metadata or {})
         for position in request.kept(headers):
             name = headers[position]
             column = file.read([name]).column(headers[:position].count(name))
@@ -40,11 +41,18 @@ def read_parquet(source: Source, request: Request) -> Content:
             check_limit(unpacked, "max_unpacked_bytes", request.limits)
             if len(column) != metadata.num_rows:
                 raise ValueError("A column is shorter than the file says.")
-            coded = name in categories or pa.types.is_dictionary(written.field(position).type)
             cells = from_arrow(column, file.schema_arrow.field(position))
-            columns[position] = replace(cells, coded=coded)
+            columns[position] = replace(cells, coded=name in categories)
     columns |= dict(enumerate(ranges.values(), len(headers)))
     return Content([*headers, *ranges], columns.__getitem__, range(1, metadata.num_rows + 1))
+
+
+def _dictionaries(notes: dict[bytes, bytes]) -> set[str]:
+    """The columns that Arrow wrote as categories. On reading, it restores only those of text."""
+    if b"ARROW:schema" not in notes:
+        return set()
+    schema = pa.ipc.read_schema(pa.py_buffer(b64decode(notes[b"ARROW:schema"])))
+    return {field.name for field in schema if pa.types.is_dictionary(field.type)}
 
 
 def _from_pandas(schema: pa.Schema, rows: int) -> tuple[dict[str, Cells], set[str]]:

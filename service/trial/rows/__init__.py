@@ -10,7 +10,7 @@ from service.model.rows import RowAccount, RowReason, RowStep
 from service.spec import Spec
 from service.tables import Table, read_trial
 from service.tables.names import role_of
-from service.trial.rows.advice import repeats_finding
+from service.trial.rows.advice import alike_finding, repeats_finding
 from service.trial.rows.chosen_visit import check_chosen_visit
 from service.trial.rows.copies import repeats_by_values
 from service.trial.rows.frequency import expand_rows
@@ -85,6 +85,10 @@ def _check_repeats(table: Table, spec: Spec, roles: Roles) -> None:
     if repeats is None:
         if table.unfiltered and (before := find_repeats(table.unfiltered, roles)):
             check_chosen_visit(table, table.unfiltered, before, roles)
+        return
+    if not repeats.certain:
+        if not spec.cluster:
+            table.notices.append(alike_finding(table, repeats).notice)
         return
     if not (spec.cluster and _is_nested(table, repeats, spec.cluster)):
         raise InputError.at(

@@ -19,7 +19,6 @@ from service.trial.rows.keys import combined, numbered, repeated_rows, value_key
 from service.trial.rows.repeats import Repeats
 from service.trial.rows.roles import Roles
 from service.trial.rows.visits import Visit, visits_of
-from service.wording import listed
 
 _MOST_OFFERED = 8
 _MOST_COLUMNS = 60
@@ -30,11 +29,12 @@ def repeats_finding(table: Table, repeats: Repeats, roles: Roles) -> Finding:
     sign = " with ".join(map(repr, repeats.ids[::-1])) or "values that come again (there is no id)"
     seen = f"The {table.n_rows:,} rows are {patients:,} patients, going by {sign}."
     if repeats.apart:
-        seen += f" A patient's rows differ in {listed(repeats.apart)}."
+        apart = (f"{name!r}{_choices(table, name)}" for name in repeats.apart)
+        seen += f" A patient's rows differ in {' and '.join(apart)}."
     seen += " Counted as separate patients, they would make the errors too small."
     remedies = list(_remedies(table, repeats, roles))
     if not remedies:
-        advice = "Delete the repeated rows from the file."
+        advice = "Keep one row for each patient in the file."
     elif repeats.apart:
         advice = (
             f"To use one row for each, add {remedies[0].fields} to the spec, with the values of "
@@ -52,6 +52,20 @@ def repeats_finding(table: Table, repeats: Repeats, roles: Roles) -> Finding:
     return Finding.of(seen, advice, *remedies, code="repeated_patients", severity="high")
 
 
+def alike_finding(table: Table, repeats: Repeats) -> Finding:
+    kinds = table.n_rows - repeated_rows(repeats.patient)
+    remedy = Remedy(label="They are different patients", spec={"independent_rows": True})
+    return Finding.of(
+        f"The {table.n_rows:,} rows hold only {kinds:,} different sets of values, far fewer than "
+        "chance would give. If a patient has several rows, the errors are too small.",
+        "Give the column that names the patient or the group as `cluster`. If the rows are "
+        f"unrelated, add {remedy.fields}.",
+        remedy,
+        code="may_be_repeated",
+        severity="high",
+    )
+
+
 def varying(table: Table, repeats: Repeats, names: list[str]) -> list[str]:
     """The columns in which some patient has two values."""
     found = []
@@ -60,6 +74,13 @@ def varying(table: Table, repeats: Repeats, names: list[str]) -> list[str]:
         patient = np.where(values < 0, -1, repeats.patient)
         found += [name] if repeated_rows(combined(patient, values)) < repeated_rows(patient) else []
     return found
+
+
+def _choices(table: Table, name: str) -> str:
+    """The labels of a visit or a parameter, if they are few."""
+    labels = [label for visit in visits_of(table, [name]) for label in visit.filter[name]]
+    shown = ", ".join(label[:40] or "blank" for label in labels)
+    return f" ({shown})" if 0 < len(labels) <= _MOST_OFFERED else ""
 
 
 def _may_cluster(table: Table, repeats: Repeats, roles: Roles) -> bool:
@@ -80,10 +101,14 @@ def _remedies(table: Table, repeats: Repeats, roles: Roles) -> Iterator[Remedy]:
         if name and not changing and _works(table, {"id": name}, roles):
             yield Remedy(label="Count each patient once", spec={"id": name})
         return
-    visits = visits_of(table, repeats.apart)
+    if not (visits := visits_of(table, repeats.apart)):
+        return
     steady = [~np.isnan(value_keys(table, n)) for n in columns if n not in changing]
     # With no spec, one column that changes is taken for the outcome.
     needs_baseline = len(changing) > (0 if roles.baseline else 1)
+    # In a crossover, one row's outcome must not be joined to another row's treatment.
+    if roles.baseline and roles.baseline[0] in changing:
+        name, visits = None, visits[:1]
     everyone = _count(repeats, np.ones(table.n_rows, dtype=bool))
     offered = _likeliest(table, repeats, visits, roles)
     for visit in offered[: 1 if roles.outcomes else _MOST_OFFERED]:
@@ -105,14 +130,18 @@ def _remedies(table: Table, repeats: Repeats, roles: Roles) -> Iterator[Remedy]:
 
 
 def _likeliest(table: Table, repeats: Repeats, visits: list[Visit], roles: Roles) -> list[Visit]:
-    """Those where most have the outcome: a parameter of its name first, then the latest."""
+    """Those where most have the outcome. A parameter of its name leads, and the latest visit."""
     outcome = roles.outcomes[0] if roles.outcomes else ""
     measured = ~np.isnan(value_keys(table, outcome)) if outcome else np.True_
     counts = [_count(repeats, visit.rows & measured) for visit in visits]
     common = [v for v, count in zip(visits, counts, strict=True) if 2 * count >= max(counts)]
-    latest = reversed(common)
-    own = label_key(outcome)
-    return sorted(latest, key=lambda v: all(label_key(s[0]) != own for s in v.filter.values()))
+    parameters = [name for name in repeats.apart if role_of(name) == "parameter"]
+
+    def measures(visit: Visit) -> list[str]:
+        return [label_key(visit.filter[name][0]) for name in parameters]
+
+    order = [[label_key(outcome)], *map(measures, visits)]
+    return sorted(reversed(common), key=lambda visit: order.index(measures(visit)))
 
 
 def _count(repeats: Repeats, rows: Mask) -> int:

@@ -12,17 +12,17 @@ import numpy as np
 from service.arrays import Index
 from service.labels import label_key
 from service.tables import Table
-from service.tables.names import role_of
-from service.trial.rows.keys import combined, label_numbers, repeated_rows, value_keys, written
+from service.tables.names import Role, names_amount, role_of, trait_of
+from service.trial.rows.keys import combined, label_numbers, repeated_rows, value_keys
+from service.trial.rows.likeness import Likeness, is_scheduled, likenesses
 from service.trial.rows.roles import Roles
 
-_MOST_PAIRS = 2000
 _MOST_COLUMNS = 60
-# An id with no telling name is looked for among this many columns, from the left.
-_MOST_UNNAMED = 6
-_FEWEST_UNNAMED_PATIENTS = 10
+_FEWEST_PATIENTS, _FEWEST_UNNAMED_PATIENTS = 5, 10
 # Minus the log of the chance that unrelated rows agree so well: about 1 in 150, and 1 in 10^8.
 _EVIDENT, _OVERWHELMING = 5, 20
+# Likewise, that two people agree in all the columns kept: 1 in 12. An age alone passes it.
+_DETAILED = 2.5
 
 
 @dataclass(frozen=True)
@@ -33,27 +33,28 @@ class Repeats:
     """Each row's patient, or -1."""
     apart: list[str]
     """The columns that tell a patient's rows apart."""
+    certain: bool = True
+    """False if rows only agree in their covariates, as those of a household might."""
 
 
 def repeats_by_id(table: Table, roles: Roles) -> Repeats | bool:
     """The repeats. Else True if an id shows that there are none, and False if nothing does."""
-    named = [name for role in ("patient", "id") for name in _with_role(table, role)]
     shown = set()
-    for name in named:
-        patient = label_numbers(table, name)
-        if not repeated_rows(patient):
-            shown |= {role_of(name)} if (patient >= 0).mean() > 0.5 else set()
-        elif role_of(name) == "id" and "patient" in shown:
+    for name, role in _candidates(table, roles):
+        if "patient" in shown and role != "patient":
             break
-        elif found := _judged(table, [name], patient, roles) or _by_site(
-            table, name, patient, roles
-        ):
-            return found
-    for name in () if "patient" in shown else _unnamed(table, roles):
         patient = label_numbers(table, name)
         count = int(patient.max()) + 1
-        if max(_FEWEST_UNNAMED_PATIENTS, table.n_rows / 100) <= count <= table.n_rows / 1.2 and (
-            found := _judged(table, [name], patient, roles)
+        if not repeated_rows(patient):
+            shown |= {role} if role in ("patient", "id") and count > table.n_rows / 2 else set()
+        elif role in ("patient", "id"):
+            if count >= _FEWEST_PATIENTS and (
+                found := _judged(table, [name], role, patient, roles)
+                or _by_site(table, name, role, patient, roles)
+            ):
+                return found
+        elif count >= max(_FEWEST_UNNAMED_PATIENTS, table.n_rows / 100) and (
+            found := _judged(table, [name], role, patient, roles)
         ):
             return found
     return bool(shown)
@@ -88,76 +89,106 @@ def _with_role(table: Table, role: str) -> list[str]:
     return [name for name in table.readable if role_of(name) == role]
 
 
-def _unnamed(table: Table, roles: Roles) -> Iterator[str]:
-    """Columns of text or whole numbers that the spec does not use."""
-    used = roles.keys
-    spare = [name for name in table.readable if label_key(name) not in used and not role_of(name)]
-    for name in spare[:_MOST_UNNAMED]:
-        if not (written(table, name).numbers[:50] % 1 > 0).any():
-            yield name
+def _candidates(table: Table, roles: Roles) -> Iterator[tuple[str, Role | None]]:
+    """The columns that could be an id, the likeliest first, with what their names suggest."""
+    head = table.holding(table.content.take(np.arange(min(table.n_rows, 50))))
+    used, measured = roles.keys, set(map(label_key, (*roles.outcomes, *roles.baseline[:1])))
+    names = [n for n in table.readable if label_key(n) not in measured]
+    spare = [name for name in names if label_key(name) not in used]
+    role: Role | None
+    for role, pool in (("patient", names), ("id", names), (None, spare), ("group", spare)):
+        for name in [name for name in pool if role_of(name) == role][:_MOST_COLUMNS]:
+            if trait_of(name) or names_amount(name):
+                continue
+            # An id may be 1.01, but a column of decimals named `pt` is a clotting time.
+            if not (np.modf(value_keys(head, name))[0] > 0).any():
+                yield name, role
+            elif role in ("patient", "id"):
+                yield name, "id"
 
 
-def _by_site(table: Table, name: str, patient: Index, roles: Roles) -> Repeats | None:
+def _by_site(table: Table, name: str, role: Role, patient: Index, roles: Roles) -> Repeats | None:
+    """For numbering that starts again at each site."""
     for site in _with_role(table, "group")[:3]:
         within = combined(patient, label_numbers(table, site))
         if 0 < repeated_rows(within) < repeated_rows(patient) and (
-            found := _judged(table, [site, name], within, roles)
+            found := _judged(table, [site, name], role, within, roles)
         ):
             return found
     return None
 
 
-def _judged(table: Table, ids: list[str], patient: Index, roles: Roles) -> Repeats | None:
-    skipped = set(map(label_key, ids))
-    columns = roles.baseline or [n for n in table.readable if role_of(n) in (None, "group")]
-    columns = [name for name in columns if label_key(name) not in skipped][:_MOST_COLUMNS]
-    kept = _agreement(table, patient, columns)
-    evidence, role = sum(kept.values()), role_of(ids[-1])
-    share = sum(map(bool, kept.values())) / max(len(kept), 1)
-    if role != "patient" and (share < 0.5 or evidence < (_EVIDENT if role else _OVERWHELMING)):
-        return None
-    if share < 1 and _restarts(table, patient):
+def _judged(
+    table: Table, ids: list[str], role: Role | None, patient: Index, roles: Roles
+) -> Repeats | None:
+    """The less the name suggests a patient, the more the rows must."""
+    signs = _Signs.of(table, ids, patient, roles)
+    needed = {"patient": 0, "id": _EVIDENT}.get(role or "", _OVERWHELMING)
+    if signs.strangers or signs.evidence < needed:
         return None
     apart = telling_apart(table, patient, roles)
-    visits = any(map(role_of, apart))
+    visits = is_scheduled(table, patient, [name for name in apart if role_of(name)])
+    alike = signs.share >= 0.5 and signs.evidence > _EVIDENT
+    own = signs.personal or (alike and signs.share > 0.5 and signs.detail > _DETAILED)
     if role == "patient":
-        found = visits or evidence > _OVERWHELMING or (share >= 0.5 and evidence > _EVIDENT)
-    else:
-        copies = repeated_rows(patient) <= 2 * (patient.max() + 1) and all(
-            _agreement(table, patient, list(roles.outcomes)).values()
-        )
-        found = visits or (share == 1 and bool(role or apart or copies))
+        found = visits or alike or (signs.evidence > _OVERWHELMING and (own or signs.same_arm))
+    elif role == "group":
+        found = visits and signs.personal
+    elif visits:
+        found = own or role == "id" or signs.share == 1
+    elif is_scheduled(table, patient, apart):
+        found = own and (signs.same_arm or signs.share > 0.5)
+    elif role == "id" or repeated_rows(patient) > table.n_rows / 6:
+        found = own and alike and signs.same_arm
+    else:  # A few ties in a measurement, and in the columns derived from it, are no repeats.
+        found = own and signs.copies
     return Repeats(ids, patient, apart) if found else None
 
 
-def _restarts(table: Table, patient: Index) -> bool:
-    """Whether the numbering starts again at each site."""
-    left = repeated_rows(patient)
-    sites = (label_numbers(table, site) for site in _with_role(table, "group")[:3])
-    return any(
-        repeated_rows(combined(patient, site)) < left - 0.1 * patient.max() for site in sites
-    )
+@dataclass(frozen=True)
+class _Signs:
+    """What the rows that share an id have in common."""
 
+    evidence: float
+    detail: float
+    """Summed over the columns that the people of one site need not share."""
+    share: float
+    """The share of such covariates that stay close. With no spec, of all such columns."""
+    personal: bool
+    """They keep a trait such as age."""
+    strangers: bool
+    """They differ in sex, or keep no trait and differ in one."""
+    same_arm: bool
+    """With no spec to name the treatment: they keep three columns."""
+    copies: bool
 
-def _agreement(table: Table, patient: Index, columns: list[str]) -> dict[str, float]:
-    """For each column that varies: 0, unless a patient's rows hardly ever conflict in it.
-
-    Then it is −m·log(1 − c), for m pairs of rows and a chance c that any two rows conflict.
-    """
-    order = np.argsort(patient, kind="stable")
-    pairs = np.flatnonzero((np.diff(patient[order]) == 0) & (patient[order][1:] >= 0))
-    random = np.random.default_rng(0)
-    pairs = random.permutation(pairs)[:_MOST_PAIRS]
-    anyone = random.integers(table.n_rows, size=2 * _MOST_PAIRS)
-    sample = table.holding(table.content.take(np.r_[order[pairs], order[pairs + 1], anyone]))
-    found = {}
-    for name in columns:
-        own, others = np.split(value_keys(sample, name), [2 * len(pairs)])
-        # A missing value conflicts with nothing.
-        rate, chance = (
-            float(((a < b) | (a > b)).mean()) for a, b in (np.split(own, 2), np.split(others, 2))
+    @classmethod
+    def of(cls, table: Table, ids: list[str], patient: Index, roles: Roles) -> "_Signs":
+        others = [name for name in table.readable if role_of(name) in (None, "group")]
+        listed = [*roles.baseline[:_MOST_COLUMNS], *filter(trait_of, others)]
+        names = {label_key(name): name for name in [*listed, *others[:_MOST_COLUMNS]]}
+        for name in ids:
+            names.pop(label_key(name), None)
+        by_name = likenesses(table, patient, list(names.values()))
+        found = {label_key(name): likeness for name, likeness in by_name.items()}
+        arm, *covariates = map(label_key, roles.baseline or [""])
+        outcomes = set(map(label_key, roles.outcomes))
+        own = [key for key in found if key not in (arm, *outcomes) and not role_of(names[key])]
+        judged = [found[key].close for key in own if key in covariates or not arm]
+        traits: list[tuple[str, Likeness]] = [
+            (trait, found[key]) for key in own if (trait := trait_of(names[key]))
+        ]
+        personal = any(likeness.close for _, likeness in traits)
+        kept = [likeness.kept for likeness in found.values()]
+        return cls(
+            evidence=sum(likeness.evidence for likeness in found.values()),
+            detail=sum(found[key].detail for key in own),
+            share=float(np.mean(judged or [1])),
+            personal=personal,
+            strangers=any(
+                not t.close and (trait == "sex" or not (personal or t.rising))
+                for trait, t in traits
+            ),
+            same_arm=arm in found and found[arm].kept if arm else sum(kept) >= 3,
+            copies=all(kept),
         )
-        if chance:
-            constant = rate <= 0.1 * chance
-            found[name] = -len(pairs) * float(np.log(1 - min(chance, 0.999))) * constant
-    return found
