@@ -2,14 +2,17 @@
 
     python -m benchmarks.reading [OTHER_CHECKOUT]
 
-Reading includes typing every column that a fit would use. Each figure is the best of three, each
-in a fresh process.
+Reading includes typing every column that a fit would use. In this checkout it also includes the
+search for repeated patients. The readers take turns, each in a fresh process, and each figure is
+the best of three.
 """
 
 import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -27,13 +30,23 @@ from service.tables import read_table
 path = Path(sys.argv[1])
 with path.open() as file:
     names = [name for name in file.readline().strip().split(",") if name != "usubjid"]
-start = time.perf_counter()
 {}
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+start, cpu = time.perf_counter(), time.process_time()
+{}
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+print(time.perf_counter() - start, time.process_time() - cpu, peak)
 """
-_ARROW = "pyarrow.csv.read_csv(path)"
-_OURS = """table = read_table(path, wanted=names)
-columns = [table.column(name, field="covariates") for name in names]"""
+_TYPING = '\ncolumns = [table.column(name, field="covariates") for name in names]'
+_SPEC = """
+from service import Spec
+from service.limits import DEFAULT_LIMITS
+from service.trial.rows import patient_rows
+others = [name for name in names if name not in ("y", "arm")]
+spec = Spec(outcome="y", family="continuous", better="lower", treatment="arm", covariates=others)
+"""
+_ARROW = _TIMED.format("", "pyarrow.csv.read_csv(path)")
+_OURS = _TIMED.format(_SPEC, "table = patient_rows(path, spec, DEFAULT_LIMITS)" + _TYPING)
+_OTHER = _TIMED.format("", "table = read_table(path, wanted=names)" + _TYPING)
 
 
 def _measurements(random: np.random.Generator) -> dict[str, np.ndarray]:
@@ -43,47 +56,45 @@ def _measurements(random: np.random.Generator) -> dict[str, np.ndarray]:
 
 def _clinical(random: np.random.Generator) -> dict[str, np.ndarray]:
     return {
-        "usubjid": np.char.add("P", np.arange(ROWS).astype(str)),
+        "usubjid": np.char.add("P", random.permutation(ROWS).astype(str)),
         "arm": random.choice(["control", "drug"], ROWS),
         "age": random.integers(18, 90, ROWS),
         "weight": random.normal(78, 12, ROWS).round(1),
         "region": random.choice(["APAC", "EU", "NAM"], ROWS),
         "smoker": random.choice(["N", "Y"], ROWS),
-        "score": random.normal(25, 5, ROWS).round(1),
+        "y": random.normal(25, 5, ROWS).round(1),
     }
 
 
-def _best(code: str, file: Path, checkout: Path) -> tuple[float, float]:
-    """Seconds, and the peak in megabytes."""
-    command = [sys.executable, "-c", _TIMED.format(code), str(file)]
+def _run(code: str, checkout: Path, file: Path) -> list[float]:
+    """Seconds, seconds of CPU, and the peak in megabytes."""
+    command = [sys.executable, "-c", code, str(file)]
     environment = os.environ | {"PYTHONPATH": str(checkout)}
-    runs = (subprocess.check_output(command, cwd=checkout, env=environment) for _ in range(3))
-    seconds, megabytes = min(tuple(map(float, run.split())) for run in runs)
-    return seconds, megabytes
+    return list(map(float, subprocess.check_output(command, cwd=checkout, env=environment).split()))
+
+
+def _write(draw: Callable[[np.random.Generator], dict[str, np.ndarray]], file: Path) -> None:
+    plain = pyarrow.csv.WriteOptions(quoting_style="none", quoting_header="none")
+    pyarrow.csv.write_csv(pa.table(draw(np.random.default_rng(0))), file, plain)
 
 
 def main() -> None:
     here = Path(__file__).parents[1]
     readers = {"Arrow": (_ARROW, here), "this checkout": (_OURS, here)}
-    readers |= {other: (_OURS, Path(other)) for other in sys.argv[1:]}
+    readers |= {other: (_OTHER, Path(other)) for other in sys.argv[1:]}
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "trial.csv")
         for name, draw in {"52 numbers": _measurements, "7 mixed": _clinical}.items():
-            plain = pyarrow.csv.WriteOptions(quoting_style="none", quoting_header="none")
-            pyarrow.csv.write_csv(pa.table(draw(np.random.default_rng(0))), file, plain)
-            timed = {reader: _best(code, file, at) for reader, (code, at) in readers.items()}
+            # A child's peak starts from that of its parent, which therefore stays small.
+            with ProcessPoolExecutor(1) as pool:
+                pool.submit(_write, draw, file).result()
+            runs = [[_run(*reader, file) for reader in readers.values()] for _ in range(3)]
             rows += [
-                [
-                    name,
-                    reader,
-                    f"{seconds:.2f}",
-                    f"{seconds / timed['Arrow'][0]:.2f}",
-                    f"{peak:.0f}",
-                ]
-                for reader, (seconds, peak) in timed.items()
+                [name, reader, f"{seconds:.2f}", f"{cpu:.2f}", f"{peak:.0f}"]
+                for reader, (seconds, cpu, peak) in zip(readers, np.min(runs, axis=0), strict=True)
             ]
-    print_table(["columns", "reader", "seconds", "over Arrow", "peak MB"], rows)
+    print_table(["columns", "reader", "seconds", "CPU seconds", "peak MB"], rows)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from service.labels import INVISIBLE, Scalar, label_key
 
@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 Mark = Literal[".", ","]
 
-_SPREADSHEET_ERRORS = "#n/a #null! #div/0! #value! #ref! #name? #num! #spill! #calc! #error!"
+_SPREADSHEET_ERRORS = (
+    "#n/a #null! #div/0! #value! #ref! #name? #num! #spill! #calc! #error! "
+    # As Excel writes the commonest in German, French, Dutch, Italian, Portuguese and Spanish.
+    "#nv #wert! #bezug! #zahl! #valeur! #nul! #n/b #waarde! #deel/0! #n/d #valore! #valor! "
+    "#¡valor! #¡div/0! #¡nulo!"
+)
 MISSING_WORDS = frozenset(
     {"", "na", "n/a", "nan", ".", "<na>", "null", *_SPREADSHEET_ERRORS.split()}
 )
@@ -60,17 +65,22 @@ class MissingCodes:
         self.numbers = frozenset(n for key in own if (n := plain_number(key)) is not None)
 
     @classmethod
-    def of(cls, name: str, *options: "ReadOptions") -> Self:
+    def of(cls, name: str, *options: "ReadOptions") -> "MissingCodes":
         """For the named column. Later options add to earlier ones."""
         codes: list[str] = []
         real: list[str] = []
         blank = None
         for given in options:
             listed = given.missing_values
+            if not (listed or given.not_missing or given.blank_means):
+                continue
             codes += listed if isinstance(listed, list) else _for_column(name, listed) or []
             real += _for_column(name, given.not_missing) or []
             blank = _for_column(name, given.blank_means) or blank
-        return cls(codes, real, blank)
+        return cls(codes, real, blank) if codes or real or blank else USUAL_CODES
+
+
+USUAL_CODES = MissingCodes()
 
 
 def _for_column(name: str, by_column: Mapping[str, Value] | None) -> Value | None:

@@ -16,6 +16,8 @@ class Columns(BaseModel):
 
     n_rows: int
     """After `where` has chosen rows and `id` has joined them."""
+    sheets: list[str]
+    """A workbook's sheets or a transport file's members, the one that was read first."""
     columns: list[ColumnSummary]
     warnings: list[Finding]
     """What a fit would get wrong, or should be checked first."""
@@ -26,5 +28,8 @@ def describe_file(options: RowOptions, limits: Limits, upload: io.BytesIO, ask: 
 
     table = read_table(upload.getvalue(), options, limits=limits)
     table, warnings = survey(table, options)
-    answer = Columns(n_rows=table.n_rows, columns=table.describe(), warnings=warnings)
+    sheets = list(table.content.sheets)
+    answer = Columns(
+        n_rows=table.n_rows, sheets=sheets, columns=table.describe(), warnings=warnings
+    )
     return answer.model_dump_json().encode()

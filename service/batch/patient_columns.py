@@ -1,15 +1,29 @@
-"""A file's column as one variable of a model. Each cell stands or falls alone."""
+"""A file's columns as the variables of a model. Each cell stands or falls alone."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from service.scoring.fields import Fault, Field, NumberField
+from service.spec.reading import RowOptions
 from service.tables.cells import Cells, Floats, Mask
 from service.tables.levels import distinct_entries
 from service.tables.table import Table
 from service.tables.value_labels import undeclared_codes
+from service.trial.rows.joining import join_rows
+from service.trial.rows.roles import Roles
 from service.values import plain_number
 
 Faults = dict[int, Fault]
+
+
+def one_row_each(table: Table, variables: Iterable[str], outcome: str) -> Table:
+    """With each patient's rows joined as for a fit, if the table's options give an `id`."""
+    options = table.options
+    if not isinstance(options, RowOptions) or not options.id:
+        return table
+    outcomes = (outcome,) if options.outcome_where and outcome in table else ()
+    return join_rows(table, options, Roles(outcomes, tuple(n for n in variables if n in table)))
 
 
 def read_variable(table: Table, field: Field) -> tuple[Floats, Faults]:

@@ -79,6 +79,8 @@ class Content:
     guessed_encoding: str | None = None
     steps: Sequence[RowStep] = ()
     """How the file's rows became these."""
+    sheets: Sequence[str] = ()
+    """The file's sheets or members, the one that was read first."""
 
     def take(self, rows: Indices) -> "Content":
         cells = cache(lambda position: self.cells(position).take(rows))

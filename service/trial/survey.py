@@ -8,11 +8,17 @@ import numpy as np
 from service.errors import ServiceError
 from service.spec.reading import RowOptions
 from service.tables import Table
-from service.tables.columns import Column, NumberColumn
+from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.names import names_frequency, role_of
 from service.trial.checks.codes import named_like_codes
 from service.trial.checks.collapsed import collapsed_finding
-from service.trial.checks.extremes import codes_finding, suspected_codes, wild_finding, wild_rows
+from service.trial.checks.extremes import (
+    codes_finding,
+    suspected_codes,
+    suspected_levels,
+    wild_finding,
+    wild_rows,
+)
 from service.trial.findings import Finding
 from service.trial.gaps import false_gaps
 from service.trial.rows import find_repeats
@@ -51,6 +57,8 @@ def _in_columns(table: Table, options: RowOptions) -> Iterator[Finding]:
     for column in _usable(table):
         name = column.name
         yield from filter(None, [false_gaps(table, column)])
+        if isinstance(column, CategoryColumn) and (codes := suspected_levels(column)):
+            yield codes_finding({name: codes}, options, table.names)
         rows = np.flatnonzero(~column.missing)
         if not isinstance(column, NumberColumn) or not len(rows) or name == options.frequency:
             continue

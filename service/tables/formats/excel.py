@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
@@ -44,7 +45,8 @@ def read_workbook(source: Source, request: Request) -> Content:
                 break
         if best is None:
             raise InputError.at("file", "empty_table", "The sheet is empty. Send one with rows.")
-        return _content(best[1], best[2], request)
+        sheets = dict.fromkeys([best[1].name, *_candidates(workbook, None)])
+        return replace(_content(best[1], best[2], request), sheets=list(sheets))
 
 
 def _candidates(workbook: CalamineWorkbook, asked: str | None) -> list[str]:

@@ -1,17 +1,20 @@
 """A data frame, as a notebook has it: pandas, polars, Arrow, or any that Arrow can take."""
 
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 
 from service.errors import InputError
-from service.tables.cells import LARGEST_EXACT, Cells, from_arrow, from_values
+from service.tables.cells import LARGEST_EXACT, Cells, Floats, from_arrow, from_values
 from service.tables.content import Content, Request
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SMALL_CELLS = 100_000
 
 
 def read_frame(frame: Any, request: Request) -> Content:
@@ -42,13 +45,28 @@ def _read_pandas(frame: "pd.DataFrame", request: Request) -> Content:
     # A named index is a column that was moved there, such as the patient's id.
     levels = [name for name in frame.index.names if isinstance(name, str) and name not in labels]
 
+    numbers = _all_numbers(frame)
+
+    @cache
     def cells(position: int) -> Cells:
         if position >= len(labels):
             return _cells(frame.index.get_level_values(levels[position - len(labels)]).to_series())
+        if numbers is not None:
+            return Cells(numbers[position])
         # By label is twice as fast as by position.
         return _cells(frame[labels[position]] if unique else frame.iloc[:, position])
 
     return Content([str(label) for label in (*labels, *levels)], cells, range(1, len(frame) + 1))
+
+
+def _all_numbers(frame: "pd.DataFrame") -> Floats | None:
+    """Columns by rows, for a small frame of plain numbers: a copy is faster than many lookups."""
+    if frame.size > _SMALL_CELLS or not all(
+        isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in frame.dtypes.tolist()
+    ):
+        return None
+    numbers = np.ascontiguousarray(frame.to_numpy(np.float64).T)
+    return None if (np.abs(numbers) >= LARGEST_EXACT).any() else numbers
 
 
 def _cells(series: "pd.Series[Any]") -> Cells:

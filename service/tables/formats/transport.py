@@ -1,6 +1,8 @@
 """SAS transport files, which may hold several data sets, called members."""
 
 import re
+from dataclasses import replace
+from typing import Any
 
 from service.errors import InputError
 from service.labels import label_key
@@ -26,16 +28,18 @@ def read_transport(source: Source, request: Request) -> Content:
     # The library reads one member only, so each is given the file's own header.
     ends = [*starts[1:], len(data)]
     members = [data[: starts[0]] + data[a:b] for a, b in zip(starts, ends, strict=True)]
-    return _read_member(members[_chosen(members, request)], request)
-
-
-def _chosen(members: list[bytes], request: Request) -> int:
-    """The member that `sheet` names, or else the first with the most of the wanted columns."""
     described = [_read_member.metadata(member, encoding=BYTES_AS_THEY_ARE) for member in members]
+    names = [meta.table_name or "" for meta in described]
+    chosen = _chosen(described, names, request)
+    sheets = [names.pop(chosen), *names]
+    return replace(_read_member(members[chosen], request), sheets=sheets)
+
+
+def _chosen(described: list[Any], names: list[str], request: Request) -> int:
+    """The member that `sheet` names, or else the first with the most of the wanted columns."""
     if (asked := request.options.sheet) is None:
         found = [matches(meta.column_names, request.wanted_keys) for meta in described]
         return found.index(max(found))
-    names = [meta.table_name or "" for meta in described]
     if label_key(asked) not in (keys := list(map(label_key, names))):
         detail = f"The transport file has no member {quoted(asked)}. It has {listed(names)}."
         raise InputError.at("sheet", "sheet_not_found", detail)

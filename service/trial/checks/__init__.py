@@ -7,13 +7,19 @@ import numpy as np
 from service.arrays import Array, Index
 from service.labels import label_key
 from service.tables import Table
-from service.tables.columns import Column, NumberColumn
+from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.names import names_frequency
 from service.trial.checks.assignment import assignment_notices
 from service.trial.checks.codes import acts_like_codes, named_like_codes
 from service.trial.checks.collapsed import collapsed_finding
 from service.trial.checks.determined import determined_notices
-from service.trial.checks.extremes import codes_finding, suspected_codes, wild_finding, wild_rows
+from service.trial.checks.extremes import (
+    codes_finding,
+    suspected_codes,
+    suspected_levels,
+    wild_finding,
+    wild_rows,
+)
 from service.trial.checks.linear import LinearFit
 from service.trial.findings import Finding
 from service.trial.reader import TableReader
@@ -64,7 +70,8 @@ def _extremes(table: Table, trial: Trial, covariates: list[Column], y: Array) ->
     # These are often skewed, or have checks of their own, so only codes are looked for.
     scales = {spec.exposure: trial.exposure, spec.weights: trial.weight, spec.outcome: y}
     judged = {*columns, *[spec.outcome] * (spec.family == "continuous")}
-    codes = {}
+    labelled = (column for column in covariates if isinstance(column, CategoryColumn))
+    codes = {column.name: found for column in labelled if (found := suspected_levels(column))}
     for name, column in (scales | columns).items():
         if not name:
             continue

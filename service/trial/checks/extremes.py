@@ -5,7 +5,9 @@ import numpy as np
 from service.arrays import Array, Index
 from service.labels import label_text
 from service.spec import ReadOptions
+from service.tables.columns import CategoryColumn
 from service.trial.findings import Finding, Remedy
+from service.values import plain_number
 
 # 9, 99 and 999 are the convention for no answer, with their neighbours and the sevens and eights
 # for reasons such as refusal. Where values cannot be negative, small negative numbers serve too.
@@ -16,7 +18,7 @@ _POSITIVE = {
     *(float(f"{nines}.{tail}") for nines in _NINES for tail in (9, 99, 999)),
 }
 _CODES = {7, 8, 9, *_POSITIVE, *(-code for code in (*_POSITIVE, *range(1, 10)))}
-_MOST_WILD = 3
+_MOST_WILD = 10
 _FEWEST_ROWS = 20
 
 
@@ -29,6 +31,15 @@ def suspected_codes(values: Array, low: float, high: float) -> list[float]:
     rest = slice(len(distinct) - len(top))
     bottom = _apart(-distinct[rest][::-1], counts[rest][::-1], sign=-1)
     return sorted([*top, *bottom])
+
+
+def suspected_levels(column: CategoryColumn) -> list[float]:
+    """Codes among the labels of a category: beside words, or far from its other numbers."""
+    numbers = np.array([n for n in map(plain_number, column.levels) if n is not None])
+    if len(numbers) < len(column.levels):
+        codes = [n for n in numbers.tolist() if n in _CODES and abs(n) >= 9]
+        return codes if len(codes) == len(numbers) else []
+    return suspected_codes(numbers, numbers.min(), numbers.max()) if len(numbers) else []
 
 
 def codes_finding(found: dict[str, list[float]], options: ReadOptions, names: list[str]) -> Finding:
@@ -50,17 +61,17 @@ def codes_finding(found: dict[str, list[float]], options: ReadOptions, names: li
 
 
 def wild_rows(values: Array, low: float, high: float) -> Index:
-    """Up to three rows that hold most of the column's sum of squares, and stand well apart.
+    """A few rows that hold most of the column's sum of squares, and stand well apart.
 
     A line through the column then passes near them, whatever the other patients show.
     """
     n, nobody = len(values), np.zeros(0, np.intp)
-    centre = values.sum() / n
+    centre, most = values.sum() / n, min(max(n // 30, 3), _MOST_WILD)
     squares = float(values @ values) - n * centre**2
-    if n < _FEWEST_ROWS or max(high - centre, centre - low) ** 2 < squares / (2 * _MOST_WILD):
+    if n < _FEWEST_ROWS or max(high - centre, centre - low) ** 2 < squares / (2 * most):
         return nobody
     furthest = np.argsort(-np.abs(values - np.median(values)))
-    for count in range(_MOST_WILD, 0, -1):
+    for count in range(most, 0, -1):
         wild, rest = values[furthest[:count]], values[furthest[count:]]
         gap = np.maximum(wild - rest.max(), rest.min() - wild).min()
         held = ((wild - rest.mean()) ** 2).sum()
@@ -95,7 +106,12 @@ def _is_far(code: float, times: int, rest: Array, counts: Index, sign: int) -> b
     gap, spread = code - rest[-1], rest[-1] - rest[0]
     step = np.diff(rest[-6:]).max()
     if sign < 0 and rest[-1] <= 0:  # The only negative values.
-        return bool(code >= 66 or (gap > 4 * step and (times > 1 or gap > 0.25 * spread)))
+        if code >= 66 or (code >= 7 and times > 1 and len(rest) >= _FEWEST_ROWS):
+            return True
+        skips_zero = rest[-1] <= -1 and gap > step and 1 < times < 0.2 * counts.sum()
+        return bool(skips_zero or (gap > 4 * step and (times > 1 or gap > 0.25 * spread)))
+    if code < 10 and (rest % 1).any():
+        return bool(times >= 2 and gap > 0.75 * spread)
     if code < 10:  # Beside a short scale, and more often than the tail of a count would be.
         return bool(gap >= 3 and step <= 1 and times >= 3 and counts[-1] >= 5 and spread <= 6)
     if times >= 3 and times > 2 * counts[-3:].mean():  # A heap, beyond a tail that has thinned.

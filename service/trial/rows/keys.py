@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from service.arrays import Array, Index
 from service.tables import Table
 from service.tables.cells import Cells
-from service.values import MissingCodes
+from service.values import USUAL_CODES, MissingCodes
 
 
 def written(table: Table, name: str, field: str = "id") -> Cells:
@@ -27,7 +27,7 @@ def value_keys(table: Table, name: str, field: str = "covariates") -> Array:
 def label_numbers(table: Table, name: str, field: str = "id") -> Index:
     """Each row's label, numbered from 0, or -1. Ids 1.1 and 1.10 differ, and 99 is no code."""
     cells = written(table, name, field)
-    keys = cells.numbers if cells.text is None else _text_keys(cells, MissingCodes())
+    keys = cells.numbers if cells.text is None else _text_keys(cells, USUAL_CODES)
     return numbered(keys)
 
 

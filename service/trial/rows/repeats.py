@@ -13,9 +13,10 @@ from service.arrays import Index
 from service.labels import label_key
 from service.tables import Table
 from service.tables.names import Role, names_amount, role_of, trait_of
-from service.trial.rows.keys import combined, label_numbers, repeated_rows, value_keys
+from service.trial.rows.keys import combined, label_numbers, repeated_rows, written
 from service.trial.rows.likeness import Likeness, is_scheduled, likenesses
 from service.trial.rows.roles import Roles
+from service.values import USUAL_CODES
 
 _MOST_COLUMNS = 60
 _FEWEST_PATIENTS, _FEWEST_UNNAMED_PATIENTS = 5, 10
@@ -91,7 +92,6 @@ def _with_role(table: Table, role: str) -> list[str]:
 
 def _candidates(table: Table, roles: Roles) -> Iterator[tuple[str, Role | None]]:
     """The columns that could be an id, the likeliest first, with what their names suggest."""
-    head = table.holding(table.content.take(np.arange(min(table.n_rows, 50))))
     used, measured = roles.keys, set(map(label_key, (*roles.outcomes, *roles.baseline[:1])))
     names = [n for n in table.readable if label_key(n) not in measured]
     spare = [name for name in names if label_key(name) not in used]
@@ -101,10 +101,15 @@ def _candidates(table: Table, roles: Roles) -> Iterator[tuple[str, Role | None]]
             if trait_of(name) or names_amount(name):
                 continue
             # An id may be 1.01, but a column of decimals named `pt` is a clotting time.
-            if not (np.modf(value_keys(head, name))[0] > 0).any():
+            if not _has_decimals(table, name):
                 yield name, role
             elif role in ("patient", "id"):
                 yield name, "id"
+
+
+def _has_decimals(table: Table, name: str) -> bool:
+    head = written(table, name).take(np.arange(min(table.n_rows, 50)))
+    return bool((np.modf(table.numbers(head, USUAL_CODES).values)[0] > 0).any())
 
 
 def _by_site(table: Table, name: str, role: Role, patient: Index, roles: Roles) -> Repeats | None:
