@@ -3,11 +3,16 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from service.arrays import Array, Index
 from service.tables import Table
 from service.tables.cells import Cells
 from service.values import USUAL_CODES, MissingCodes
+
+_LONGEST_ID = 64
+_FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2^64 over the golden ratio, as in Fibonacci hashing.
 
 
 def written(table: Table, name: str, field: str = "id") -> Cells:
@@ -31,6 +36,18 @@ def label_numbers(table: Table, name: str, field: str = "id") -> Index:
     return numbered(keys)
 
 
+def surely_distinct(cells: Cells) -> bool:
+    """True only if every row has a label of its own. Far quicker than numbering a million ids."""
+    if cells.text is None:
+        keys = cells.numbers
+    elif cells.text.null_count or cells.text.type != pa.string():
+        return False
+    else:
+        keys = np.concatenate([_hashes(part) for part in pa.chunked_array(cells.text).chunks])
+    ordered = np.sort(keys)
+    return bool((ordered[1:] > ordered[:-1]).all())
+
+
 def numbered(keys: Array | Index) -> Index:
     """Equal keys get one number, from 0 in order of appearance. NaN gets -1."""
     encoded = pc.dictionary_encode(pa.array(keys + 0, from_pandas=True))
@@ -46,6 +63,25 @@ def repeated_rows(groups: Index) -> int:
     """How many rows are not the first of their group."""
     sizes = np.bincount(groups[groups >= 0])
     return int(sizes.sum() - np.count_nonzero(sizes))
+
+
+def _hashes(text: pa.Array) -> NDArray[np.uint64]:
+    """Equal for texts that differ only in letter case, or in spaces at their ends."""
+    text = pc.utf8_trim_whitespace(text)
+    _, offsets, data = text.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(text) + 1)
+    raw = np.frombuffer(data or b"", np.uint8, ends[-1])
+    lengths, hashes = np.diff(ends), np.zeros(len(text), np.uint64)
+    if raw.max(initial=0) > 127 or (longest := lengths.max(initial=0)) > _LONGEST_ID:
+        return hashes  # All alike, which shows nothing.
+    # Setting this bit makes a letter lower case. A word of 8 bytes starts at every byte.
+    padded = np.append(raw | 0x20, np.zeros(longest + 8, np.uint8))
+    words = np.ndarray(len(padded) - 7, "<u8", padded.data, strides=(1,))
+    for start in range(0, longest, 8):
+        word = words[ends[:-1] + start] & _FIRST_BYTES[np.clip(lengths - start, 0, 8)]
+        mixed = (hashes ^ word) * _MIXER
+        hashes = np.where(lengths > start, mixed ^ (mixed >> 32), hashes)
+    return hashes
 
 
 def _text_keys(cells: Cells, missing: MissingCodes) -> Array:

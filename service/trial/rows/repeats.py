@@ -13,7 +13,7 @@ from service.arrays import Index
 from service.labels import label_key
 from service.tables import Table
 from service.tables.names import Role, names_amount, role_of, trait_of
-from service.trial.rows.keys import combined, label_numbers, repeated_rows, written
+from service.trial.rows.keys import combined, label_numbers, repeated_rows, surely_distinct, written
 from service.trial.rows.likeness import Likeness, is_scheduled, likenesses
 from service.trial.rows.roles import Roles
 from service.values import USUAL_CODES
@@ -40,10 +40,13 @@ class Repeats:
 
 def repeats_by_id(table: Table, roles: Roles) -> Repeats | bool:
     """The repeats. Else True if an id shows that there are none, and False if nothing does."""
-    shown = set()
+    shown: set[Role | None] = set()
     for name, role in _candidates(table, roles):
         if "patient" in shown and role != "patient":
             break
+        if surely_distinct(written(table, name)):
+            shown |= {role} & {"patient", "id"}
+            continue
         patient = label_numbers(table, name)
         count = int(patient.max()) + 1
         if not repeated_rows(patient):
