@@ -141,7 +141,8 @@ def _likeliest(table: Table, repeats: Repeats, visits: list[Visit], roles: Roles
         return [label_key(visit.filter[name][0]) for name in parameters]
 
     order = [[label_key(outcome)], *map(measures, visits)]
-    return sorted(common[::-1], key=lambda visit: order.index(measures(visit)))
+    common.reverse()
+    return sorted(common, key=lambda visit: order.index(measures(visit)))
 
 
 def _count(repeats: Repeats, rows: Mask) -> int:
