@@ -75,12 +75,19 @@ class Result(Element):
     value_codeable_concept: Concept | None = None
 
 
-class Observation(Clinical, Result):
+class Panel(Result):
+    """What an Observation found. It costs most to read, so it is read only where it matters."""
+
+    component: list[Result] = Field(default_factory=list)
+
+
+class Observation(Clinical):
+    """Whose it is, and when it was made."""
+
     status: str
     effective_date_time: str | None = None
     effective_instant: str | None = None
     effective_period: Period | None = None
-    component: list[Result] = Field(default_factory=list)
 
     @property
     def effective(self) -> str | None:

@@ -1,8 +1,9 @@
 """The newest usable value of an Observation."""
 
+from collections import defaultdict
 from datetime import datetime, timedelta
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import pairwise, starmap
+from operator import ge
 
 from service.ehr import fhir, units
 from service.ehr.demographics import labelled
@@ -17,52 +18,38 @@ UCUM = "http://unitsofmeasure.org"
 CLOCK_SLACK = timedelta(days=1)
 
 
-class _Dated(NamedTuple):
-    time: datetime
-    date: str
-    """As the record wrote it, and so in the zone where it was measured."""
-    result: fhir.Result
-
-
 def read_observation(source: Measurement | Finding, record: Record, now: datetime) -> Reading:
     """If the newest value cannot be used, an older one never stands in for it."""
-    found = record.search(key_of(source), fhir.Observation)
-    results, undated = _results(found.resources, set(source.codes))
+    key, codes = key_of(source), set(source.codes)
+    found, contents = record.search(key, fhir.Observation), record.contents(key)
+    times = [fhir.earliest(observation.effective) for observation in found.resources]
+    places = defaultdict[datetime | None, list[int]](list)
+    for place, observation in enumerate(found.resources):
+        if observation.status in COUNTED:
+            places[times[place]].append(place)
+
+    def results_at(time: datetime | None) -> list[tuple[int, fhir.Result]]:
+        panels = ((place, contents.panel(place)) for place in places[time])
+        results = ((place, one) for place, panel in panels for one in (panel, *panel.component))
+        return [(place, one) for place, one in results if not codes.isdisjoint(one.code.codes)]
+
+    time = next(filter(results_at, sorted(filter(None, places), reverse=True)), None)
     # On one page of several, the newest is known only if the page is sorted as was asked.
-    if not found.complete and not (results and _newest_first(found.resources)):
+    if not found.complete and not (time and all(starmap(ge, pairwise(filter(None, times))))):
         raise Unusable(PAGED)
-    if not results:
-        raise Unusable("recorded with no valid date" if undated else "absent")
-    time, date, _ = max(results, key=lambda dated: dated.time)
+    if time is None:
+        raise Unusable("recorded with no valid date" if results_at(None) else "absent")
+    results = results_at(time)
+    # As the record wrote it, and so in the zone where it was measured.
+    date = str(found.resources[results[0][0]].effective)[:10]
     if time - now > CLOCK_SLACK:
         raise Unusable("dated in the future", date)
     if now - time > timedelta(days=source.max_age_days):
         raise Unusable(f"stale: the newest value is over {source.max_age_days:,} days old", date)
-    readings = [_reading(source, one.result, date) for one in results if one.time == time]
+    readings = [_reading(source, result, date) for _, result in results]
     if len({reading.value for reading in readings}) > 1:
         raise Unusable("recorded twice at the same time, with different values", date)
     return readings[0]
-
-
-def _results(observations: list[fhir.Observation], codes: set[str]) -> tuple[list[_Dated], bool]:
-    """The settled results with these codes, and whether any other had no date."""
-    results, undated = [], False
-    for observation in observations:
-        if observation.status not in COUNTED:
-            continue
-        for result in (observation, *observation.component):
-            if codes.isdisjoint(result.code.codes):
-                continue
-            if time := fhir.earliest(written := observation.effective):
-                results.append(_Dated(time, str(written)[:10], result))
-            else:
-                undated = True
-    return results, undated
-
-
-def _newest_first(observations: list[fhir.Observation]) -> bool:
-    times = filter(None, (fhir.earliest(observation.effective) for observation in observations))
-    return all(earlier >= later for earlier, later in pairwise(times))
 
 
 def _reading(source: Measurement | Finding, result: fhir.Result, date: str) -> Reading:

@@ -29,12 +29,13 @@ class Found(Generic[Kind]):
     """False for one page of several, in which the lack of something proves nothing."""
 
 
-def parse(kind: type[Parsed], value: Any, where: str) -> Parsed:
+def parse(kind: type[Parsed], value: Any, where: str, name: str | None = None) -> Parsed:
+    """`name` is that of the resource, if `kind` is only a part of it."""
     try:
         return kind.model_validate(value)
     except ValidationError as error:
         fault = error.errors()[0]
-        path = ".".join([kind.__name__, *map(str, fault["loc"])])
+        path = ".".join([name or kind.__name__, *map(str, fault["loc"])])
         wrong = "Input should be an object" if fault["type"] == "model_type" else fault["msg"]
         detail = f"`{where}` is not FHIR R4. {path}: {wrong}."
         raise InputError.at(where, "invalid_fhir", detail) from None
@@ -49,12 +50,20 @@ class Contents:
         wrapped = {"entry": [{"resource": value}]} if self.alone else value
         self.bundle = parse(fhir.Bundle, wrapped, where)
         self.entries: dict[str, list[fhir.Entry]] = defaultdict(list)
+        self._panels: dict[int, fhir.Panel] = {}
         for entry in self.bundle.entry:
             if entry.resource is not None:
                 self.entries[self._type(entry.resource)].append(entry)
 
     def all(self, kind: type[Parsed]) -> list[Parsed]:
         return [parse(kind, entry.resource, self.where) for entry in self.entries[kind.__name__]]
+
+    def panel(self, place: int) -> fhir.Panel:
+        """The findings of the Observation at this place in `all`."""
+        if place not in self._panels:
+            resource = self.entries["Observation"][place].resource
+            self._panels[place] = parse(fhir.Panel, resource, self.where, "Observation")
+        return self._panels[place]
 
     def codes_of(self, order: fhir.Order) -> set[str] | None:
         """What is ordered. None if that is in a Medication which was not sent."""
