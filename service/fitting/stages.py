@@ -34,7 +34,7 @@ def fit_stages(
         patients = stage_patients(trial, decision, sample, future.y, method.fewest_in_cell, limits)
         rows_per_term = 1 if method.published else 3
         nuisances = fit_nuisances(
-            patients, rows_per_term, limits, next(parts), other and other.nuisances
+            patients, rows_per_term, limits, next(parts), other.nuisances if other else None
         )
         guess = (
             other.result.start if other and patients.design.is_like(other.patients.design) else None

@@ -1,5 +1,6 @@
 """One patient's recommendation, as plain values."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +14,7 @@ from service.scoring.stage_scorer import Question, StageScorer
 
 Answer = dict[str, Any]
 
-_CONTROL = Contrast(0.0, 0.0, 0.0, 0.0, 0.0)
+_CONTROL = (0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 def answer(scorer: StageScorer, patient: Mapping[str, Any], question: Question) -> Answer:
@@ -21,11 +22,7 @@ def answer(scorer: StageScorer, patient: Mapping[str, Any], question: Question) 
     view = scorer.view(scorer.variables.intersection(values))
     try:
         terms = view.terms(values, 1.0)
-        figures = (
-            Figures(view, terms, scorer.family.bounds)
-            if max(map(abs, terms)) < LARGEST_FIGURE
-            else None
-        )
+        figures = Figures(view, terms) if math.hypot(*terms) < LARGEST_FIGURE else None
     except OverflowError:
         figures = None
     if figures is None or not figures.size < LARGEST_FIGURE:
@@ -36,12 +33,13 @@ def answer(scorer: StageScorer, patient: Mapping[str, Any], question: Question) 
     contrasts = [_CONTROL, *[figures.contrast(arm, 0) for arm in others]]
     merits = [scorer.sign * blip for blip in figures.blips]
     if burdens:
-        merits = [scorer.sign * figures.expected(k) - cost for k, cost in enumerate(burdens)]
+        merits = [scorer.sign * figures.means[k] - cost for k, cost in enumerate(burdens)]
     # The sort is stable, also in reverse, so a tie goes to the control.
     ranking = sorted(allowed, key=merits.__getitem__, reverse=True)
     best = ranking[0]
     shown = best or (ranking[1] if len(ranking) > 1 else max(others, key=merits.__getitem__))
     blip, se, low, high, own_half = contrasts[shown]
+    effect, *effect_ends = figures.effects(blip, low, high)
     result: Answer = {
         "model": {"id": model.id, "name": model.name, "version": model.version},
         "recommended": names[best],
@@ -51,11 +49,7 @@ def answer(scorer: StageScorer, patient: Mapping[str, Any], question: Question) 
         "blip_se": se,
         "blip_ci": [low, high],
         "scale": model.scale,
-        "effect": {
-            "measure": model.measure,
-            "estimate": figures.effect(blip),
-            "ci": [figures.effect(low), figures.effect(high)],
-        },
+        "effect": {"measure": model.measure, "estimate": effect, "ci": effect_ends},
         "runner_up": None,
         "margin": None,
         "ranking": [names[arm] for arm in ranking],
@@ -88,7 +82,9 @@ def answer(scorer: StageScorer, patient: Mapping[str, Any], question: Question) 
         result["most_informative"] = unknowns[at]
         warnings.append(cautions.unknown_values(unknowns, unknowns[at]))
     warnings += scorer.cautions
-    reasons += dict.fromkeys([w["code"] for w in warnings if w["code"] in cautions.DOUBTS])
+    for warning in warnings:
+        if warning["code"] in cautions.DOUBTS and warning["code"] not in reasons:
+            reasons.append(warning["code"])
     result["clear"], result["unclear_because"] = not reasons, reasons
     if len(warnings) > 1:
         warnings.sort(key=lambda warning: RANK[warning["severity"]])
@@ -134,18 +130,18 @@ def _arms(
     question: Question,
 ) -> list[Answer]:
     stage, arms = scorer.stage, []
-    for arm, (name, contrast) in enumerate(zip(stage.arms, contrasts, strict=True)):
-        allowed = arm in ranking
+    for arm, (blip, se, low, high, _) in enumerate(contrasts):
+        name, allowed = stage.arms[arm], arm in ranking
         result = {
             "arm": name,
-            "blip": contrast.estimate,
-            "blip_se": contrast.se,
-            "blip_ci": [contrast.low, contrast.high],
+            "blip": blip,
+            "blip_se": se,
+            "blip_ci": [low, high],
             "allowed": allowed,
             "rank": ranking.index(arm) + 1 if allowed else None,
         }
         if figures.view.predicts:
-            result["expected"] = figures.expected(arm)
+            result["expected"] = figures.means[arm]
         if stage.doses:
             dose = stage.doses[name]
             result["dose"] = {"range": list(dose.range), "median": dose.median}
@@ -154,7 +150,7 @@ def _arms(
         chances = probability_best(figures, scorer.sign, question.allowed, question.burdens)
         for arm, result in enumerate(arms):
             result["probability_best"] = chances[arm]
-            result["expected_ci"] = list(figures.expected_interval(arm))
+            result["expected_ci"] = figures.expected_interval(arm)
     return arms
 
 

@@ -41,8 +41,8 @@ def probability_best(
         noise = widening * root @ _draws(len(among))
         if burdens:
             predictors = (view.linear[arms + among] @ columns).T[..., None]
-            means = view.link.mean(predictors + view.damping[among, None] * noise)
-            merits = sign * np.clip(means, *figures.bounds) - np.array(burdens)[among, None]
+            means = view.link.mean(predictors + np.array(view.damping)[among, None] * noise)
+            merits = sign * np.clip(means, *view.bounds) - np.array(burdens)[among, None]
         else:
             merits = sign * ((view.linear[2 * arms + among] @ columns).T[..., None] + noise)
         winners = merits.argmax(axis=1)
@@ -60,7 +60,7 @@ def most_informative(
     The lead is the same whichever is learned, so that one is the likeliest to reverse it.
     """
     on_a, on_b = (
-        figures.link.slope(np.asarray(figures.expected(arm))) if in_outcome else 1.0
+        figures.view.link.slope(np.asarray(figures.means[arm])) if in_outcome else 1.0
         for arm in (a, b)
     )
     revealed = (figures.view.unknowns[name] for name in names)

@@ -40,9 +40,7 @@ def score_columns(
         view, block = scorer.view(given), {name: values[name][members] for name in given}
         with np.errstate(all="ignore"):
             terms = view.terms(block, np.ones(len(members)))
-            found = _score(
-                scorer, ColumnFigures(view, terms, scorer.family.bounds), question, chances
-            )
+            found = _score(scorer, ColumnFigures(view, terms), question, chances)
         for key, figure in found.items():
             if key not in scores:
                 scores[key] = np.empty((*np.shape(figure)[:-1], rows), np.asarray(figure).dtype)
@@ -74,7 +72,7 @@ def _score(
 ) -> Scores:
     (allowed, burdens, _), sign, view = question, scorer.sign, figures.view
     blips = np.array(figures.blips)
-    expected = np.array([figures.expected(arm) for arm in range(view.arms)])
+    expected = np.array([figures.means[arm] for arm in range(view.arms)])
     merits = sign * expected - np.array(burdens)[:, None] if burdens else sign * blips
 
     def ranked(arms: list[int]) -> Index:
@@ -86,7 +84,7 @@ def _score(
     scores = {"recommended": best, "blip_arm": shown, "blip_se": se, "blips": blips}
     scores |= {"expected": expected if view.predicts else expected * np.nan}
     scores |= _with_ends("blip", blip, low, high)
-    scores |= _with_ends("effect", *map(figures.effect, (blip, low, high)))
+    scores |= _with_ends("effect", *figures.effects(blip, low, high))
     if view.basis.draws is not None:
         ends = _bootstrap(figures, shown, np.zeros_like(shown))
         scores["blip_bootstrap_low"], scores["blip_bootstrap_high"] = ends
@@ -136,6 +134,6 @@ def _with_ends(name: str, estimate: Array, low: Array, high: Array) -> Scores:
 def _bootstrap(figures: ColumnFigures, a: Index, b: Index) -> Any:
     ends, pairs = np.empty((2, len(a))), a * figures.view.arms + b
     for pair in np.unique(pairs).tolist():
-        among = pairs == pair
-        ends[:, among] = figures.bootstrap_interval(*divmod(pair, figures.view.arms), among)
+        among, (first, second) = pairs == pair, divmod(pair, figures.view.arms)
+        ends[:, among] = figures.bootstrap_interval(first, second, among)
     return ends

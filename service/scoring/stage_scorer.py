@@ -42,7 +42,7 @@ class StageScorer:
         """Those that any figure uses."""
         self.view_size = 2 * basis.rule.size**2
         kept = min(max(_KEPT_NUMBERS // self.view_size, 2), 256)
-        self.view = lru_cache(kept)(partial(View, basis, self.link))
+        self.view = lru_cache(kept)(partial(View, basis, self.link, self.family.bounds))
         """From a frozen set of the variables given."""
         self._arm_by_key = {label_key(arm): number for number, arm in enumerate(stage.arms)}
         self._other_arms = [

@@ -5,7 +5,7 @@ linear prediction from the given ones, which for a linear blip gives those patie
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,12 +15,18 @@ from service.families.links import Link
 from service.model.splines import Values, curve
 from service.scoring.basis import Basis
 
+Bounds = tuple[float, float]
+
+# Where `Link.mean` stops.
+_LARGEST_PREDICTOR = 100.0
+
 
 class View:
     """Every figure is linear or quadratic in z, the given terms less their centres."""
 
-    def __init__(self, basis: Basis, link: Link, given: Collection[str]) -> None:
-        self.basis, self.link, terms = basis, link, basis.terms
+    def __init__(self, basis: Basis, link: Link, bounds: Bounds, given: Collection[str]) -> None:
+        self.basis, self.link, self.bounds, terms = basis, link, bounds, basis.terms
+        self.mean = _bounded_mean(link, *bounds)
         self.arms = len(basis.rule)
         seen = [0, *(at for at, term in enumerate(terms) if term.variable in given)]
         self._unseen = [at for at, t in enumerate(terms) if at and t.variable not in given]
@@ -50,12 +56,13 @@ class View:
         self._rule_predictors[:, 0] += basis.rule @ basis.centres
         covariances = [self.shown.T @ basis.own @ self.shown]
         lines = [self._averaged(self._rule_predictors, fill)[0]]
-        self.damping = np.ones(self.arms)
+        damping = np.ones(self.arms)
         if basis.posterior:
             covariances.append(fill.T @ basis.covariance @ fill)
             covariances[0] = covariances[basis.posterior.recommends]
-            averaged, self.damping = self._averaged(basis.predictors, fill)
+            averaged, damping = self._averaged(basis.predictors, fill)
             lines += [averaged, basis.predictors @ fill]
+        self.damping: list[float] = damping.tolist()
         self.quadratic = np.array(covariances).reshape(-1, len(seen), len(seen))
         """Cov(γ_a, γ_b) given the selection, then the posterior's Cov(η_a, η_b), row after row."""
         self.linear = np.vstack(lines)
@@ -131,3 +138,14 @@ class View:
         elif self.link.unit_free:
             damping = 1 / np.sqrt(1 + math.pi * np.maximum(variance, 0) / 8)
         return lines * damping[:, None], damping
+
+
+def _bounded_mean(link: Link, low: float, high: float) -> Callable[[float], float]:
+    """g⁻¹ of one float, within the outcome's bounds."""
+    most = _LARGEST_PREDICTOR
+    if link.multiplicative:
+        most = min(math.log(high), most)
+        return lambda eta: math.exp(eta if eta < most else most)
+    if link.unit_free:
+        return lambda eta: 1 / (1 + math.exp(-eta if -eta < most else most))
+    return lambda eta: low if eta < low else high if eta > high else eta

@@ -5,6 +5,7 @@ the logit scale. There 0.2 is slight, and 0.8 changes the odds ratio fivefold fr
 below the mean to one above.
 """
 
+import math
 import statistics
 from dataclasses import dataclass
 
@@ -105,7 +106,7 @@ def average(
 def _detectable(likelihood: Likelihood, width: int) -> float:
     """The typical term's slope that a test at 5% finds four times in five: 2.8 standard errors."""
     information = np.diag(likelihood.precision).reshape(-1, width)[:, 1:]
-    return 2.8 / max(statistics.median(information.ravel().tolist()), 1e-300) ** 0.5
+    return 2.8 / math.sqrt(max(statistics.median(information.ravel().tolist()), 1e-300))
 
 
 def _for_arms(arms: Array, priors: Array) -> Array:

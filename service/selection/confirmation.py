@@ -50,7 +50,7 @@ def _freedom(moves: Array) -> float:
     terms, clusters = moves.shape
     shares = (moves * (np.linalg.inv(_definite(moves @ moves.T)) @ moves)).sum(axis=0)
     spread = max(float(shares @ shares) - terms / clusters, 1e-300)
-    return max(terms * (terms + 1) / (2 * spread), _LEAST_FREEDOM + terms - 1)
+    return float(max(terms * (terms + 1) / (2 * spread), _LEAST_FREEDOM + terms - 1))
 
 
 def _p_value(estimate: Array, covariance: Array, freedom: float) -> float:

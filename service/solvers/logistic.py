@@ -71,9 +71,13 @@ class LogisticModel:
                 total[j, :, k] = total[k, :, j] = block if j == k else -block
         return total.reshape(self.alpha.size, -1) + self.ridge * np.eye(self.alpha.size)
 
+    @cached_property
+    def inverse_information(self) -> Array:
+        return solve_positive(self.information, np.eye(self.alpha.size))
+
     def add_influence(self, out: Array, sensitivity: Array) -> None:
         """Add each patient's effect through α̂ on an estimate with ∂estimate/∂α = `sensitivity`."""
-        mix = solve_positive(self.information, sensitivity.T).T
+        mix = sensitivity @ self.inverse_information
         for part, residual in zip(np.hsplit(mix, len(self.alpha)), self.residuals, strict=True):
             arrays.add_scores(out, part, self.x, residual, slice(0, len(residual)))
 
@@ -102,7 +106,7 @@ def fit_logistic(
     if not crowded:
         model = LogisticModel(x, terms, given, weight, alpha)
         if near and not near.ridge:
-            inverse = np.linalg.inv(near.information) * (near.weight.sum() / weight.sum())
+            inverse = near.inverse_information * (near.weight.sum() / weight.sum())
             if finished := _finish(model, Guess(near.alpha.ravel(), inverse)):
                 return finished
         model, converged = _maximise(model)
@@ -129,7 +133,7 @@ def _maximise(model: LogisticModel) -> tuple[LogisticModel, bool]:
         if is_separating(step, score):
             break
         if np.abs(step).max() < NEAR:
-            guess = Guess(model.alpha.ravel(), np.linalg.inv(model.information))
+            guess = Guess(model.alpha.ravel(), model.inverse_information)
             if finished := _finish(model, guess, score):
                 return finished, True
         for length in STEP_LENGTHS:

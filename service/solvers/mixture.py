@@ -40,7 +40,8 @@ def update(likelihood: Likelihood, priors: Array) -> Posteriors:
 
 def shares(log_weights: Array) -> Array:
     weights: Array = np.exp(log_weights - log_weights.max())
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 def mix(parts: Posteriors, weights: Array) -> tuple[Array, Array]:

@@ -61,7 +61,8 @@ def average_subsets(
     count, size = pull.shape
     response, mean = np.tile(np.eye(size), (count, 1, 1)), np.zeros((count, size, 1))
     covariance, evidence = np.zeros((count, size, size)), np.zeros((count, 1))
-    sums, inside, variances = _Sums(count, size, len(slabs)), [], scales[:, None, None] ** 2
+    sums, variances = _Sums(count, size, len(slabs)), scales[:, None, None] ** 2
+    inside: list[int] = []
     by_width = defaultdict(list)
     for at, slab in enumerate(slabs):
         by_width[len(slab.index)].append(at)
