@@ -1,7 +1,23 @@
 """One made-up trial, and the shapes in which clinical systems export it."""
 
+import json
+from typing import Any
+
 import numpy as np
 import pandas as pd
+import pytest
+
+from service import Spec, read_table
+from service.errors import ServiceError
+from service.limits import DEFAULT_LIMITS
+from service.spec.reading import RowOptions
+from service.trial.checks import check_data
+from service.trial.findings import Finding
+from service.trial.prepare import prepare
+from service.trial.reader import TableReader
+from service.trial.rows import patient_rows
+from service.trial.survey import survey
+from service.trial.trial import Trial
 
 SPEC = {
     "outcome": "pain",
@@ -47,3 +63,45 @@ def events(frame: pd.DataFrame) -> pd.DataFrame:
 
 def as_csv(frame: pd.DataFrame) -> bytes:
     return frame.to_csv(index=False).encode()
+
+
+def parameters(frame: pd.DataFrame) -> pd.DataFrame:
+    """As ADaM has it: a row for each parameter and visit, under the study's name."""
+    each = visits(frame, ("Baseline", "Week 4", "Week 12")).rename(columns={"visit": "AVISIT"})
+    both = [each.assign(PARAMCD="PAIN"), each.assign(PARAMCD="SYSBP", pain=each.pain + 100)]
+    rows = pd.concat(both).sort_index(kind="stable").rename(columns={"subject": "USUBJID"})
+    return rows.assign(STUDYID="X1")[["STUDYID", *rows]].reset_index(drop=True)
+
+
+def advised(message: str) -> dict[str, Any]:
+    """The first fields that a message says to add to the spec."""
+    return json.JSONDecoder().raw_decode(message[message.index("{") :])[0]
+
+
+def checked(data: Any, **changes: Any) -> tuple[Trial, dict[str, str]]:
+    """The trial and its warnings, as a fit has them before it estimates anything."""
+    spec = Spec.model_validate(SPEC | changes)
+    data = as_csv(data) if isinstance(data, pd.DataFrame) else data
+    reader = TableReader(patient_rows(data, spec, DEFAULT_LIMITS))
+    trial = prepare(reader, spec, DEFAULT_LIMITS)
+    check_data(reader, trial)
+    return trial, {n.code: n.message for n in (*reader.table.notices, *reader.notices)}
+
+
+def digest(data: Any, **changes: Any) -> str:
+    """Equal for two files only if a fit would get the same values from them."""
+    return checked(data, **changes)[0].digest()
+
+
+def refusal(code: str, data: Any, **changes: Any) -> str:
+    with pytest.raises(ServiceError) as raised:
+        checked(data, **changes)
+    assert raised.value.code == code, raised.value.detail
+    return raised.value.detail
+
+
+def noticed(data: Any, **options: Any) -> dict[str, Finding]:
+    """What `/columns` reports."""
+    given = RowOptions(**options)
+    table = read_table(as_csv(data) if isinstance(data, pd.DataFrame) else data, given)
+    return {finding.code: finding for finding in survey(table, given)[1]}

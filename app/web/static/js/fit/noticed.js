@@ -5,6 +5,13 @@ import { el } from "../dom.js";
 const SHOWN_AT_FIRST = 6;
 const SEVERITIES = ["high", "medium", "low"];
 
+/** As a warning, if the file has more than the one that was read. */
+export function otherSheets([first, ...others]) {
+  const remedies = others.map((sheet) => ({ label: `Read ${sheet}`, spec: { sheet } }));
+  const summary = `The file holds several tables. These are the columns of ${first}.`;
+  return others.length ? [{ summary, remedies, severity: "high" }] : [];
+}
+
 export class Noticed {
   #accepted = [];
 

@@ -10,7 +10,7 @@ import { columnTable, describeFile } from "./columns.js";
 import { curlCommand } from "./curl.js";
 import { SpecForm } from "./form.js";
 import { runFit } from "./job.js";
-import { Noticed } from "./noticed.js";
+import { Noticed, otherSheets } from "./noticed.js";
 
 const root = document.querySelector("#fit-form");
 const part = (selector) => root.querySelector(selector);
@@ -51,14 +51,14 @@ async function readColumns() {
   // Rows that are clustered by patient are meant to repeat.
   options.independent_rows ||= Boolean(form.value("cluster"));
   try {
-    const { n_rows, columns, warnings } = await describeFile(file, options, signal);
+    const { n_rows, sheets, columns, warnings } = await describeFile(file, options, signal);
     const size = `${counted(n_rows, "row")}, ${counted(columns.length, "column")}.`;
     part("#file-status").textContent = isExample
       ? `Synthetic data, of no real patient: ${size}`
       : size;
     part("#columns").replaceChildren(columnTable(columns));
     form.setColumns(columns);
-    noticed.show(warnings);
+    noticed.show([...(options.sheet ? [] : otherSheets(sheets)), ...warnings]);
     showCurl();
     part("#spec-fields").hidden = false;
     return true;
