@@ -192,7 +192,7 @@ export class SpecForm {
 }
 
 function isChanged(field) {
-  if (field.dataset.kind === "checks") return read(field).length > 0;
+  if (field.dataset.kind === "checks") return read(field)?.length > 0;
   const input = field.querySelector("input");
   if (input) return input.value !== input.defaultValue;
   return !field.querySelector("select").selectedOptions[0]?.defaultSelected;
