@@ -65,13 +65,14 @@ class OutcomeSpec(Strict):
 
     @property
     def mean_words(self) -> str:
-        """What an arm's expected outcome is: "chance of status = death by time 365"."""
+        """What an arm's expected outcome is: "chance of status = death by time 365 (days)"."""
         family, events = self.outcome_family, " or ".join(self.event_labels)
         if family.timed:
             horizon = rounded(self.horizon or 0.0, 12)
+            unit = "" if label_key(self.outcome) == "time" else f" ({self.outcome})"
             if family.is_risk:
-                return f"chance of {self.status} = {events} by {self.outcome} {horizon}"
-            return f"mean event-free {self.outcome} up to {horizon}"
+                return f"chance of {self.status} = {events} by time {horizon}{unit}"
+            return f"mean event-free time up to {horizon}{unit}"
         subject = f"{self.outcome} = {events}" if events else self.outcome
         if self.exposure:
             return f"rate of {subject} per {self.exposure}"
