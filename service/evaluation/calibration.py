@@ -1,11 +1,14 @@
 """What one stage predicts, against what the scores show."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from service.arrays import Array, Index
 from service.evaluation.means import as_mean_outcome
 from service.evaluation.policy import Scores, chosen
 from service.evaluation.ranking import Ranking, rate
+from service.evaluation.value import shortage
 from service.model import Estimate
 from service.model.validation import (
     Agreement,
@@ -21,6 +24,23 @@ _MOST_GROUPS = 5
 _QUARTERS = 4
 _PATIENTS_PER_ARM_AND_GROUP = 20
 _CURVE_STEPS = 20
+
+
+def stored_predictions(scores: Scores, stage: int) -> Predictions:
+    """For a stored rule, which may have no expected outcome for some patients.
+
+    The rest are then checked alone. If they are too few, the blips can still rank everyone.
+    """
+    forecast = scores.forecasts[stage]
+    known = np.flatnonzero(~np.isnan(forecast.expected[0]))
+    if len(known) == len(scores.y):
+        return StageCheck(scores, stage).predictions()
+    if not shortage(rest := scores.take(known)):
+        return StageCheck(rest, stage).predictions()
+    forecasts = list(scores.forecasts)
+    forecasts[stage] = replace(forecast, expected=forecast.blips)
+    ranked = StageCheck(replace(scores, forecasts=forecasts), stage).predictions()
+    return Predictions(gain_curve=ranked.gain_curve, rate=ranked.rate)
 
 
 class StageCheck:

@@ -12,6 +12,7 @@ from service.errors import FitError
 from service.evaluation.cohort_spec import (
     Rename,
     also_reading,
+    check_groups,
     cohort_spec,
     for_opening,
     renamed,
@@ -76,6 +77,7 @@ def read_cohort(
     """The first model decides which patients are used."""
     own, *others = (renamed(model.spec, rename) for model in models)
     spec = cohort_spec(own, others, given)
+    check_groups(own, by)
     table = read_trial(data, for_opening(also_reading(spec, by), own), limits=limits)
     for name in (*spec.outcome_columns, *(stage.treatment for stage in spec.decisions)):
         require_column(table, name)
@@ -86,7 +88,8 @@ def read_cohort(
     spec = without_covariates(spec, [name for name in wanted if name not in table])
     table = patient_rows(table, also_reading(spec, by), limits)
 
-    answers = [ask(model, table, rename) for model in models]
+    threshold = spec.min_benefit or 0.0 if "min_benefit" in given.model_fields_set else None
+    answers = [ask(model, table, rename, threshold) for model in models]
     gaps = all_gaps(answers[0])
     usable = scorable(answers[0])
     _require_patients(answers[0], usable, gaps)
@@ -174,9 +177,9 @@ def _reading_notices(trial: Trial, absent: list[str], lacking: list[str]) -> lis
     if absent:
         fitted = any(isinstance(decision.propensity, list) for decision in trial.decisions)
         message = (
-            f"The file has no values of {listed(absent)}. The rule does not need them, but the "
-            "comparison of the arms could not allow for them. If they steered treatment, it is "
-            "biased: add them, or give their names in `columns`."
+            f"The file has no values of {listed(absent)}. The rule was judged as it acts without "
+            "them, and the comparison of the arms could not allow for them. If they steered "
+            "treatment, it is biased: add them, or give their names in `columns`."
         )
         severity: Literal["medium", "low"] = "medium" if fitted else "low"
         notices.append(Notice(code="covariates_absent", message=message, severity=severity))

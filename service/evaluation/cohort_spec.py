@@ -6,7 +6,7 @@ from typing import Any
 from service.errors import InputError
 from service.labels import label_key
 from service.spec import PropensitySpec, Spec, StageSpec
-from service.spec.base import Strict
+from service.spec.base import Strict, outside
 from service.spec.evaluation import EvaluationSpec
 from service.wording import listed
 
@@ -93,6 +93,7 @@ def cohort_spec(spec: Spec, others: Sequence[Spec], given: EvaluationSpec) -> Sp
         | {
             "categorical": [*coded, *(stage.treatment for stage in stages)],
             "splines": [*spec.splines, *given.splines],
+            "nuisance": given.nuisance or spec.nuisance,
             "dose_bins": None,
             "missing": "impute",
         }
@@ -148,6 +149,20 @@ def _propensities(given: EvaluationSpec, count: int) -> Sequence[PropensitySpec 
         detail = f"`propensity` lists {len(given.propensity)}. Give one for each stage: {count}."
         raise InputError.at("propensity", "invalid_spec", detail)
     return given.propensity
+
+
+def check_groups(spec: Spec, by: Sequence[str]) -> None:
+    """Within a group that treatment can move patients into, the arms are no longer alike."""
+    first, *later = spec.decisions
+    after = [spec.outcome, spec.status, spec.exposure, *(s.treatment for s in spec.decisions)]
+    after += [n for stage in later for n in outside(stage.covariates, first.covariates)]
+    for name in by:
+        if label_key(name) in map(label_key, filter(None, after)):
+            detail = (
+                f"{name!r} is not known before the first treatment, so the arms cannot be "
+                "compared within its groups. Remove it from `by`."
+            )
+            raise InputError.at("by", "column_role_conflict", detail)
 
 
 def _check_roles(cohort: Spec, given: EvaluationSpec) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 
 from service.errors import FitError
 from service.evaluation import notices
-from service.evaluation.calibration import StageCheck
+from service.evaluation.calibration import stored_predictions
 from service.evaluation.cohort import read_cohort
 from service.evaluation.cohort_spec import renaming
 from service.evaluation.comparison import Rival, compare, reference, require_comparable
-from service.evaluation.groups import groups
+from service.evaluation.groups import groups, within_group
 from service.evaluation.nuisances import cohort_scores
 from service.evaluation.policy import Scores
 from service.evaluation.shift import arm_shares, shifts
@@ -83,7 +83,7 @@ def _evaluate(
 
     progress(0.4, "Allowing for how treatment was given")
     scores = cohort_scores(trial, answers, limits)
-    warnings = list(notices.overlap(scores, trial))
+    warnings = [*notices.overlap(scores, trial), *notices.unpredicted(scores)]
     rival = Rival.of(models[1], cohort.answers[1], scores, rows) if models[1:] else None
 
     progress(0.8, "Judging the rule")
@@ -107,7 +107,7 @@ def _evaluate(
         arms=arm_shares(answers, rows),
         by={
             name: {
-                label: _findings(scores.take(part), rival and rival.take(part), seen)
+                label: _findings(within_group(scores, part), rival and rival.take(part), seen)
                 for label, part in parts.items()
             }
             for name, parts in grouped.items()
@@ -120,7 +120,7 @@ def _findings(scores: Scores, rival: Rival | None, seen: list[bool]) -> Findings
     """`seen` says of each rule whether it was fitted on these patients."""
     if lack := shortage(scores):
         return Findings(n_used=len(scores.y), summary=too_few(lack))
-    stages = [StageCheck(scores, stage).predictions() for stage in range(len(scores.arms))]
+    stages = [stored_predictions(scores, stage) for stage in range(len(scores.arms))]
     gain = gain_over_best(scores)
     found = dict(
         performance(scores, gain, stages, tailors=scores.tailors, patients="these patients")

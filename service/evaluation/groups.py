@@ -1,8 +1,12 @@
 """The groups of patients that a column of `by` makes."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from service.arrays import Index
+from service.evaluation.means import Averager
+from service.evaluation.policy import Scores
 from service.tables import CategoryColumn, Column, NumberColumn
 from service.trial.reader import TableReader
 from service.wording import rounded
@@ -11,6 +15,8 @@ from service.wording import rounded
 _MOST_CODES = 20
 # The label of a smaller group could single a patient out, so it is not stored.
 _FEWEST_TO_NAME = 5
+# Each group adds about 5 kB to the evaluation.
+_MOST_GROUPS = 100
 SMALL, MISSING = "(small groups)", "(missing)"
 
 
@@ -20,10 +26,19 @@ def groups(reader: TableReader, name: str, rows: Index, *, coded: bool) -> dict[
     labelled = _labelled(reader, column, rows)
     codes = labelled.codes[rows]
     counts = np.bincount(codes + 1, minlength=len(labelled.levels) + 1)[1:]
-    named = np.flatnonzero(counts >= _FEWEST_TO_NAME)
+    largest = np.sort(np.argsort(-counts, kind="stable")[:_MOST_GROUPS])
+    named = largest[counts[largest] >= _FEWEST_TO_NAME]
     found = {labelled.levels[code]: codes == code for code in named}
     found |= {SMALL: (codes >= 0) & ~np.isin(codes, named), MISSING: codes < 0}
     return {label: np.flatnonzero(members) for label, members in found.items() if members.any()}
+
+
+def within_group(scores: Scores, positions: Index) -> Scores:
+    """A group that is one cluster, such as a site, is judged on its own patients as independent."""
+    part = scores.take(positions)
+    if part.averager.n_clusters > 1:
+        return part
+    return replace(part, averager=Averager(part.averager.weight, None))
 
 
 def _labelled(reader: TableReader, column: Column, rows: Index) -> CategoryColumn:

@@ -14,8 +14,9 @@ from service.model.validation import Agreement
 from service.trial.trial import Trial
 from service.wording import listed
 
-# As in a fit's diagnostics, for two arms.
+# As in a fit's diagnostics: a chance, for two arms, and a share of each arm.
 _EXTREME_PROPENSITY = 0.02
+_FORETOLD = 0.97
 _MANY = 0.1
 """A share of the patients that is large enough to change the answer."""
 # Rubin (2001) holds regression adjustment untrustworthy beyond half a standard deviation.
@@ -34,21 +35,26 @@ def fitted_on(model: Model) -> Notice:
 
 
 def overlap(scores: Scores, trial: Trial) -> Iterator[Notice]:
-    """Raises if most patients could have got only some of the arms."""
+    """Raises if the covariates tell every patient's arm."""
     for forecast, decision in zip(scores.forecasts, trial.decisions, strict=True):
         chances, treatment = forecast.propensity[:, forecast.given >= 0], decision.spec.treatment
         limit = max(_EXTREME_PROPENSITY * 2 / len(chances), 0.0101)
         share = float(np.mean(chances.min(axis=0) < limit))
-        fault = f"{share:.0%} of the new patients had almost no chance of some arm of {treatment!r}"
-        if np.mean(chances.max(axis=0) > 1 - _EXTREME_PROPENSITY) > 0.8:
+        arm = forecast.given[forecast.given >= 0]
+        foretold = np.bincount(arm, chances.argmax(axis=0) == arm) / np.bincount(arm)
+        if foretold.min() > _FORETOLD:
             detail = (
-                f"{fault}, as when a rule is already followed, so like patients cannot be "
-                "compared. Use a cohort in which treatment varied, or leave out of `propensity` "
-                "any column that restates the treatment."
+                f"The covariates tell nearly every new patient's arm of {treatment!r}, as when a "
+                "rule is already followed, so no like patients got different arms. Use a cohort "
+                "in which treatment varied, or leave out of `propensity` any column that restates "
+                "the treatment."
             )
             raise FitError.at(treatment, "no_overlap", detail)
         if share > _MANY:
-            message = f"{fault}. For them the figures rest on the outcome model alone."
+            message = (
+                f"{share:.0%} of the new patients had almost no chance of some arm of "
+                f"{treatment!r}. For them the figures rest on the outcome model alone."
+            )
             yield Notice(code="poor_overlap", message=message, severity="high")
     if scores.averager.cluster is not None and scores.averager.n_clusters < _FEW_CLUSTERS:
         message = (
@@ -56,6 +62,17 @@ def overlap(scores: Scores, trial: Trial) -> Iterator[Notice]:
             "Read borderline results as unclear."
         )
         yield Notice(code="few_clusters", message=message)
+
+
+def unpredicted(scores: Scores) -> Iterator[Notice]:
+    lacking = np.any([np.isnan(forecast.expected[0]) for forecast in scores.forecasts], axis=0)
+    if count := np.count_nonzero(lacking):
+        message = (
+            f"This model is from an earlier release, and expects no outcome for {count} patients "
+            "who lack a value that its baseline uses. Calibration leaves them out; the value and "
+            "the gain do not."
+        )
+        yield Notice(code="no_expected_outcome", message=message)
 
 
 def left_out(unscored: list[Unscored], n_used: int) -> Iterator[Notice]:

@@ -20,6 +20,8 @@ from service.evaluation.value import shortage, too_few
 from service.evaluation.variance import outcome_variance, plausible
 from service.limits import Limits
 from service.nuisance.fitting import fit_nuisances
+from service.nuisance.protocol import Nuisances
+from service.tables import CategoryColumn
 from service.trial.trial import Trial
 
 _FOLDS = 5
@@ -27,6 +29,8 @@ _FOLDS = 5
 _ROWS_PER_TERM = 3
 # In standardised coefficients. An outcome model's error reaches a score only in second order.
 _TOLERANCE = 1e-4
+# In standard errors: chance passes it in about 1 cohort of 100.
+_STEP_LIMIT = 2.5
 
 
 def cohort_scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
@@ -49,7 +53,7 @@ def cohort_scores(trial: Trial, answers: list[Answers], limits: Limits) -> Score
 
 def _forecast(patients: Patients, answers: Answers, limits: Limits) -> Forecast:
     trial, rows, matrix = patients.trial, patients.rows, patients.matrix
-    nuisances, exposure = fit_nuisances(patients, _ROWS_PER_TERM, limits), trial.exposure[rows]
+    nuisances, exposure = _nuisances(patients, answers, limits), trial.exposure[rows]
     mean = nuisances.means
     if mean is None:
         mean = _held_out_means(patients, nuisances.propensity)
@@ -68,6 +72,27 @@ def _forecast(patients: Patients, answers: Answers, limits: Limits) -> Forecast:
         variance=variance / exposure**2,
         propensity=np.maximum(nuisances.propensity, floor),
     )
+
+
+def _nuisances(patients: Patients, answers: Answers, limits: Limits) -> Nuisances:
+    """Where clinicians lean towards the rule, the propensity has a step that no line can follow.
+
+    So the rule's arm joins its terms if a score test shows that step.
+    """
+    nuisances, decision = fit_nuisances(patients, _ROWS_PER_TERM, limits), patients.decision
+    advised = np.equal.outer(np.arange(patients.matrix.n_arms), answers.best[patients.rows])
+    if not isinstance(decision.propensity, list) or advised.all(axis=1).any():
+        return nuisances
+    x, chance, weight = patients.matrix.x, nuisances.propensity, patients.sampling_weight
+    # The part of the step that the covariates' own terms cannot take up.
+    step = weight * (advised - np.linalg.lstsq(x @ x.T, x @ advised.T, rcond=None)[0].T @ x)
+    score = (step * (patients.matrix.given - chance)).sum()
+    variance = (chance * step**2).sum() - ((chance * step).sum(axis=0) ** 2).sum()
+    if score**2 <= _STEP_LIMIT**2 * variance + 1e-6:
+        return nuisances
+    column = CategoryColumn("(the rule's arm)", answers.best.astype(np.int32), decision.arms.labels)
+    leaning = replace(decision, propensity=[*decision.propensity, column])
+    return fit_nuisances(replace(patients, decision=leaning), _ROWS_PER_TERM, limits)
 
 
 def _held_out_means(patients: Patients, propensity: Array) -> Array:

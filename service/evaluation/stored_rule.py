@@ -14,6 +14,7 @@ from service.scoring import Scorer
 from service.scoring.columns import score_columns
 from service.scoring.fields import field_for
 from service.scoring.stage_scorer import StageScorer
+from service.spec.benefit import MinBenefit
 from service.tables import Table
 from service.trial.prepare import NOT_RANDOMISED
 
@@ -39,14 +40,17 @@ class Answers:
     best: Index
     blips: Array
     expected: Array
+    """NaN where a model from an earlier release lacks a value that its baseline needs."""
     gaps: Gaps
 
 
-def ask(model: Model, table: Table, rename: Rename) -> list[Answers]:
+def ask(
+    model: Model, table: Table, rename: Rename, min_benefit: MinBenefit | None
+) -> list[Answers]:
     """For each stage. After the first, only those who were given an arm need be scored."""
     scorer = Scorer(model)
     return [
-        _answers(scorer.decision(number), table, rename, first=number == 1)
+        _answers(scorer.decision(number), table, rename, min_benefit, first=number == 1)
         for number in range(1, len(model.decisions) + 1)
     ]
 
@@ -72,7 +76,15 @@ def require_column(table: Table, name: str) -> None:
         raise InputError.at("columns", error.code, detail) from None
 
 
-def _answers(decision: StageScorer, table: Table, rename: Rename, *, first: bool) -> Answers:
+def _answers(
+    decision: StageScorer,
+    table: Table,
+    rename: Rename,
+    min_benefit: MinBenefit | None,
+    *,
+    first: bool,
+) -> Answers:
+    question = decision.question(min_benefit=min_benefit)
     stage, required = decision.stage, [field.name for field in decision.reader.required]
     for name in (stage.treatment, *required):
         require_column(table, rename(name))
@@ -87,8 +99,8 @@ def _answers(decision: StageScorer, table: Table, rename: Rename, *, first: bool
         values[variable.name], unknown[variable.name] = read, faults["unknown_category"]
         if variable.name in required:
             gaps |= {(code, name): rows & (given >= 0) for code, rows in faults.items()}
-    scores = score_columns(decision, values, table.n_rows, decision.allowed(None))
-    scored = scores["scored"] & (np.abs(scores["expected"]) < _LARGEST).all(axis=0)
+    scores = score_columns(decision, values, table.n_rows, question.allowed, question)
+    scored = scores["scored"] & ~(np.abs(scores["expected"]) > _LARGEST).any(axis=0)
     gaps["value_too_extreme", None] = ~scored & (given >= 0)
     said = scores["recommended"], scores["blips"], scores["expected"]
     return Answers(stage, given, values, unknown, required, *said, gaps)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from service.spec.base import ColumnName, Label
+from service.spec.benefit import MinBenefit
 from service.spec.outcome import DropoutSpec
 from service.spec.reading import RowOptions
 from service.spec.stages import PropensitySpec
@@ -23,11 +24,13 @@ class EvaluationSpec(RowOptions):
     """For survival: the labels of `status` that mean no event, if those differ."""
     dropout: DropoutSpec | None = None
     """Keep patients with no outcome, and correct for their loss."""
-    nuisance: Literal["linear", "learned"] = "linear"
+    nuisance: Literal["linear", "learned"] | None = None
     """How the evaluation's own models are fitted. Default: as the rule's were."""
     weights: ColumnName | None = None
     """A column of sampling weights."""
     cluster: ColumnName | None = None
     """A column of cluster ids."""
     splines: list[ColumnName] = []
-    """Covariates that get a curve in the evaluation's own outcome model."""
+    """Covariates that get a curve in the evaluation's own models."""
+    min_benefit: MinBenefit | None = None
+    """Judge the rule at this threshold in place of its own, as a request to recommend can."""
