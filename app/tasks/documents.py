@@ -8,6 +8,7 @@ from app.processes import Ask
 from app.validation import parse_json
 from service.limits import Limits
 from service.model import load_model
+from service.model.evaluation import Evaluation
 
 
 def check_document(limits: Limits, document: io.BytesIO, ask: Ask) -> bytes:
@@ -15,7 +16,10 @@ def check_document(limits: Limits, document: io.BytesIO, ask: Ask) -> bytes:
     return load_model(parse_json(document.getvalue(), limits)).model_dump_json().encode()
 
 
-def render_document(document: io.BytesIO, ask: Ask) -> bytes:
+def render_documents(documents: io.BytesIO, ask: Ask) -> bytes:
+    """From a JSON array of a model and then its evaluations."""
     from app.report import render_report
 
-    return render_report(load_model(from_json(document.getvalue()))).encode()
+    model, *evaluations = from_json(documents.getvalue())
+    found = list(map(Evaluation.model_validate, evaluations))
+    return render_report(load_model(model), found).encode()

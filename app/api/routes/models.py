@@ -15,7 +15,7 @@ from app.api.openapi import ModelDocument, problems, request_body
 from app.api.paging import Limit, Offset, Page
 from app.api.responses import JSON, chunked, created
 from app.roles import requires
-from app.tasks.documents import check_document, render_document
+from app.tasks.documents import check_document, render_documents
 from models_store.models import ModelSummary
 from service.model import MultiStageModel, SingleStageModel, load_model
 from service.scoring import patient_schema
@@ -104,7 +104,9 @@ async def get_report(request: Request, ref: Ref) -> Response:
     """One self-contained page that holds aggregates only."""
     context = context_of(request)
     loaded = await context.catalog.load(ref)
-    page = await context.tasks.run(render_document, [loaded.document.encode()])
+    evaluations = await run_in_threadpool(context.store.evaluations.documents, loaded.model.id)
+    documents = f"[{','.join([loaded.document, *evaluations])}]"
+    page = await context.tasks.run(render_documents, [documents.encode()])
     return chunked(page, "text/html", {"Content-Security-Policy": REPORT_POLICY})
 
 

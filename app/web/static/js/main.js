@@ -1,12 +1,13 @@
 // Shows the view that the address names, such as #fit or #recommend/ID.
 
 import * as bindings from "./bindings/view.js";
+import * as evaluate from "./evaluate/view.js";
 import * as fit from "./fit/view.js";
 import * as models from "./models.js";
 import * as recommend from "./recommend/view.js";
 import * as report from "./report.js";
 
-const VIEWS = new Map(Object.entries({ fit, recommend, models, report, bindings }));
+const VIEWS = new Map(Object.entries({ fit, recommend, evaluate, models, report, bindings }));
 
 function route() {
   const [wanted, id] = location.hash.slice(1).split("/");

@@ -1,16 +1,21 @@
-// A fit, sent as a job and followed to its end.
+// A fit or an evaluation, sent as a job and followed to its end.
 
 import { json, Problem, request } from "../api.js";
 
 const POLL_MS = 300;
 
 /** Resolves to the model's id, or to null if the fit was cancelled through `signal`. */
-export async function runFit(file, spec, signal, onProgress) {
+export function runFit(file, spec, signal, onProgress) {
   const body = new FormData();
   body.append("spec", JSON.stringify(spec));
   body.append("file", file);
+  return runJob("fit", body, signal, onProgress);
+}
+
+/** Post a form. Resolves to the id of what the job made, or to null if it was cancelled. */
+export async function runJob(route, body, signal, onProgress) {
   // The upload is never aborted: the job might exist already, with no id known to cancel it by.
-  let job = await json("fit", { method: "POST", body, headers: { Prefer: "respond-async" } });
+  let job = await json(route, { method: "POST", body, headers: { Prefer: "respond-async" } });
   const path = `jobs/${encodeURIComponent(job.id)}`;
   while (job.status === "queued" || job.status === "running") {
     if (signal.aborted) await request(path, { method: "DELETE" }).catch(unlessFinished);
@@ -19,7 +24,7 @@ export async function runFit(file, spec, signal, onProgress) {
     job = await json(path).catch((problem) => waitOut(problem, job, signal));
   }
   if (job.status === "failed") throw new Problem(job.error);
-  return job.status === "succeeded" ? job.model : null;
+  return job.status === "succeeded" ? job.result : null;
 }
 
 function unlessFinished(problem) {
