@@ -13,12 +13,23 @@ if TYPE_CHECKING:
     from service.scoring import recommend
     from service.spec import Spec
     from service.tables import read_table
+    from service.treatment_rule import TreatmentRule
 
-__all__ = ["Model", "Spec", "evaluate", "fit", "load_model", "read_table", "recommend"]
+__all__ = [
+    "Model",
+    "Spec",
+    "TreatmentRule",
+    "evaluate",
+    "fit",
+    "load_model",
+    "read_table",
+    "recommend",
+]
 
 _HOMES = {
     "Model": "model",
     "Spec": "spec",
+    "TreatmentRule": "treatment_rule",
     "evaluate": "evaluation.evaluate",
     "fit": "fitting",
     "load_model": "model",
