@@ -12,6 +12,7 @@ from service.wording import rounded
 if TYPE_CHECKING:
     from service.model import Estimate
     from service.model.evaluation import Evaluation
+    from service.model.validation import Predictions
 
 
 def evaluate(
@@ -85,9 +86,21 @@ def _findings(found: "Evaluation") -> Iterator[str]:
     yield _listed("Mean outcome (95% interval):", policies)
     if found.against:
         yield found.against.summary
+    for number, stage in enumerate([found, *found.later_stages], start=1):
+        of_stage = f" of stage {number}" if found.later_stages else ""
+        yield _listed(f"Predictions{of_stage}, against what was observed:", _checks(stage))
     for column, groups in found.by.items():
         gains = {f"{label} ({group.n_used})": group.gain for label, group in groups.items()}
         yield _listed(f"Gain from tailoring, by {column}:", gains)
+
+
+def _checks(stage: "Predictions") -> dict[str, "Estimate | None"]:
+    checks: dict[str, Estimate | None] = {}
+    if calibration := stage.calibration:
+        benefits = {f"Benefit of {arm}": each for arm, each in calibration.benefit.items()}
+        for what, each in ({"Outcome under the control": calibration.baseline} | benefits).items():
+            checks[f"{what}, predicted {rounded(each.predicted, 4)}"] = each.observed
+    return checks | {"Worth of the ranking (RATE; 0 is chance)": stage.rate and stage.rate.autoc}
 
 
 def _listed(heading: str, estimates: dict[str, "Estimate | None"]) -> str:

@@ -53,11 +53,13 @@ def _predictions(
     """A fit's own checks already draw the calibration of its benefit."""
     drawn = []
     for stage, checked in zip(model.decisions, (found, *found.later_stages), strict=False):
-        if not (checked.calibration and checked.gain_curve):
+        if not checked.gain_curve:
             continue
-        agreements = {f"Outcome under {stage.control}": checked.calibration.baseline}
-        for arm, agreement in checked.calibration.benefit.items() if with_benefit else ():
-            agreements[f"Benefit of {arm}"] = agreement
+        agreements = {}
+        if calibration := checked.calibration:
+            agreements[f"Outcome under {stage.control}"] = calibration.baseline
+            for arm, agreement in calibration.benefit.items() if with_benefit else ():
+                agreements[f"Benefit of {arm}"] = agreement
         plots = [performance.calibration(canvas, each, title) for title, each in agreements.items()]
         plots += [
             performance.benefit_by_risk(canvas, groups, f"Benefit of {arm}, by baseline")
