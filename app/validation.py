@@ -24,6 +24,16 @@ SPEC_CODES = ("invalid_spec", "unsupported_combination", "column_role_conflict")
 NESTED: dict[str, type[BaseModel]] = {"propensity": PropensitySpec, "stages": StageSpec}
 # pydantic adds the member of a union to the place of a fault. The user wrote no such field.
 UNION_MEMBERS = ("str", "bool", "int", "float", "constrained-float")
+# What a body that is not JSON may be instead, by how it starts.
+MISTAKEN_BODIES = {
+    rb"\x1f\x8b": "compressed. Send it with `Content-Encoding: gzip`, or unpack it.",
+    rb"--\S+\r\n": "a form, but its Content-Type is not multipart/form-data. Let curl -F set it.",
+    rb"\w{1,64}=": "a URL-encoded form. Send JSON, or a file as multipart/form-data (curl -F).",
+    rb"PK\x03\x04|PAR1|[^{\[\s][^{\[\r\n,;\t]*[,;\t]": (
+        "a file, not JSON. Send a file as part of a form: curl -F file=@trial.csv."
+    ),
+}
+MISTAKE_BYTES = 4096
 
 
 def parse_json(data: bytes, limits: Limits, what: str = "body") -> Any:
@@ -36,15 +46,15 @@ def parse_json(data: bytes, limits: Limits, what: str = "body") -> Any:
         # With a key given twice, the last value would silently win.
         return from_json(data.removeprefix(codecs.BOM_UTF8), catch_duplicate_keys=True)
     except ValueError as error:
-        detail = f"The {what} is {_why_not_json(data, error)}"
+        detail = f"The {what} is {_why_not_json(data, what, error)}"
         raise MalformedError.at(what, "invalid_json", detail) from None
 
 
-def _why_not_json(data: bytes, error: ValueError) -> str:
-    if data.startswith(b"\x1f\x8b"):
-        return "compressed. Send it with `Content-Encoding: gzip`, or unpack it."
-    if re.match(rb"\w{1,64}=", data):
-        return "a URL-encoded form. Send JSON, or a file as multipart/form-data (curl -F)."
+def _why_not_json(data: bytes, what: str, error: ValueError) -> str:
+    if what == "body":
+        for start, cause in MISTAKEN_BODIES.items():
+            if re.match(start, data[:MISTAKE_BYTES]):
+                return cause
     return f"not valid JSON: {error}. Send UTF-8 JSON, with double quotes and each key once."
 
 

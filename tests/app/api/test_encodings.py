@@ -9,6 +9,7 @@ import pytest
 from service.example import EXAMPLE_PATIENT, example_path
 from tests.support.api import post_fit, problem, quick_spec
 
+TRIAL = example_path("large").read_bytes()
 GZIP = {"Content-Encoding": "gzip"}
 BODY = json.dumps({"model": "stress", "patient": EXAMPLE_PATIENT}).encode()
 
@@ -28,7 +29,7 @@ def test_a_compressed_body_is_unpacked(client, coding, body):
 
 
 def test_a_large_file_may_be_a_plain_field_or_in_a_compressed_form(client):
-    header, *lines = example_path("large").read_bytes().splitlines()
+    header, *lines = TRIAL.splitlines()
     data = b"\n".join([header + b",note", *(line + b"," + b"x" * 2500 for line in lines)])
     spec = {"spec": json.dumps(quick_spec())}
     form = client.build_request("POST", "/fit", files={"file": (None, data)}, data=spec)
@@ -52,9 +53,17 @@ def test_a_body_that_cannot_be_unpacked_is_refused_for_its_true_cause(client, ro
     assert "Content-Encoding: gzip" in client.post(route, content=packed).json()["detail"]
 
 
-def test_a_file_in_a_url_encoded_form_is_refused_for_its_true_cause(client):
-    sent = client.post("/fit", data={"file": example_path("large").read_text(), "spec": "{}"})
-    assert "URL-encoded" in problem(sent, 400, "invalid_json")["detail"]
+@pytest.mark.parametrize(
+    ("request_", "cause"),
+    [
+        ({"data": {"file": TRIAL.decode(), "spec": "{}"}}, "URL-encoded"),
+        ({"content": TRIAL}, "a file, not JSON"),
+        ({"files": {"file": TRIAL}, "headers": {"Content-Type": "application/json"}}, "is a form"),
+        ({"content": b'\xef\xbb\xbf {"a", 1}'}, "not valid JSON"),
+    ],
+)
+def test_a_file_that_is_sent_as_json_is_refused_for_its_true_cause(client, request_, cause):
+    assert cause in problem(client.post("/fit", **request_), 400, "invalid_json")["detail"]
 
 
 def test_the_limits_hold_for_what_is_unpacked(local_app):
