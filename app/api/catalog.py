@@ -73,12 +73,14 @@ class Catalog:
     def is_fresh(self) -> bool:
         """Whether `refresh` would not wait. Under steady use, this renews the lease in time."""
         age = time.monotonic() - self._asked_at
-        if self.reachable and age > LEASE_SECONDS / 2 and self._renewal.done():
+        if LEASE_SECONDS / 2 < age <= LEASE_SECONDS and self._renewal.done():
             self._renewal = self._thread.submit(self._renew)
         return age <= LEASE_SECONDS or not self.reachable
 
     async def refresh(self) -> None:
         """Make `snapshot` hold every change that was confirmed before now."""
+        if self.is_fresh():
+            return
         oldest = time.monotonic() - LEASE_SECONDS
         while self.reachable and self._asked_at < oldest:
             await self._next_answer()
