@@ -10,14 +10,14 @@ def serve(
     port: Annotated[int, typer.Option(min=1, max=65535)] = 8000,
     workers: Annotated[int, typer.Option(min=1, help="Processes that answer requests.")] = 1,
     fit_workers: Annotated[
-        int, typer.Option(min=0, help="Fits at one time; 0 leaves them to `pdr worker`.")
+        int, typer.Option(min=0, help="Jobs at one time; 0 leaves them to `pdr worker`.")
     ] = 1,
     demo: Annotated[bool, typer.Option("--demo", help="First fit the synthetic example.")] = False,
     no_auth: Annotated[
         bool, typer.Option("--no-auth", help="With no keys, let in anyone who can connect.")
     ] = False,
 ) -> None:
-    """Run the service, with its own worker for fits."""
+    """Run the service, with its own worker for fits and evaluations."""
     import os
 
     from app import server

@@ -13,7 +13,7 @@ def worker(
         bool, typer.Option("--check", help="Only tell whether a worker is alive on this machine.")
     ] = False,
 ) -> None:
-    """Run queued fits, one at a time. With PostgreSQL, any number of machines share the queue."""
+    """Run queued fits and evaluations, one at a time. With PostgreSQL, machines share the queue."""
     from app.cli.startup import open_store, read_settings
     from app.logs import configure_logging
 
