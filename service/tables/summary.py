@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from service.errors import ServiceError
 from service.labels import label_text
 from service.tables.columns import CategoryColumn, Column
+from service.tables.names import role_of
 
 ColumnKind = Literal["number", "boolean", "category", "id", "text", "date", "mixed", "empty"]
 
@@ -56,5 +57,8 @@ def summarise(column: Column, unit: str | None = None) -> ColumnSummary:
 
 
 def summarise_refused(column: CategoryColumn, error: ServiceError) -> ColumnSummary:
-    changes = {"kind": _KIND_BY_CODE.get(error.code, "mixed"), "problem": error.detail}
+    kind = _KIND_BY_CODE.get(error.code, "mixed")
+    if kind == "category" and role_of(column.name) == "patient":  # With several rows for each.
+        kind = "id"
+    changes = {"kind": kind, "problem": error.detail}
     return summarise(column).model_copy(update=changes)

@@ -140,9 +140,12 @@ def _likeliest(table: Table, repeats: Repeats, visits: list[Visit], roles: Roles
     def measures(visit: Visit) -> list[str]:
         return [label_key(visit.filter[name][0]) for name in parameters]
 
-    order = [[label_key(outcome)], *map(measures, visits)]
-    common.reverse()
-    return sorted(common, key=lambda visit: order.index(measures(visit)))
+    order, kinds = list(map(measures, visits)), list(map(measures, common))
+    ranks = [
+        (kind != [label_key(outcome)], kinds[at:].count(kind), order.index(kind), at)
+        for at, kind in enumerate(kinds)
+    ]
+    return [common[rank[-1]] for rank in sorted(ranks)]
 
 
 def _count(repeats: Repeats, rows: Mask) -> int:

@@ -1,11 +1,13 @@
 """What the page notices in a file, and its remedies."""
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
 from service import fit as fit_model
-from tests.app.web.steps import describe, fill, fit, press, upload
+from tests.app.web.steps import describe, field, fill, fit, press, upload
 from tests.app.web.test_analyst import shown_spec
+from tests.service.tables.writers import grid, xlsx
 from tests.support.api import new_name
 from tests.support.exports import SPEC, events, patients, visits
 
@@ -77,3 +79,52 @@ def test_rows_and_codes_can_be_given_by_hand(page):
     assert (given["outcome_where"], given["baseline_where"]) == ({"visit": ["3"]}, {"visit": ["1"]})
     assert given["not_missing"] == {"region": ["NA"]}
     assert given["missing_values"].items() >= {"age": ["-1", "98", "99"], "bmi": ["-1"]}.items()
+
+
+def test_another_sheet_is_one_click_away(page):
+    book = xlsx(events=[["subject", "term"], ["S1", "rash"]], trial=grid(CLEAN.to_dict("list")))
+    file = {"name": "trial.xlsx", "mimeType": "application/octet-stream", "buffer": book}
+    page.get_by_label("Drop a file here").set_input_files(file)
+    press(page, "Read trial")
+    expect(page.locator("#file-status")).to_contain_text("200 rows")
+    assert shown_spec(page)["sheet"] == "trial"
+
+
+def test_survival_and_the_other_options_reach_the_fit(page):
+    random = np.random.default_rng(0)
+    ends = random.choice(["relapse", "died", "alive"], len(CLEAN), p=[0.6, 0.1, 0.3])
+    upload(page, CLEAN.assign(months=random.exponential(12, len(CLEAN)), end=ends))
+    spec = SPEC | {"outcome": "months", "family": "survival", "covariates": ["age"]}
+    describe(page, spec)
+    fill(page, {"Compare the arms on": "restricted-mean"})
+    # Less risk is better, but less time is not.
+    expect(field(page, "Better for the patient")).to_have_value("")
+    page.get_by_text("More options").click()
+    choices = {
+        "Better for the patient": "higher",
+        "How follow-up ended": "end",
+        "Horizon": 8,
+        "Values that mean the event": ["relapse", "died"],
+        "Values that mean censored": ["alive"],
+        "Patients with no outcome": "chosen",
+        "Columns that predict loss": ["bmi"],
+        "Method": "averaged",
+        "Propensity and baseline models": "learned",
+        "Least worthwhile benefit": 0.5,
+        "Validation folds": 0,
+    }
+    fill(page, choices)
+    assert shown_spec(page) == spec | {
+        "better": "higher",
+        "target": "restricted-mean",
+        "status": "end",
+        "horizon": 8,
+        "event": ["died", "relapse"],
+        "censored": ["alive"],
+        "dropout": {"covariates": ["bmi"]},
+        "method": "averaged",
+        "nuisance": "learned",
+        "min_benefit": 0.5,
+    }
+    fill(page, {"Propensity and baseline models": "linear"})
+    expect(fit(page)).to_contain_text("mean event-free months up to 8")

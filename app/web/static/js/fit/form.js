@@ -109,12 +109,13 @@ export class SpecForm {
         field(name),
         this.#columns.map(({ name }) => name),
       );
-    const outcome = this.value("outcome");
-    // Which way is better was said of one outcome. Carried to another, it could reverse the rule.
-    if (this.#judged && outcome !== this.#judged) write(field("better"), "");
-    this.#judged = outcome;
     this.reading.refresh();
     refreshOutcome(this.root, this.#columns);
+    const outcome = this.value("outcome");
+    // Which way is better was said of one outcome. Carried to another, it could reverse the rule.
+    const judged = outcome && `${outcome} ${this.value("target") === "restricted-mean"}`;
+    if (this.#judged && judged !== this.#judged) write(field("better"), "");
+    this.#judged = judged;
 
     const unknown = [outcome, this.value("status")];
     for (const stage of [...this.#stages].reverse()) {
