@@ -64,6 +64,14 @@ def doses(**options):
     return frame, spec | {"family": "binary", "event": "cured", "dose_bins": 5} | options
 
 
+def risk(**options):
+    """The drug cuts the odds of a stroke by the same factor for all, and x sets the risk."""
+    rng, frame, spec = _base(3000, ["placebo", "drug"])
+    odds = np.exp(-1.5 + frame.x - 1.2 * (frame.arm == "drug"))
+    frame["y"] = np.where(rng.random(3000) < odds / (1 + odds), "stroke", "well")
+    return frame, spec | {"family": "binary", "event": "stroke", "better": "lower"} | options
+
+
 def hostile(**options):
     rng, frame, spec = _base(500, [SCRIPT, MATHS, CJK])
     frame["site"] = frame.site.map({"north": IMAGE, "south": LONG, "west": "_west"})

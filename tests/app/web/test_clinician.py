@@ -1,13 +1,16 @@
 """From a model and a patient to a recommendation."""
 
+import json
 import math
 import re
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
+from service.example import EXAMPLE_PATIENT
 from tests.app.report import trials
-from tests.app.web.steps import field, fill, fit, press, recommend, store
+from tests.app.web.steps import field, fill, fit, fits_width, press, recommend, store
 from tests.support.api import new_name, post_import
 
 
@@ -47,7 +50,7 @@ def test_the_page_shows_what_the_api_answers(visit, live_server):
     expect(result.get_by_role("heading", level=2)).to_have_text("coaching")
     low, high = effect["ci"]
     written = f"rate ratio {effect['estimate']:.3g} (95% interval {low:.3g} to {high:.3g})"
-    expect(result.locator("figcaption")).to_contain_text(written)
+    expect(result.locator(".interval")).to_contain_text(written)
     assert side_of_no_effect(result) == "left"
     expect(result).to_contain_text("← favours coaching")
 
@@ -85,7 +88,7 @@ def test_a_bootstrap_that_disagrees_makes_the_result_unclear(open_model, live_se
     result = recommend(open_model(stored.json()), {"x": 1.5})
     assert side_of_no_effect(result) == "right"
     expect(result.get_by_role("heading", level=2)).to_have_text("No clear choice")
-    expect(result).to_contain_text("allowing for the choice of variables: −1 to")
+    expect(result).to_contain_text("from the bootstrap: −1 to")
 
 
 @pytest.mark.parametrize(
@@ -122,6 +125,80 @@ def test_an_answer_to_old_values_is_never_shown(open_model, linear):
     expect(recommend(page, {}).get_by_role("heading", level=2)).to_have_text("placebo")
 
 
+def test_a_risk_is_shown_as_100_figures_and_weighed_against_a_burden(open_model, live_server):
+    model = store(live_server, trials.risk(tailoring=[], validation_folds=0))
+    page = open_model(model)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.get_by_text("More about the patient").click()
+    fill(page, {"x": -1.5})
+    result = recommend(page, {})
+
+    body = {"model": model["id"], "patient": {"x": -1.5}}
+    answer = live_server.client.post("/recommend", json=body).json()
+    without, treated = (100 * arm["expected"] for arm in answer["arms"])
+    expect(result.locator(".plain")).to_contain_text(
+        f"is {without:.1f} in 100 with placebo and {treated:.1f} in 100 with drug: "
+        f"{without - treated:.1f} fewer"
+    )
+    hundreds = result.locator(".hundreds svg").all()
+    assert [each.locator("path").count() for each in hundreds] == [100, 100]
+    filled = [each.locator(".affected").count() for each in hundreds]
+    assert filled == [round(without), round(treated)]
+    expect(result).to_contain_text(f"For every {100 / (without - treated):.0f} given drug")
+    expect(result.get_by_role("heading", level=2)).to_have_text("drug")
+    assert fits_width(page)
+
+    page.get_by_text("Weigh the burden").click()
+    fill(page, {"Least benefit of drug": 10})
+    expect(recommend(page, {}).get_by_role("heading", level=2)).to_have_text("placebo")
+    expect(result).to_contain_text("drug must gain at least 10 in 100")
+    expect(result).to_contain_text("← favours placebo")
+    assert side_of_no_effect(result) == "left"
+    fill(page, {"x": 1.5})
+    expect(recommend(page, {}).get_by_role("heading", level=2)).to_have_text("drug")
+    assert side_of_no_effect(result) == "right"
+
+    fill(page, {"Least benefit of drug": 100})
+    press(page, "Recommend")
+    expect(field(page, "Least benefit of drug")).to_have_accessible_description(
+        re.compile("from 0 to under 100")
+    )
+
+
+def test_a_value_can_be_unknown(open_model, linear):
+    page = open_model(linear)
+    fill(page, {"x": 1.5})
+    press(page, "x unknown")
+    result = recommend(page, {})
+    expect(result.locator(".notice")).to_contain_text("Without 'x'")
+    assert "every patient" not in result.inner_text()
+    press(page, "x unknown")
+    assert result.count() == 0
+    press(page, "Recommend")
+    expect(field(page, "x")).to_have_accessible_description(re.compile("needed"))
+
+
+def test_an_averaged_rule_uses_further_values(open_model, live_server):
+    page = open_model(store(live_server, trials.linear(method="averaged", validation_folds=0)))
+    expect(page.locator("#patient label")).to_have_text(["x"])
+    page.get_by_text("More about the patient").click()
+    fill(page, {"noise": 70})
+    reasons = recommend(page, {"x": 1.5}).get_by_role("region", name="The reasons")
+    expect(reasons.get_by_role("rowheader")).to_contain_text(["x: 1.5", "noise: 70"])
+
+
+def test_a_model_of_an_earlier_release_offers_only_what_it_can_answer(open_model, live_server):
+    document = json.loads((Path(__file__).parents[1] / "formats/1/model.json").read_bytes())
+    model = live_server.client.post("/models/import", json=document | {"name": new_name()}).json()
+    page = open_model(model)
+    assert page.locator(".unknown, #burden input").count() == 0
+    result = recommend(page, {name: EXAMPLE_PATIENT[name] for name in model["tailoring_variables"]})
+    expect(result).to_contain_text("from an earlier release")
+    expect(result.get_by_role("region", name="Every arm").get_by_role("columnheader")).to_have_text(
+        ["arm", "rate ratio"]
+    )
+
+
 def test_arms_can_be_ruled_out(open_model, live_server):
     page = open_model(store(live_server, trials.curved()))
     result = recommend(page, {"x": 1.5, "site": "south", "smoker": "No"})
@@ -144,14 +221,14 @@ def test_two_active_arms_are_drawn_against_each_other(open_model, live_server):
     model = store(live_server, trials.doses())
     result = recommend(open_model(model), {"x": 2})
     second, best = model["arms"][-2:]
-    expect(result.locator("figcaption")).to_contain_text(f"{best} against {second}")
+    expect(result.locator(".interval")).to_contain_text(f"{best} against {second}")
     expect(result).to_contain_text(f"a median of {model['doses'][best]['median']:g}.")
 
 
 def test_a_rule_that_does_not_tailor_asks_for_nothing(open_model, live_server):
     page = open_model(store(live_server, trials.linear(tailoring=[])))
     expect(page.locator("#patient label")).to_have_count(0)
-    expect(recommend(page, {})).to_contain_text("every patient gets this answer")
+    expect(recommend(page, {})).to_contain_text("gives every patient this mean difference")
 
 
 def test_each_stage_has_its_own_form(visit, live_server):

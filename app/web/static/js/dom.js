@@ -8,6 +8,14 @@ export function el(tag, attributes = {}, ...children) {
   return node;
 }
 
+/** An SVG element. */
+export function shape(tag, attributes, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children.flat());
+  return node;
+}
+
 /** A table whose first cell heads each row. It scrolls inside the page, by keyboard too. */
 export function table(label, headings, rows) {
   const head = el(

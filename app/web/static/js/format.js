@@ -13,12 +13,15 @@ export function interval([low, high]) {
 
 /** Rounding never turns "unlikely" into never, or "likely" into always. */
 export function percent(chance) {
-  if (chance < 0.001) return "under 0.1%";
-  return chance > 0.999 ? "over 99.9%" : `${(100 * chance).toFixed(1)}%`;
+  if (chance < 0.01) return "under 1%";
+  return chance > 0.99 ? "over 99%" : `${Math.round(100 * chance)}%`;
 }
 
-export function outcomeName({ outcome, event }) {
-  return event == null ? outcome : `${outcome} = ${event}`;
+/** A risk as a number of patients in 100, with the same care. */
+export function inHundred(risk) {
+  if (risk < 0.0001) return "under 0.01";
+  if (risk > 0.999) return "over 99.9";
+  return (100 * risk).toFixed(risk < 0.01 ? 2 : 1);
 }
 
 export function counted(count, noun) {

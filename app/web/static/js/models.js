@@ -62,7 +62,13 @@ function version(model) {
       el("span", { class: "hint" }, facts.join(" · ")),
     ),
     !model.retired &&
-      el("p", { class: "links" }, link("report", "Report"), link("recommend", "Recommend")),
+      el(
+        "p",
+        { class: "links" },
+        link("report", "Report"),
+        link("evaluate", "Evaluate"),
+        link("recommend", "Recommend"),
+      ),
     el("p", { class: "full excerpt" }, model.rule),
   );
 }

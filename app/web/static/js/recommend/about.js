@@ -5,12 +5,14 @@ import { counted } from "../format.js";
 import { warningList } from "./warnings.js";
 
 export function aboutCard(model, stage) {
+  const evidence = (stage ?? model).tailoring_evidence;
   return el(
     "div",
     { class: "card" },
     el("h2", {}, "About this rule"),
     el("p", {}, (stage ?? model).rule),
     el("p", {}, model.validation?.summary ?? "This rule was not validated."),
+    evidence && el("p", {}, evidence.summary),
     warningList(model.warnings),
     el(
       "p",

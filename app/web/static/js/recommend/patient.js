@@ -1,7 +1,7 @@
 // A patient's fields, made from the model's schema.
 
 import { el } from "../dom.js";
-import { makeField, read } from "../fields.js";
+import { control, makeField, read } from "../fields.js";
 
 const CHOICES = {
   boolean: [
@@ -14,26 +14,52 @@ const CHOICES = {
   ],
 };
 
-/** One field for each tailoring variable. None has a default: a default could go unnoticed. */
-export function patientFields({ required, properties }) {
-  return required.map((name) => {
-    const property = properties[name];
-    const choices =
-      property.enum?.map((level) => [level, level]) ??
-      CHOICES[property["x-indicator"] ? "indicator" : property.type];
-    const field = choices ? choiceField(name, choices) : numberField(name, property);
-    field.dataset.variable = name;
-    return field;
-  });
+/** The tailoring variables. None has a default, which could go unnoticed. */
+export function requiredFields({ required, properties }, mayBeUnknown) {
+  const fields = required.map((name) => variableField(name, properties[name], "Choose"));
+  if (mayBeUnknown) fields.forEach(offerUnknown);
+  return fields;
+}
+
+/** The model's other covariates, starting with those that predict the outcome. */
+export function optionalFields({ required, properties, "x-risk-variables": predictors }) {
+  return [...new Set([...predictors, ...Object.keys(properties)])]
+    .filter((name) => !required.includes(name))
+    .map((name) => variableField(name, properties[name], "Not given"));
+}
+
+export function isUnknown(field) {
+  return control(field).disabled;
 }
 
 export function readPatient(fields) {
   return Object.fromEntries(fields.map((field) => [field.dataset.variable, read(field)]));
 }
 
-function choiceField(name, choices) {
+function variableField(name, property, blank) {
+  const choices =
+    property.enum?.map((level) => [level, level]) ??
+    CHOICES[property["x-indicator"] ? "indicator" : property.type];
+  const field = choices ? choiceField(name, choices, blank) : numberField(name, property);
+  field.dataset.variable = name;
+  return field;
+}
+
+function offerUnknown(field) {
+  const input = control(field);
+  const attributes = { "aria-label": `${field.dataset.variable} unknown`, "aria-pressed": false };
+  const button = el("button", { type: "button", class: "unknown", ...attributes }, "Unknown");
+  button.addEventListener("click", () => {
+    button.ariaPressed = input.disabled = !input.disabled;
+    input.value = "";
+    button.dispatchEvent(new Event("input", { bubbles: true }));
+  });
+  input.after(button);
+}
+
+function choiceField(name, choices, blank) {
   const options = choices.map(([value, text]) => new Option(text, value));
-  return makeField("patient", "text", name, el("select", {}, new Option("Choose", ""), options));
+  return makeField("patient", "text", name, el("select", {}, new Option(blank, ""), options));
 }
 
 function numberField(name, { "x-training-range": [low, high] }) {

@@ -1,59 +1,67 @@
 // Why this patient's effect is what it is, and how every arm compares.
 
 import { el, table } from "../dom.js";
-import { number, outcomeName, percent } from "../format.js";
+import { percent } from "../format.js";
 
-/**
- * The API's contributions are measured from zero, which for most variables describes nobody.
- * Measured from the trial's average, their sign says which way each one pushes.
- */
-export function reasons(answer, stage, scale) {
-  if (!answer.contributions.length) {
-    return [
-      el("p", { class: "hint" }, "This rule does not tailor: every patient gets this answer."),
-    ];
+const MOST_REASONS = 6;
+
+/** Each value is measured from the trial's average, so that its sign says which way it pushes. */
+export function reasons({ contributions, blip, blip_arm: arm, ...answer }, control, scale) {
+  if (!contributions.length) {
+    if (answer.most_informative || answer.min_benefit) return [];
+    return [el("p", { class: "hint" }, `The rule gives every patient this ${scale.measure}.`)];
   }
-  const terms = stage.blip[answer.blip_arm];
-  const atMean = (some) => some.reduce((sum, term) => sum + term.estimate * term.center, 0);
-  const sides = scale.sides(answer.blip_arm, stage.control);
-  const side = (blip) => (blip === 0 ? "neither" : sides[Number(blip > 0)]);
-  const average = answer.intercept + atMean(terms);
-  const shifts = answer.contributions.map(({ variable, value, contribution }) => ({
-    label: `${variable}: ${typeof value === "boolean" ? (value ? "yes" : "no") : value}`,
-    shift: contribution - atMean(terms.filter((term) => term.variable === variable)),
-  }));
-  shifts.sort((a, b) => Math.abs(b.shift) - Math.abs(a.shift));
+  const sides = scale.sides(arm, control);
+  const side = (shift) => (shift === 0 ? "neither" : sides[Number(shift > 0)]);
+  const total = (some) => some.reduce((sum, [, shift]) => sum + shift, 0);
+  const shifts = contributions
+    .map(({ variable, value, from_average: shift }) => [`${variable}: ${shown(value)}`, shift])
+    .sort(([, a], [, b]) => Math.abs(b) - Math.abs(a));
+  if (shifts.length > MOST_REASONS + 1) {
+    const rest = shifts.splice(MOST_REASONS);
+    shifts.push([`${rest.length} other values`, total(rest)]);
+  }
+  const average = blip - total(shifts);
   const rows = [
     ["Average over the trial", scale.effect(average), side(average)],
-    ...shifts.map(({ label, shift }) => [label, scale.change(shift), side(shift)]),
-    ["This patient", scale.effect(answer.blip), side(answer.blip)].map((text) => el("b", {}, text)),
+    ...shifts.map(([label, shift]) => [label, scale.change(shift), side(shift)]),
+    ["This patient", scale.effect(blip), side(blip)].map((text) => el("b", {}, text)),
   ];
-  const headings = [`${answer.blip_arm} against ${stage.control}`, scale.measure, "leans to"];
+  const leans = answer.min_benefit ? "leans to, before the burden" : "leans to";
+  const headings = [`${arm} against ${control}`, scale.measure, leans];
   return [el("h3", {}, "Why"), table("The reasons", headings, rows)];
 }
 
-/** With two arms and no expected outcomes, the interval has said it all. */
-export function ranking(answer, stage, scale, spec) {
-  const expected = Boolean(answer.expected_note);
-  if (answer.arms.length === 2 && !expected) return [];
-  const isChance = spec.family === "binary" && !spec.exposure;
-  const write = isChance ? percent : (mean) => number(mean, 4);
-  const meaning = isChance ? `chance of ${outcomeName(spec)}` : `expected ${spec.outcome}`;
+function shown(value) {
+  if (typeof value !== "boolean") return value;
+  return value ? "yes" : "no";
+}
+
+/** An earlier release's model gives no chance of being best, and may give no expected outcome. */
+export function ranking(answer, stage, scale, outcome) {
+  const above = (value, ends) => el("span", {}, value, ends && el("small", {}, ` (${ends})`));
+  const effect = ({ arm, blip, blip_ci: ci }) =>
+    arm === stage.control ? "control" : above(scale.effect(blip), scale.interval(ci));
+  const expected = ({ expected: mean, expected_ci: ci }) =>
+    mean != null && above(outcome.amount(mean), ci && outcome.interval(ci));
+  const best = ({ allowed, probability_best: chance }) =>
+    allowed && chance != null && percent(chance);
+  const columns = [
+    [scale.measure, effect],
+    [answer.benefit ? "expected" : outcome.name, expected],
+    ["chance it is best", best],
+  ].filter(([, write]) => answer.arms.some(write));
   const last = answer.arms.length + 1;
   // No rank numbers: before a dose, "1." would be read as part of it.
   const rows = [...answer.arms]
     .sort((a, b) => (a.rank ?? last) - (b.rank ?? last))
     .map((arm) => [
       arm.allowed ? arm.arm : `${arm.arm} (not allowed)`,
-      arm.arm === stage.control
-        ? "control"
-        : `${scale.effect(arm.blip)} (${scale.interval(arm.blip_ci)})`,
-      ...(expected ? [write(arm.expected)] : []),
+      ...columns.map(([, write]) => write(arm)),
     ]);
-  const headings = ["arm", `${scale.measure} (95% interval)`, ...(expected ? [meaning] : [])];
   return [
     el("h3", {}, "Every arm, best first"),
-    table("Every arm", headings, rows),
-    expected && el("p", { class: "hint" }, answer.expected_note),
+    table("Every arm", ["arm", ...columns.map(([heading]) => heading)], rows),
+    el("p", { class: "hint" }, "In brackets: 95% intervals. ", answer.expected_note),
   ];
 }

@@ -1,17 +1,16 @@
 // A recommendation. Only a clear one is headed by the name of an arm.
 
 import { el } from "../dom.js";
-import { outcomeName } from "../format.js";
+import { benefit } from "./benefit.js";
 import { intervalFigure } from "./interval.js";
 import { ranking, reasons } from "./reasons.js";
-import { Scale } from "./scale.js";
+import { NetScale, Scale } from "./scale.js";
 import { warningList } from "./warnings.js";
 
-export function resultCard(answer, model, stage) {
+export function resultCard(answer, model, stage, outcome) {
   const scale = new Scale(model);
   const { tone, kicker, heading, text } = headline(answer);
   const { name, version } = answer.model;
-  const outcome = `${outcomeName(model.spec)} (${model.spec.better} is better)`;
   const source = `${name}, version ${version}${answer.stage ? `, stage ${answer.stage}` : ""}`;
   return el(
     "article",
@@ -25,25 +24,31 @@ export function resultCard(answer, model, stage) {
     ),
     answer.dose && el("p", {}, doses(answer)),
     warningList(answer.warnings, answer.unclear_because),
-    intervalFigure(scale, decidingComparison(answer, stage.control)),
-    ranking(answer, stage, scale, model.spec),
-    reasons(answer, stage, scale),
-    el("p", { class: "hint" }, `Outcome: ${outcome}. Model: ${source}. ${stage.interval_note}`),
+    benefit(answer, stage.control, outcome),
+    answer.min_benefit && el("p", {}, burdens(answer, stage.control, outcome)),
+    answer.net_benefit
+      ? intervalFigure(new NetScale(outcome), netComparison(answer, stage.control))
+      : intervalFigure(scale, decidingComparison(answer, stage.control)),
+    ranking(answer, stage, scale, outcome),
+    reasons(answer, stage.control, scale),
+    el("p", { class: "hint" }, `Model: ${source}. ${stage.interval_note}`),
   );
 }
 
-function headline({ recommended, runner_up: second, clear, unclear_because: causes, dose }) {
+function headline(answer) {
+  const { recommended, runner_up: second, clear, unclear_because: causes, dose } = answer;
+  const weighed = answer.net_benefit ? " once the burden is counted" : "";
   if (second === null) {
     const text = "The other arms were ruled out, so the model made no choice.";
     return { tone: "unclear", kicker: "The only arm allowed", heading: recommended, text };
   }
   if (clear) {
-    const text = `For patients like this one, the data favour it over ${second}.`;
+    const text = `For patients like this one, the data favour it over ${second}${weighed}.`;
     const kicker = dose ? "Recommended dose" : "Recommended";
     return { tone: "clear", kicker, heading: recommended, text };
   }
   const doubt = causes.includes("interval_includes_zero")
-    ? `the data cannot tell it from ${second}`
+    ? `the data cannot tell it from ${second}${weighed}`
     : "see the warning below";
   const text = `The estimate leans to ${recommended}, but ${doubt}.`;
   return { tone: "unclear", kicker: "Unclear", heading: "No clear choice", text };
@@ -63,6 +68,19 @@ function decidingComparison(answer, control) {
     ci: blip_ci,
     bootstrap: blip_ci_bootstrap,
   };
+}
+
+/** The two best arms once the burden is counted, again with the control second. */
+function netComparison({ recommended: arm, runner_up: other, net_benefit: net }, control) {
+  if (arm !== control) return { arm, other, ...net };
+  return { arm: other, other: arm, estimate: -net.estimate, ci: [-net.ci[1], -net.ci[0]] };
+}
+
+function burdens({ min_benefit: least }, control, outcome) {
+  const needs = Object.entries(least)
+    .filter(([, gain]) => gain > 0)
+    .map(([arm, gain]) => `${arm} must gain at least ${outcome.size(gain)}`);
+  return `To be worth its burden against ${control}, ${needs.join("; ")}.`;
 }
 
 // Doses are never rounded: a rounded dose is another dose.

@@ -3,6 +3,8 @@
 import { interval, number } from "../format.js";
 
 export class Scale {
+  neutral = "no effect";
+
   constructor({ spec, scale, measure }) {
     this.measure = measure;
     this.isRatio = scale !== measure;
@@ -30,5 +32,27 @@ export class Scale {
 
   #natural(blip) {
     return this.isRatio ? Math.exp(blip) : blip;
+  }
+}
+
+/** Reads a net benefit as `Scale` reads a blip. It is positive for the first arm. */
+export class NetScale {
+  neutral = "break-even";
+
+  constructor({ isRisk, factor }) {
+    this.measure = `benefit after the burden${isRisk ? ", in 100 patients," : ""}`;
+    this.factor = factor;
+  }
+
+  effect(net) {
+    return number(this.factor * net);
+  }
+
+  interval(ends) {
+    return interval(ends.map((end) => this.factor * end));
+  }
+
+  sides(arm, other) {
+    return [other, arm];
   }
 }

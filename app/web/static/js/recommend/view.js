@@ -5,7 +5,9 @@ import { el, Latest } from "../dom.js";
 import { clearErrors, localFaults, showErrors, showProblem } from "../errors.js";
 import { connect, find, offer, read, write } from "../fields.js";
 import { aboutCard } from "./about.js";
-import { patientFields, readPatient } from "./patient.js";
+import { burdenFaults, burdenFields, readBurden } from "./burden.js";
+import { Outcome } from "./outcome.js";
+import { isUnknown, optionalFields, readPatient, requiredFields } from "./patient.js";
 import { resultCard } from "./result.js";
 
 const MOST_MODELS = 1000;
@@ -13,7 +15,9 @@ const form = document.querySelector("#patient-form");
 const [modelField, stageField, armsField] = ["model", "stage", "allowed_arms"].map((name) =>
   find(form, name),
 );
-const patient = form.querySelector("#patient");
+const [patient, further, burden] = ["#patient", "#further", "#burden"].map((id) =>
+  form.querySelector(id),
+);
 const problem = form.querySelector(".problem");
 const button = form.querySelector("#recommend-button");
 const result = document.querySelector("#recommendation");
@@ -22,7 +26,7 @@ const loading = new Latest();
 const scoring = new Latest();
 let model = null;
 let schema = null;
-let fields = [];
+let outcome = null;
 
 /** `ref` may be an alias. It is resolved once, so the form and the answer share one version. */
 export function show(ref) {
@@ -80,14 +84,26 @@ function showStage() {
   clearErrors(form);
   stageField.hidden = !model?.stages;
   const stage = atStage(model, model?.stages);
-  fields = stage ? patientFields(atStage(schema, schema["x-stages"])) : [];
-  patient.replaceChildren(...fields);
+  const wanted = stage && atStage(schema, schema["x-stages"]);
+  outcome = stage && new Outcome(model.spec, wanted["x-outcome"]);
+  // A model from an earlier release can neither average over a value nor weigh a burden.
+  const current = Boolean(stage?.posterior);
+  // A rule with a burden may turn on the patient's risk, which the further values estimate.
+  const burdened = Boolean(model?.spec.min_benefit);
+  patient.replaceChildren(...(stage ? requiredFields(wanted, current) : []));
+  fold(further, stage ? optionalFields(wanted) : [], burdened);
+  fold(burden, current ? burdenFields(model.spec, stage, outcome) : [], burdened);
   connect(form);
   offer(armsField, stage?.arms ?? []);
   write(armsField, stage?.arms ?? []);
   armsField.hidden = !(stage?.arms.length > 2);
   button.hidden = !stage;
   about.replaceChildren(...(model ? [aboutCard(model, stage)] : []));
+}
+
+function fold(place, fields, open) {
+  place.replaceChildren(...fields);
+  Object.assign(place.closest("details"), { hidden: !fields.length, open });
 }
 
 /** An answer, shown or on its way, is for the inputs it was asked with and no others. */
@@ -99,7 +115,11 @@ function withdraw() {
 async function recommend() {
   const signal = withdraw();
   clearErrors(form);
-  const faults = localFaults(patient, () => true);
+  const fields = [...patient.children, ...further.children];
+  const faults = [patient, further, burden].flatMap((place) =>
+    localFaults(place, (field) => place === patient && !isUnknown(field)),
+  );
+  faults.push(...burdenFaults([...burden.children], outcome));
   if (read(armsField)?.length === 0) faults.push([armsField, "Tick at least one arm."]);
   if (faults.length) return showErrors(faults);
   const body = JSON.stringify({
@@ -107,15 +127,18 @@ async function recommend() {
     patient: readPatient(fields),
     stage: model.stages && Number(read(stageField)),
     allowed_arms: read(armsField),
+    allow_missing: fields.some(isUnknown) || undefined,
+    min_benefit: readBurden([...burden.children], outcome),
   });
   try {
     const headers = { "Content-Type": "application/json" };
     const answer = await json("recommend", { method: "POST", headers, body, signal });
     if (signal.aborted) return;
-    result.append(resultCard(answer, model, atStage(model, model.stages)));
+    result.append(resultCard(answer, model, atStage(model, model.stages), outcome));
     result.querySelector("header").scrollIntoView({ block: "nearest" });
   } catch (error) {
-    const locate = (name) => fields.find((field) => field.dataset.variable === name);
+    const locate = (name) =>
+      fields.find((field) => field.dataset.variable === name) ?? find(burden, name);
     if (!signal.aborted) showProblem(error, problem, locate);
   }
 }

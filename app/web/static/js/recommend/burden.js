@@ -1,0 +1,36 @@
+// The benefit that each arm must offer over the control to be worth its burden.
+
+import { el } from "../dom.js";
+import { makeField, read } from "../fields.js";
+
+/** One field for each arm but the control, starting from the model's own `min_benefit`. */
+export function burdenFields({ min_benefit: own }, { arms, control }, outcome) {
+  return arms.slice(1).map((arm) => {
+    const start = typeof own === "number" ? own : own?.[arm];
+    const value = start ? Number((start * outcome.factor).toPrecision(12)) : "";
+    const input = el("input", { autocomplete: "off", inputmode: "decimal", value });
+    const hint = `${outcome.isRisk ? "In 100 patients" : `In ${outcome.name}`}, against ${control}`;
+    const field = makeField("min_benefit", "number", `Least benefit of ${arm}`, input, hint);
+    field.dataset.arm = arm;
+    return field;
+  });
+}
+
+/** The service would state these limits as shares, where the page counts in 100 patients. */
+export function burdenFaults(fields, { isRisk }) {
+  const message = isRisk ? "Enter a number from 0 to under 100." : "Enter 0 or more.";
+  const wrong = (gain) => gain < 0 || (isRisk && gain >= 100);
+  return fields.filter((field) => wrong(read(field))).map((field) => [field, message]);
+}
+
+/** Undefined while no field has been changed, so that the model's own threshold applies. */
+export function readBurden(fields, outcome) {
+  const changed = (field) => {
+    const { value, defaultValue } = field.querySelector("input");
+    return value.trim() !== defaultValue;
+  };
+  if (!fields.some(changed)) return undefined;
+  return Object.fromEntries(
+    fields.map((field) => [field.dataset.arm, (read(field) ?? 0) / outcome.factor]),
+  );
+}
