@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 
 from app.report import text
-from app.report.effects import average_blip, strength
+from app.report.effects import strength
 from app.report.plots.canvas import INK, MUTED, SERIES, Canvas, Plot
 from service.model import Coefficient, Estimate, Model, Stage
 
@@ -14,11 +14,11 @@ MAX_TERMS = 20
 MAX_POLICIES = 12
 
 
-def coefficients(canvas: Canvas, model: Model, stage: Stage, arm: str) -> Plot:
+def coefficients(canvas: Canvas, model: Model, stage: Stage, arm: str, average: Estimate) -> Plot:
     curved = {term.variable for term in stage.blip_terms if term.curve is not None}
     terms = [term for term in stage.blip[arm][1:] if term.variable not in curved]
     ranked = sorted(range(len(terms)), key=lambda index: -strength(terms[index]))
-    rows = [("Trial average", average_blip(stage, arm))]
+    rows = [("Trial average", average)]
     rows += [_per_round_step(stage, terms[index]) for index in sorted(ranked[:MAX_TERMS])]
     axes = _forest(canvas, rows, [INK] + [SERIES[0]] * (len(rows) - 1))
     axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")

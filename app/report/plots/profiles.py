@@ -1,14 +1,14 @@
 """The effect of each arm across each tailoring variable."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from app.report import text
-from app.report.effects import Floats, Profile, profile, strength
+from app.report.effects import Blips, Floats, Profile, strength
 from app.report.plots.canvas import HALF, INK, MUTED, SERIES, Canvas, Plot
 from service.model import Model, Stage, Variable
 
@@ -27,18 +27,19 @@ def drawn_variables(stage: Stage) -> list[Variable]:
     return [variable for variable in stage.variables if variable.name in ranked[:room]]
 
 
-def profiles(canvas: Canvas, model: Model, stage: Stage) -> list[Plot]:
-    drawn = [profile(stage, variable) for variable in drawn_variables(stage)]
+def profiles(canvas: Canvas, model: Model, stage: Stage, blips: Blips) -> list[Plot]:
+    drawn = [blips.across(variable) for variable in drawn_variables(stage)]
     if not drawn:
         return []
     # One scale for every panel, so that a weak variable looks weak.
     bands = [band for across in drawn for band in across.bands.values()]
-    low = min(0.0, *(band.low.min() for band in bands))
-    high = max(0.0, *(band.high.max() for band in bands))
+    lines = [0.0, *blips.thresholds.values()]
+    low = min(*lines, *(band.low.min() for band in bands))
+    high = max(*lines, *(band.high.max() for band in bands))
     margin = 0.14 * (high - low) or 1.0
     limits = (low - margin, high + margin)
     return [
-        _panel(canvas, model, stage, across, arms, limits)
+        _panel(canvas, model, stage, across, arms, limits, blips.thresholds)
         for across in drawn
         for arms in _arm_groups(stage)
     ]
@@ -57,12 +58,15 @@ def _panel(
     across: Profile,
     arms: Sequence[str],
     limits: tuple[float, float],
+    thresholds: Mapping[str, float],
 ) -> Plot:
     axes = canvas.axes(HALF, 2.6, left=0.75)
     shown = slice(MAX_LEVELS if across.levels else None)
     positions = across.positions[shown]
     for index, arm in enumerate(arms):
         band, colour = across.bands[arm], SERIES[index]
+        if threshold := thresholds.get(arm):
+            axes.axhline(threshold, color=colour, linewidth=1.2, linestyle=":")
         if across.levels:
             beside = positions + 0.16 * (index - (len(arms) - 1) / 2)
             axes.vlines(beside, band.low[shown], band.high[shown], color=colour, linewidth=1.6)

@@ -2,6 +2,7 @@
 
 from markupsafe import Markup
 
+from app.report.effects import Blips
 from app.report.plots import forest, profiles, selection
 from app.report.plots.canvas import Canvas
 from app.report.templating import render
@@ -22,13 +23,18 @@ def evidence(canvas: Canvas, model: Model, stage: Stage) -> Markup:
 
 
 def effects(canvas: Canvas, model: Model, stage: Stage) -> Markup:
+    blips = Blips(model, stage)
     return render(
         "effects.html",
         model,
         stage,
-        coefficients=[forest.coefficients(canvas, model, stage, arm) for arm in stage.arms[1:]],
-        profiles=profiles.profiles(canvas, model, stage),
+        coefficients=[
+            forest.coefficients(canvas, model, stage, arm, blips.average(arm))
+            for arm in stage.arms[1:]
+        ],
+        profiles=profiles.profiles(canvas, model, stage, blips),
         variables_drawn=len(profiles.drawn_variables(stage)),
+        thresholds=blips.thresholds,
     )
 
 

@@ -3,15 +3,17 @@
 import numpy as np
 import pytest
 
-from app.report.effects import average_blip, profile
+from app.report.effects import Blips
 from service.scoring import Scorer
 from tests.app.report import trials
 
 
-@pytest.mark.parametrize("name", ["x", "site", "smoker"])
-def test_a_profile_matches_scoring(name):
-    model = trials.fit(trials.curved(tailoring=[name], method="irglm", validation_folds=0))
-    across = profile(model, next(v for v in model.variables if v.name == name))
+@pytest.mark.parametrize(
+    ("name", "method"), [("x", "irglm"), ("x", "averaged"), ("site", "pdr"), ("smoker", "irglm")]
+)
+def test_a_profile_matches_scoring(name, method):
+    model = trials.fit(trials.curved(tailoring=[name], method=method, validation_folds=0))
+    across = Blips(model, model).across(next(v for v in model.variables if v.name == name))
     scorer = Scorer(model)
     for index, value in enumerate(across.levels or across.positions.tolist()):
         for arm in scorer.recommend({name: value})["arms"][1:]:
@@ -21,9 +23,9 @@ def test_a_profile_matches_scoring(name):
 
 
 def test_other_variables_are_held_at_their_means():
-    frame, spec = trials.linear(tailoring=["x", "noise"], method="irglm", validation_folds=0)
+    frame, spec = trials.linear(keep=["x", "noise"], validation_folds=0)
     model = trials.fit((frame, spec))
-    across = profile(model, next(v for v in model.variables if v.name == "x"))
+    across = Blips(model, model).across(next(v for v in model.variables if v.name == "x"))
     scorer, noise = Scorer(model), frame.noise.mean()
 
     answers = [scorer.recommend({"x": x, "noise": noise}) for x in across.positions.tolist()]
@@ -31,5 +33,6 @@ def test_other_variables_are_held_at_their_means():
     assert np.column_stack([band.low, band.high]) == pytest.approx(
         np.array([answer["blip_ci"] for answer in answers])
     )
+    assert any(answer["blip_ci"] != answer["blip_ci_given_selection"] for answer in answers)
     average = scorer.recommend({"x": frame.x.mean(), "noise": noise})
-    assert average_blip(model, "drug").ci == pytest.approx(average["blip_ci"])
+    assert Blips(model, model).average("drug").ci == pytest.approx(average["blip_ci"])

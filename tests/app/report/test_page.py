@@ -1,15 +1,19 @@
 """What the report says, for models of every shape."""
 
+import json
 from concurrent.futures import ThreadPoolExecutor
 from html.parser import HTMLParser
+from pathlib import Path
 
 import matplotlib
 import pandas as pd
 import pytest
 
 from app.report import render_report
+from app.report.effects import Blips
+from app.report.text import percent
 from service.example import EXAMPLE_SMART_SPEC, EXAMPLE_SPEC, example_path
-from service.model import Estimate
+from service.model import Estimate, Notice, load_model
 from tests.app.report import trials
 
 
@@ -49,6 +53,7 @@ def test_the_rule_comes_first_and_the_record_last(example_model):
         "Does tailoring help? Yes",
         model.validation.summary,
         "Effective sample size",
+        "Does the effect vary between patients? Yes",
         model.interval_note,
         "The effect across each tailoring variable",
         "The rule against each single arm",
@@ -106,6 +111,40 @@ def test_a_small_trial_leads_with_two_warnings_and_shows_every_one():
     first_page = report.text[: report.text.index(model.rule)]
     leading = {warning.code for warning in model.warnings if warning.message in first_page}
     assert leading == {"small_sample", "synthetic_data"}
+
+
+def test_a_third_severe_warning_follows_the_rule(model):
+    warnings = [Notice(code="c", message=f"Grave {n}.", severity="high") for n in range(3)]
+    text = Report(model.model_copy(update={"warnings": warnings})).text
+    places = [text.index(part) for part in ("Grave 1.", model.rule, "Grave 2.", "Who benefits")]
+    assert places == sorted(places)
+
+
+def test_the_evidence_for_tailoring_is_drawn_and_put_in_words():
+    model = trials.fit((pd.read_csv(example_path("small")), EXAMPLE_SPEC | {"validation_folds": 0}))
+    report, found = Report(model), model.tailoring_evidence
+    assert "This trial is too small to tell." in report.text
+    assert found.advice in report.text
+    (plot,) = report.plotted("The evidence for each variable")
+    assert all(f"{name}: {percent(share)}" in plot for name, share in found.variables.items())
+
+
+def test_a_rule_by_risk_alone_is_said_to_tailor():
+    report = Report(trials.fit(trials.risk(tailoring=[], min_benefit=0.1, validation_folds=0)))
+    assert "Does tailoring help? That was not checked." in report.text
+
+
+def test_a_least_benefit_is_drawn_on_the_side_that_is_better():
+    model = trials.fit(trials.linear(better="lower", min_benefit=0.5, validation_folds=0))
+    assert Blips(model, model).thresholds == {"drug": -0.5}
+    assert "A dotted line is the least benefit" in Report(model).text
+
+
+def test_a_model_of_an_earlier_release_is_drawn_with_advice_to_refit():
+    document = (Path(__file__).parents[1] / "formats/1/model.json").read_bytes()
+    report = Report(load_model(json.loads(document)))
+    assert "from an earlier release" in report.text
+    assert report.plotted("rate ratio across")
 
 
 def test_a_level_without_its_own_effect_is_named():
@@ -171,7 +210,7 @@ def test_stages():
 def test_stability():
     report = Report(trials.fit(trials.linear(bootstrap=20, validation_folds=0)))
     assert report.plotted("How often each variable was selected. x: 100%")
-    assert "Allowing for selection" in report.text
+    assert "From the bootstrap" in report.text
 
 
 def test_an_interval_too_wide_for_a_ratio_is_still_drawn(example_model):

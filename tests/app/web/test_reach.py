@@ -115,7 +115,7 @@ def test_hostile_labels_on_a_phone(visit, live_server):
 
 def test_the_report_stands_alone(visit, live_server):
     page = visit(f"{live_server.url}/models/stress/report")
-    expect(page.locator(".verdict")).to_have_css("border-left-width", "4px")
+    expect(page.locator(".verdict").first).to_have_css("border-left-width", "4px")
     assert page.pdf().startswith(b"%PDF")
 
 
