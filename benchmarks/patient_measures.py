@@ -11,16 +11,19 @@ from service.scoring.columns import score_columns
 
 def regret(treats: Mask, benefit: Array) -> float:
     """The outcome lost against the best rule, as a share of what a coin would lose."""
-    return float(
-        2 * np.abs(benefit) @ (treats != (benefit > 0)) / (np.abs(benefit).sum() or np.nan)
-    )
+    stakes = np.abs(benefit)
+    return float(2 * stakes @ (treats != (benefit > 0)) / (stakes.sum() or np.nan))
+
+
+def _error(estimate: Array, benefit: Array) -> float:
+    return float(np.sqrt(np.mean((estimate - benefit) ** 2)))
 
 
 def measure(draw: Draw, method: str) -> dict[str, float]:
-    """Shares of the new patients, but for the regret and the mean half-width."""
+    """Shares of the new patients, but for the regret, the root mean square error and the width."""
     model = fit(draw.trial, draw.spec | {"method": method})
     values = {str(name): column.to_numpy() for name, column in draw.patients.items()}
-    scores = score_columns(Scorer(model).decision(None), values, len(draw.blip), [0, 1])
+    scores = score_columns(Scorer(model).decision(1), values, len(draw.blip), [0, 1])
     treats = scores["recommended"] == 1
 
     def covers(name: str, truth: Array) -> float:
@@ -29,6 +32,7 @@ def measure(draw: Draw, method: str) -> dict[str, float]:
     right = (treats == (draw.blip > 0)) & (draw.blip != 0)
     return {
         "regret": regret(treats, draw.benefit),
+        "error": _error(scores["benefit"], draw.benefit),
         "coverage": covers("blip", draw.blip),
         "given selection": covers("blip_given_selection", draw.blip),
         "benefit coverage": covers("benefit", draw.benefit),
@@ -37,3 +41,16 @@ def measure(draw: Draw, method: str) -> dict[str, float]:
         "half-width": float(np.mean(scores["blip_high"] - scores["blip_low"]) / 2),
         "variables": len(model.tailoring_variables),
     }
+
+
+def measure_rival(draw: Draw, estimate: Array, half_width: Array | None) -> dict[str, float]:
+    """For a learner of the benefit. It is clear where its interval excludes zero."""
+    measures = {
+        "regret": regret(estimate > 0, draw.benefit),
+        "error": _error(estimate, draw.benefit),
+    }
+    if half_width is not None:
+        wrong = (np.abs(estimate) > half_width) & (estimate * draw.benefit <= 0)
+        measures["benefit coverage"] = float(np.mean(np.abs(estimate - draw.benefit) <= half_width))
+        measures["wrongly clear"] = float(np.mean(wrong))
+    return measures

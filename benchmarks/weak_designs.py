@@ -15,7 +15,7 @@ COVARIATES = 12
 NAMES = [f"x{j}" for j in range(1, COVARIATES + 1)]
 NEW_PATIENTS = 1500
 
-_BASELINE = np.array([0.5, 0, -0.4, 0, 0.3, 0, 0, 0.2, 0, 0, -0.2, 0])
+BASELINE = np.array([0.5, 0, -0.4, 0, 0.3, 0, 0, 0.2, 0, 0, -0.2, 0])
 _SIGNS = np.array([1, -1, 1, 1, -1, -1, 1, -1, 1, 1, -1, 1])
 BLIPS: dict[str, Callable[[Array], Array]] = {
     "constant": lambda x: np.full(x.shape[1], 0.3),
@@ -23,7 +23,7 @@ BLIPS: dict[str, Callable[[Array], Array]] = {
     "one weak": lambda x: 0.1 + 0.3 * x[1],
     "three weak": lambda x: 0.1 + 0.25 * (x[0] - x[3] + x[6]),
     "twelve tiny": lambda x: 0.1 + 0.12 * _SIGNS @ x,
-    "by risk": lambda x: 0.1 - 0.5 * _BASELINE @ x,
+    "by risk": lambda x: 0.1 - 0.5 * BASELINE @ x,
     "step": lambda x: -0.3 + 0.9 * (x[1] > 0.25),
 }
 """On the logit scale. Counts take 0.6 of it, and continuous outcomes 0.5 standard deviations."""
@@ -48,7 +48,7 @@ class WeakDesign:
     confounded: bool = False
 
     def draw(self, random: np.random.Generator) -> Draw:
-        x, new = _covariates(self.n, random), _covariates(NEW_PATIENTS, random)
+        x, new = covariates(self.n, random), covariates(NEW_PATIENTS, random)
         a = random.random(self.n) < (expit(0.6 * x[0] - 0.5 * x[2]) if self.confounded else 0.5)
         mean = self._means(x)[a.astype(int), np.arange(self.n)]
         if self.family == "binary":
@@ -70,7 +70,7 @@ class WeakDesign:
 
     def _means(self, x: Array) -> Array:
         """The baseline has a curve that the fit is not told of."""
-        baseline = _BASELINE @ x + 0.1 * (x[4] ** 2 - 1)
+        baseline = BASELINE @ x + 0.1 * (x[4] ** 2 - 1)
         eta: Array = _SCALES[self.family] * np.array([baseline, baseline + BLIPS[self.blip](x)])
         if self.family == "continuous":
             return eta
@@ -78,7 +78,7 @@ class WeakDesign:
         return means
 
 
-def _covariates(n: int, random: np.random.Generator) -> Array:
+def covariates(n: int, random: np.random.Generator) -> Array:
     """Neighbours correlate by 0.4. Every fourth is cut to two values, and one is skewed."""
     places = np.arange(COVARIATES)
     root = np.linalg.cholesky(0.4 ** np.abs(np.subtract.outer(places, places)))

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from service import fit
 from service.design.folds import assign_folds
 from service.estimators.starts import irglm_start
 from service.selection.refits import robust_dispersion
+from service.simulation.design import Cell
 from tests.support.hard_cases import small_binary, tailors_on_noise, wide
 from tests.support.real_data import REAL_TRIALS
 from tests.support.trials import codes, fitted, posed, trial
@@ -91,3 +93,14 @@ def test_folds_are_balanced_on_arm_and_event_and_keep_clusters_together():
     fold = assign_folds(arm, y * 1.0, x, cluster, 5, seed=0)
     assert len(set(zip(cluster, fold, strict=True))) == 40
     assert set(fold) == set(range(5))
+
+
+def test_noise_seldom_tailors_when_a_few_patients_carry_the_variance():
+    cell, tailored = Cell("count", 1, 200), 0
+    for seed in range(60):
+        random = np.random.default_rng(seed)
+        data = cell.draw(random)
+        control, _ = cell.means(data[cell.names].to_numpy().T)
+        data["y"] = random.poisson(control * random.gamma(2, 1 / 2, cell.n))
+        tailored += bool(fit(data, cell.spec()).tailoring_variables)
+    assert tailored <= 4
