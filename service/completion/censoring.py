@@ -16,7 +16,7 @@ from service.completion.cohort import LEAST_CHANCE, ArmResult, Cohort
 from service.completion.cox import Hazard, fit_hazard
 from service.families.links import LINKS
 from service.learners.glm import Regression
-from service.running import Progress, steps
+from service.running import Progress, silent, steps
 from service.trial.follow_up import CENSORED, COMPETING, EVENT, FollowUp
 
 _GROUPS = 24
@@ -45,9 +45,10 @@ def complete_censored(
     cohort: Cohort, follow_up: FollowUp, progress: Progress
 ) -> tuple[list[ArmResult], list[Observation]]:
     """`follow_up` is in the cohort's order."""
-    is_risk, parts = cohort.trial.spec.outcome_family.is_risk, steps(progress, 3)
+    is_risk = cohort.trial.spec.outcome_family.is_risk
+    parts = steps(progress, 3 if (follow_up.ending == COMPETING).any() else 2)
     x_loss, x_event, x_competing = (
-        _terms(cohort, follow_up, *model, next(parts))
+        _terms(cohort, follow_up, *model, next(parts, silent))
         for model in (
             (cohort.x_loss, CENSORED, "censoring"),
             (cohort.x, EVENT, "event"),
@@ -139,4 +140,4 @@ def _martingale(hazard: Hazard, time: Array, ended: Mask) -> Array:
     residual: Array = (
         ended - before - np.where(ended, np.minimum((at - before) / 2, 1), at - before)
     )
-    return residual - residual.mean()
+    return residual - float(residual.mean())

@@ -8,7 +8,7 @@ import numpy as np
 from service.arrays import Array, Index
 from service.completion.censoring import Observation, complete_censored
 from service.completion.cohort import Cohort
-from service.completion.missing import complete_missing
+from service.completion.missing import complete_exposure, complete_missing
 from service.limits import Limits
 from service.running import Progress, silent
 from service.trial.losses import Completion
@@ -22,12 +22,13 @@ def complete_outcomes(trial: Trial, limits: Limits, progress: Progress = silent)
     progress(0.0, "Allowing for lost patients")
     cohort = Cohort.of(trial, trial.incomplete, limits)
     rows, n, weight_at = cohort.rows, len(trial.y), None
+    y, exposure = trial.y.copy(), trial.exposure.copy()
     if follow_up := trial.incomplete.follow_up:
         arms, observations = complete_censored(cohort, follow_up.take(rows), progress)
         weight_at = partial(_weight_at, observations, rows, n)
     else:
-        arms = complete_missing(cohort, progress)
-    y = trial.y.copy()
+        exposure[rows] = complete_exposure(cohort)
+        arms = complete_missing(cohort, exposure[rows], progress)
     y[rows] = np.concatenate([arm.y for arm in arms])
     completion = Completion(
         weight=_by_row([arm.weight for arm in arms], rows, n),
@@ -37,7 +38,7 @@ def complete_outcomes(trial: Trial, limits: Limits, progress: Progress = silent)
         bends=list(dict.fromkeys(name for arm in arms for name in arm.bends)),
         learned=cohort.learned,
     )
-    return replace(trial, y=y, completion=completion)
+    return replace(trial, y=y, exposure=exposure, completion=completion)
 
 
 def _weight_at(observations: list[Observation], rows: Index, n: int, time: float) -> Array:

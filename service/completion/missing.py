@@ -17,13 +17,29 @@ from service.running import Progress, steps
 _MOST_LEVERAGE = 0.5
 
 
-def complete_missing(cohort: Cohort, progress: Progress) -> list[ArmResult]:
+def complete_exposure(cohort: Cohort) -> Array:
+    """Each patient's time at risk; for one who was lost, that of like patients in their arm.
+
+    Otherwise it would differ by arm where loss does, and a propensity could not protect a rate.
+    """
+    exposure, seen = cohort.trial.exposure[cohort.rows], ~np.isnan(cohort.y)
+    unit = exposure[seen].mean()
+    times = Regression(cohort.x, exposure / unit, cohort.weight * seen, LINKS["log"])
+    for group in cohort.groups if cohort.trial.spec.exposure else []:
+        expected = _predict(times.take(np.arange(group.start, group.stop)))[0]
+        exposure[group] = np.where(seen[group], exposure[group], unit * expected)
+    return exposure
+
+
+def complete_missing(cohort: Cohort, exposure: Array, progress: Progress) -> list[ArmResult]:
     spec, seen = cohort.trial.spec, ~np.isnan(cohort.y)
     if seen.all():
         return [ArmResult.whole(cohort.y[group]) for group in cohort.groups]
-    exposure, parts = cohort.trial.exposure[cohort.rows], steps(progress, 2)
+    parts = steps(progress, 2)
     link = spec.link_function if spec.exposure else LINKS[spec.outcome_family.natural_link]
-    loss = Regression(cohort.x_loss, seen.astype(float), cohort.weight, LINKS["logit"])
+    # G is the share of the time at risk that is seen, since that is what a rate is averaged over.
+    weight = cohort.weight * exposure / exposure.mean()
+    loss = Regression(cohort.x_loss, seen.astype(float), weight, LINKS["logit"])
     rate = np.nan_to_num(cohort.y) / exposure
     outcome = Regression(cohort.x, rate, cohort.weight * exposure * seen, link)
     if cohort.learns(loss.x):

@@ -37,7 +37,8 @@ class Stack:
     def predict(self, x: Array) -> Array:
         """`held_out` for other patients, from the mean of the folds' learners."""
         etas = [_by_arm(member, x, len(self.held_out)) for member in self.members]
-        return self.intercept + self.weights @ np.mean(etas, axis=0)
+        stacked: Array = self.intercept + self.weights @ np.mean(etas, axis=0)
+        return stacked
 
 
 @dataclass(frozen=True)

@@ -134,7 +134,8 @@ def _forward(
     grown: Regression, candidates: Array, mu: Array, residual: Array, threshold: float
 ) -> list[int]:
     """Add the candidate with the largest score statistic, while that passes the threshold."""
-    width, chosen = len(grown.x), []
+    width = len(grown.x)
+    chosen: list[int] = []
     gram = information(replace(grown, x=np.vstack([grown.x, candidates])), mu)
     known = gram[:width, :width] + 1e-6 * np.eye(width)
     projection = np.linalg.solve(known, gram[:width, width:]).T

@@ -76,7 +76,9 @@ class LogisticPropensity(_NothingLearned):
             without = (trial.completion.weight * (trial.incomplete.y == 0))[patients.rows]
         else:
             without = patients.y == 0
-        return self._fit(patients.sampling_weight * without, self.near and self.near.estimated)
+        return self._fit(
+            patients.sampling_weight * without, self.near.estimated if self.near else None
+        )
 
     @property
     def propensity(self) -> Array:
@@ -105,7 +107,7 @@ class LogisticPropensity(_NothingLearned):
 
     @cached_property
     def _ordinary(self) -> LogisticModel:
-        return self._fit(self.patients.sampling_weight, self.near and self.near._ordinary)
+        return self._fit(self.patients.sampling_weight, self.near._ordinary if self.near else None)
 
     def _fit(self, weight: Array, near: LogisticModel | None) -> LogisticModel:
         given = self.patients.matrix.given

@@ -48,6 +48,6 @@ def own_labels(frame: Any, column: str, arms: list[str]) -> pd.Index:
     """The arms as the frame's column writes them, so that 0 and 1 come back as numbers."""
     values = frame[column].dropna() if isinstance(frame, pd.DataFrame) and column in frame else None
     found = {} if values is None else {label_key(v): v for v in values.drop_duplicates().tolist()}
-    if all(label_key(arm) in found for arm in arms):
-        return pd.Index([found[label_key(arm)] for arm in arms])
-    return pd.Index(arms)
+    known = all(label_key(arm) in found for arm in arms)
+    labels: pd.Index = pd.Index([found[label_key(arm)] for arm in arms] if known else arms)
+    return labels

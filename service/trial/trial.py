@@ -92,8 +92,11 @@ class Trial:
         def add_column(column: Column) -> None:
             add(column.values if isinstance(column, NumberColumn) else column.codes.astype(float))
 
-        outcomes = [self.y] if self.incomplete is None else self.incomplete.records
-        for values in (*outcomes, self.exposure, self.weight):
+        outcomes = [self.y, self.exposure]
+        if self.incomplete:  # as recorded, so that completing them changes nothing
+            lost = np.isnan(self.incomplete.y)
+            outcomes = [*self.incomplete.records, np.where(lost, np.nan, self.exposure)]
+        for values in (*outcomes, self.weight):
             add(values)
         for column in self.incomplete.covariates if self.incomplete else []:
             add_column(column)
