@@ -48,5 +48,7 @@ def test_a_released_name_keeps_its_path_and_arguments(line):
 def test_the_pages_examples_run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("".join(re.findall(r"```python\n(.*?)```", PAGE, re.S)), {})
-    assert capsys.readouterr().out.endswith("\ncoaching\n['coaching', 'website']\n")
+    _, *answers, evaluation = capsys.readouterr().out.splitlines()
+    assert answers == ["coaching", "['coaching', 'website']"]
+    assert "new patients" in evaluation
     assert "Does tailoring help? Yes" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -42,7 +42,9 @@ def test_the_two_arm_trial(follow, tmp_path):
     for field in ("recommended", "clear"):
         assert values(field, output) == values(field, page) != []
     effect = re.search(r'"effect":({.*?})', output)[1]
-    assert f"rate ratio of about\n{json.loads(effect)['estimate']:.2f}" in page
+    assert f"rate ratio of {json.loads(effect)['estimate']:.2f}" in page
+    benefit = re.search(r'"benefit":({.*?})', output)[1]
+    assert f"`benefit` is about {json.loads(benefit)['estimate']:.0f} points" in page
     model = json.loads((tmp_path / "model.json").read_bytes())
     assert model["tailoring_variables"] == ["sex", "marital", "stomach", "dass_0"]
     assert f"by about {model['validation']['gain']['estimate']:.1f}" in page
