@@ -50,5 +50,5 @@ def test_the_pages_examples_run(capsys, tmp_path, monkeypatch):
     exec("".join(re.findall(r"```python\n(.*?)```", PAGE, re.S)), {})
     _, *answers, evaluation = capsys.readouterr().out.splitlines()
     assert answers == ["coaching", "['coaching', 'website']"]
-    assert "new patients" in evaluation
+    assert "95% interval" in evaluation
     assert "Does tailoring help? Yes" in (tmp_path / "report.html").read_text(encoding="utf-8")
