@@ -19,7 +19,8 @@ def calibration(canvas: Canvas, agreement: Agreement, title: str) -> Plot:
     axes.axline((predicted[0],) * 2, slope=1, color=INK, linewidth=0.8, linestyle="--")
     ends = min(*axes.get_xlim(), *axes.get_ylim()), max(*axes.get_xlim(), *axes.get_ylim())
     axes.set(xlim=ends, ylim=ends, xlabel="predicted", ylabel="observed")
-    return canvas.finish(axes, f"{title}, in each group: {_described(groups)}.", title)
+    alt = f"{title}, in each group: {_described(groups)}."
+    return canvas.finish(axes, alt, title, [("series-0", "a group of patients")])
 
 
 def benefit_by_risk(canvas: Canvas, groups: Sequence[RiskGroup], title: str) -> Plot:
