@@ -67,14 +67,13 @@ class StageCheck:
         # With several arms, a patient who is treated gets the one that offers them most.
         net = self._predicted - self._burdens[:, None]
         offer = net[1:].argmax(axis=0) + 1
-        priority, benefit = self._rank(chosen(net, offer)), chosen(self._benefit, offer)
+        by_benefit = {arm: self._rank(self._predicted[arm]) for arm, _ in others}
+        priority = self._rank(chosen(net, offer)) if len(others) > 1 else by_benefit[1]
+        benefit = chosen(self._benefit, offer)
         return Predictions(
             calibration=Calibration(
                 baseline=self._agreement(0, by_risk),
-                benefit={
-                    name: self._agreement(arm, self._rank(self._predicted[arm]))
-                    for arm, name in others
-                },
+                benefit={name: self._agreement(arm, by_benefit[arm]) for arm, name in others},
             ),
             benefit_by_risk={
                 name: [

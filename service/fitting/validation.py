@@ -33,16 +33,15 @@ def validate(fits: list[StageFit], limits: Limits, progress: Progress) -> _Outco
             f"stages have {sequences}. Merge arms, or set `validation_folds` to 0."
         )
         raise FitError.at("validation_folds", "unsupported_combination", detail)
-    whole = _in_sample(fits, trial.sample)
-    if not (lack := shortage(whole, folds)):
+    if not (lack := shortage(_in_sample(fits, trial.sample), folds)):
         try:
-            return _cross_fit(fits, whole, limits, progress)
+            return _cross_fit(fits, limits, progress)
         except (FitError, np.linalg.LinAlgError):
             lack = "the rule cannot be fitted with a fold left out"
     return Validation(folds=folds, summary=too_few(lack)), [[] for _ in fits]
 
 
-def _cross_fit(fits: list[StageFit], whole: Scores, limits: Limits, progress: Progress) -> _Outcome:
+def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Outcome:
     trial, fold = fits[0].patients.trial, _folds(fits[0])
     sample, folds = trial.sample, trial.spec.validation_folds
     scores = Scores.of(trial, [Forecast.blank(len(fit.arms), len(fold)) for fit in fits])
@@ -52,7 +51,7 @@ def _cross_fit(fits: list[StageFit], whole: Scores, limits: Limits, progress: Pr
         held, training = np.flatnonzero(fold == part), sample.take(np.flatnonzero(fold != part))
         refits = fit_stages(trial, training, limits, near=fits)
         for stage, held_out in enumerate(scores.forecasts):
-            members = held[whole.forecasts[stage].given[held] >= 0]
+            members = held[trial.decisions[stage].arms.given[sample.rows[held]] >= 0]
             held_out.put(members, forecast(refits[stage], sample.rows[members]))
         rival[:, held] = np.array(_rival(_in_sample(refits, training)))[:, None]
         del refits  # or two folds' designs would be in memory at once
@@ -72,11 +71,12 @@ def _cross_fit(fits: list[StageFit], whole: Scores, limits: Limits, progress: Pr
 
 
 def _in_sample(fits: list[StageFit], sample: Sample) -> Scores:
-    """The scores of the patients that these stages were fitted on."""
-    forecasts = [Forecast.blank(len(fit.arms), len(sample.rows)) for fit in fits]
-    for fit, blank in zip(fits, forecasts, strict=True):
-        blank.put(fit.patients.positions, hindsight(fit))
-    return Scores.of(replace(fits[0].patients.trial, sample=sample), forecasts)
+    """The scores of the patients that these stages were fitted on, in the first stage's order."""
+    first, forecasts = fits[0].patients, [hindsight(fits[0])]
+    for fit in fits[1:]:
+        forecasts.append(blank := Forecast.blank(len(fit.arms), len(sample.rows)))
+        blank.put(np.argsort(first.positions)[fit.patients.positions], hindsight(fit))
+    return Scores.of(replace(first.trial, sample=sample.take(first.positions)), forecasts)
 
 
 def _rival(training: Scores) -> Policy:

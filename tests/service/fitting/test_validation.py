@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from service.example import EXAMPLE_SMART_SPEC
 from service.example.generate import stress_trial
@@ -59,9 +60,9 @@ def test_each_fold_is_scored_by_a_fit_that_never_saw_its_clusters(monkeypatch):
 @pytest.mark.parametrize("family", ["count", "binary"])
 def test_starting_from_the_whole_fit_changes_no_folds_answer(family, monkeypatch):
     data, real = trial(family, n=3000), validation.fit_stages
-    warm = fitted(data, family, **VALIDATED).validation
+    warm = fitted(data, family, validation_folds=5).validation
     monkeypatch.setattr(validation, "fit_stages", lambda *given, near: real(*given))
-    cold = fitted(data, family, **VALIDATED).validation
+    cold = fitted(data, family, validation_folds=5).validation
     assert warm.gain.ci == pytest.approx(cold.gain.ci, abs=1e-6)
 
 
@@ -104,3 +105,52 @@ def test_a_regime_is_valued_against_each_fixed_sequence():
         assert value.estimate == pytest.approx(weighted, abs=0.35)
         assert result.value.estimate < value.estimate
     assert result.established
+
+
+def by_risk(n, seed=0):
+    """An odds ratio of a half for everyone, so the benefit grows with the risk."""
+    random = np.random.default_rng(seed)
+    data = trial(n=n, seed=seed).assign(a=random.integers(2, size=n))
+    return data.assign(y=1 * (random.random(n) < expit(-2 + 1.2 * data.x1 - 0.7 * data.a)))
+
+
+@pytest.fixture(scope="module")
+def burdened():
+    options = {"better": "lower", "tailoring": [], "min_benefit": 0.06, "validation_folds": 5}
+    return fitted(by_risk(20_000), "binary", **options)
+
+
+def test_validation_follows_min_benefit(burdened):
+    eta = -2 + 1.2 * np.random.default_rng(0).normal(size=10**6)
+    benefit, result = expit(eta) - expit(eta - 0.7), burdened.validation
+    treated = benefit > 0.06
+    assert near(result.value, (expit(eta) - treated * benefit).mean())
+    assert result.burden == pytest.approx(0.06 * treated.mean(), abs=0.005)
+    net = benefit - 0.06
+    assert near(result.gain, (treated * net).mean() - max(net.mean(), 0))
+    assert (burdened.tailoring_variables, result.established) == ([], True)
+
+
+def test_the_baseline_and_the_benefit_are_checked_on_held_out_patients(burdened):
+    eta = np.sort(-2 + 1.2 * np.random.default_rng(0).normal(size=10**6))
+    benefit, result = expit(eta) - expit(eta - 0.7), burdened.validation
+    fifths, quarters = expit(eta).reshape(5, -1).mean(axis=1), benefit.reshape(4, -1).mean(axis=1)
+    baseline = result.calibration.baseline
+    assert [g.predicted for g in baseline.groups] == pytest.approx(fifths, abs=0.015)
+    assert all(near(g.observed, risk) for g, risk in zip(baseline.groups, fifths, strict=True))
+    by_quarter = zip(result.benefit_by_risk["1"], quarters, strict=True)
+    assert all(near(group.observed, truth) for group, truth in by_quarter)
+    half = result.gain_curve[10]
+    assert (half.share, half.burden) == pytest.approx((0.5, 0.03))
+    assert near(half.gain, quarters[2:].sum() / 4)
+
+
+def test_tied_patients_stay_in_one_group_whatever_the_order_or_units():
+    data = trial("continuous", 1500).assign(x1=lambda d: 1.0 * (d.x1 > 0.5))
+    data["y"] += data.a * 2 * data.x1
+    options = VALIDATED | {"covariates": ["x1"]}
+    sizes = [(data.x1 == 0).sum(), (data.x1 == 1).sum()]
+    for changed in (data, data[::-1].assign(x1=data.x1 * 0.1 + 7)):
+        model = fitted(changed, **options)
+        assert [group.n for group in model.diagnostics.calibration] == sizes
+        assert [group.n for group in model.validation.calibration.baseline.groups] == sizes
