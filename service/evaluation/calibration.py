@@ -58,6 +58,8 @@ class StageCheck:
         self._observed = np.array([forecast.score(arm, outcome) for arm in range(len(self._arms))])
         self._benefit = scores.spec.sign * (self._observed - self._observed[0])
         self._predicted = scores.spec.sign * (forecast.expected - forecast.expected[0])
+        self._moments = [forecast.moments(0)]
+        self._moments += [forecast.moments(arm, less=0) for arm in range(1, len(self._arms))]
         self._size = np.abs(forecast.expected).max(axis=0)
 
     def predictions(self) -> Predictions:
@@ -124,7 +126,7 @@ class StageCheck:
 
     def _observation(self, arm: int, part: Index) -> Observation:
         (predicted, scores), within = self._pair(arm), self._averager.take(part)
-        observed = within.estimate(scores[part])
+        observed = within.estimate(scores[part], self._moments[arm][:, part])
         if not arm:
             observed = as_mean_outcome(observed, self._scores.spec.outcome_family)
         return Observation(n=len(part), predicted=within.mean(predicted[part]), observed=observed)
