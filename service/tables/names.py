@@ -11,7 +11,7 @@ _NUMBERED = r"(?: ?(?:id|no|nr|num|number|nummer|code|key|identifier))?"
 _GROUPS = (
     "site|cent(?:er|re|ro)|zentrum|clinic|hospital|hosp|ward|practice|household|hh|hhld|house|home"
     "|family|fam|cluster|school|class|classroom|village|community|district|county|country|region"
-    "|state|city|town|zip|postcode|pair|couple|dyad|twin|match|block|stratum|strata|litter|mother"
+    "|state|city|town|zip|postcode|pair|couple|dyad|twin|match(?:ed)?|block|stratum|strata|litter|mother"
     "|doctor|physician|provider|surgeon|therapist|gp|investigator|inv|facility|inst|institution"
     "|trial|team|group|batch|lab|set|sibship|dwelling"
 )
@@ -26,7 +26,7 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     "group": re.compile(rf"(?:.* )?(?:{_GROUPS}){_NUMBERED}"),
     "parameter": re.compile(r"param(?:cd|n|eter)?|\w\wtest(?:cd)?|test|measure|variable|endpoint"),
     "visit": re.compile(
-        rf"(?:.* )?(?:a?visitn?|visite|event name|time ?point|time|week|month|day|year|wave|period"
+        rf"(?:.* )?(?:a?visitn?|visite|event name|time ?point|time|weeks?|months?|days?|year|wave|period"
         rf"|occasion|session|cycle|follow ?up|assessment|atptn?|ady|instance|date){_NUMBERED}"
     ),
     "id": re.compile(r"(?:.* )?(?:id|uuid|identifier)|id .*|study ?(?:id|no|number)"),
@@ -38,7 +38,7 @@ _CATEGORIES = re.compile(
 )
 # These name a group, but alone in a column of small numbers are as often a grade or a count.
 _ORDERED = re.compile(
-    r"(?:.* )?(?:class|group|school|state|hospital|hosp|doctor|home|family|trial)"
+    r"(?:.* )?(?:class|group|school|state|hospital|hosp|doctor|home|family|trial|set)|.+ (?:city|town)"
 )
 _COUNTING = re.compile(r"(?:.* )?(?:n|no|num|number|count|total|per|in|at|since) .*")
 _FREQUENCY = re.compile(

@@ -61,7 +61,9 @@ def _blank_meaning(column: Column, share: float) -> tuple[str, str] | None:
     else:
         values = np.unique(column.values[~column.missing])
         if len(values) > 1:
-            counts = values[0] == 1 and not (values % 1).any() and share > _COMMON
+            # With its zeros left blank, a count is mostly ones and twos.
+            small = values[0] == 1 and np.nanmedian(column.values) <= 3
+            counts = small and not (values % 1).any() and share > _COMMON
             return ("counts from 1, with many blanks and never a 0", "0") if counts else None
         labels = [label_text(float(values[0]))]
     if len(labels) == 1:

@@ -11,6 +11,8 @@ _MOST_CODES = 12
 _FEWEST_IN_CELL = 5
 # Standard errors by which a level must stand out from one level below it and one above.
 _STANDS_OUT = 3.3
+# And the outcome's standard deviations: in a large survey, any rating wobbles beyond chance.
+_MATTERS = 0.2
 
 
 def whole_levels(values: Array) -> Array | None:
@@ -48,19 +50,20 @@ def acts_like_codes(name: str, values: Array, y: Array, arm: Index) -> Finding |
     mean = total / n
     spread = squares - total * mean
     # A small cell may by chance hardly vary, so none is taken to vary less than the average.
-    variance = np.maximum(spread / (n - 1), spread.sum() / (n - 1).sum()) / n
+    pooled = spread.sum() / (n - 1).sum()
+    variance, least = np.maximum(spread / (n - 1), pooled) / n, _MATTERS * np.sqrt(max(pooled, 0))
     effects = zip(mean[1:] - mean[0], variance[1:] + variance[0], strict=True)
-    if any(_turns(*effect) for effect in effects):
+    if any(_turns(*effect, least) for effect in effects):
         return _finding(name, "has a treatment effect that goes up and down along its values")
-    if _turns(mean.sum(axis=0), variance.sum(axis=0)):
+    if _turns(mean.mean(axis=0), variance.mean(axis=0) / len(mean), least):
         return _finding(name, "has an outcome that goes up and down along its values")
     return None
 
 
-def _turns(mean: Array, variance: Array) -> bool:
-    z = (mean[None] - mean[:, None]) / np.sqrt(variance[None] + variance[:, None] + 1e-300)
-    later = np.triu(z)
-    return bool(later.max() > _STANDS_OUT and later.min() < -_STANDS_OUT)
+def _turns(mean: Array, variance: Array, least: float) -> bool:
+    rise = np.triu(mean[None] - mean[:, None])
+    needed = np.maximum(_STANDS_OUT * np.sqrt(variance[None] + variance[:, None]), least) + 1e-9
+    return bool((rise > needed).any() and (rise < -needed).any())
 
 
 def _finding(name: str, sign: str) -> Finding:

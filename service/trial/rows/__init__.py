@@ -11,12 +11,13 @@ from service.spec import Spec
 from service.tables import Table, read_trial
 from service.tables.names import role_of
 from service.trial.rows.advice import alike_finding, repeats_finding
+from service.trial.rows.apart import telling_apart
 from service.trial.rows.chosen_visit import check_chosen_visit
 from service.trial.rows.copies import repeats_by_values
 from service.trial.rows.frequency import expand_rows
 from service.trial.rows.joining import join_rows
 from service.trial.rows.keys import combined, label_numbers, repeated_rows
-from service.trial.rows.repeats import Repeats, repeats_by_id, telling_apart
+from service.trial.rows.repeats import Repeats, repeats_by_id
 from service.trial.rows.roles import Roles
 from service.trial.trial import Trial
 from service.wording import listed

@@ -13,6 +13,7 @@ from service.arrays import Index
 from service.labels import label_key
 from service.tables import Table
 from service.tables.names import Role, names_amount, role_of, trait_of
+from service.trial.rows.apart import telling_apart
 from service.trial.rows.keys import combined, label_numbers, repeated_rows, surely_distinct, written
 from service.trial.rows.likeness import Likeness, is_scheduled, likenesses
 from service.trial.rows.roles import Roles
@@ -64,35 +65,6 @@ def repeats_by_id(table: Table, roles: Roles) -> Repeats | bool:
     return bool(shown)
 
 
-def telling_apart(table: Table, patient: Index, roles: Roles) -> list[str]:
-    """A few columns, such as parameter and visit, that leave each of a patient's rows alone."""
-    most, used = 2 * int(np.bincount(patient[patient >= 0]).max()), roles.keys
-    named = [*_with_role(table, "parameter"), *_with_role(table, "visit")]
-    others = [n for n in table.readable if not role_of(n) and label_key(n) not in used]
-    outcomes = set(map(label_key, roles.outcomes))
-    labels = {
-        name: label_numbers(table, name)
-        for name in [*named, *others][:_MOST_COLUMNS]
-        if label_key(name) not in outcomes
-    }
-    few = [name for name in labels if labels[name].max() < most]
-    chosen: list[str] = []
-    # Dates come last: they tell rows apart, but no one date picks a row for every patient.
-    for pool in ([n for n in named if n in few], few, [n for n in named if n in labels]):
-        while pool and (left := repeated_rows(patient)):
-            split = {name: combined(patient, labels[name]) for name in pool}
-            best = min(pool, key=lambda name: repeated_rows(split[name]))
-            if repeated_rows(split[best]) > (left - 1 if role_of(best) else 0.7 * left):
-                break
-            patient = split[best]
-            chosen.append(best)
-    return sorted(chosen, key=lambda name: role_of(name) != "parameter")
-
-
-def _with_role(table: Table, role: str) -> list[str]:
-    return [name for name in table.readable if role_of(name) == role]
-
-
 def _candidates(table: Table, roles: Roles) -> Iterator[tuple[str, Role | None]]:
     """The columns that could be an id, the likeliest first, with what their names suggest."""
     used, measured = roles.keys, set(map(label_key, (*roles.outcomes, *roles.baseline[:1])))
@@ -117,7 +89,7 @@ def _has_decimals(table: Table, name: str) -> bool:
 
 def _by_site(table: Table, name: str, role: Role, patient: Index, roles: Roles) -> Repeats | None:
     """For numbering that starts again at each site."""
-    for site in _with_role(table, "group")[:3]:
+    for site in [name for name in table.readable if role_of(name) == "group"][:3]:
         within = combined(patient, label_numbers(table, site))
         if 0 < repeated_rows(within) < repeated_rows(patient) and (
             found := _judged(table, [site, name], role, within, roles)
@@ -146,6 +118,7 @@ def _judged(
         found = own or role == "id" or signs.share == 1
     elif is_scheduled(table, patient, apart):
         found = own and (signs.same_arm or signs.share > 0.5)
+        found |= role == "id" and (own or (signs.share == 1 and signs.detail > _DETAILED / 2))
     elif role == "id" or repeated_rows(patient) > table.n_rows / 6:
         found = own and alike and signs.same_arm
     else:  # A few ties in a measurement, and in the columns derived from it, are no repeats.
