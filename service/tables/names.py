@@ -26,8 +26,9 @@ _ROLES: dict[Role, re.Pattern[str]] = {
     "group": re.compile(rf"(?:.* )?(?:{_GROUPS}){_NUMBERED}"),
     "parameter": re.compile(r"param(?:cd|n|eter)?|\w\wtest(?:cd)?|test|measure|variable|endpoint"),
     "visit": re.compile(
-        rf"(?:.* )?(?:a?visitn?|visite|event name|time ?point|time|weeks?|months?|days?|year|wave|period"
-        rf"|occasion|session|cycle|follow ?up|assessment|atptn?|ady|instance|date){_NUMBERED}"
+        r"(?:.* )?(?:a?visitn?|visite|event name|time ?point|time|weeks?|months?|days?|year"
+        r"|wave|period|occasion|session|cycle|follow ?up|assessment|atptn?|ady|instance|date)"
+        + _NUMBERED
     ),
     "id": re.compile(r"(?:.* )?(?:id|uuid|identifier)|id .*|study ?(?:id|no|number)"),
 }
@@ -38,7 +39,8 @@ _CATEGORIES = re.compile(
 )
 # These name a group, but alone in a column of small numbers are as often a grade or a count.
 _ORDERED = re.compile(
-    r"(?:.* )?(?:class|group|school|state|hospital|hosp|doctor|home|family|trial|set)|.+ (?:city|town)"
+    r"(?:.* )?(?:class|group|school|state|hospital|hosp|doctor|home|family|trial|set)"
+    r"|.+ (?:city|town)"
 )
 _COUNTING = re.compile(r"(?:.* )?(?:n|no|num|number|count|total|per|in|at|since) .*")
 _FREQUENCY = re.compile(

@@ -62,7 +62,7 @@ def _blank_meaning(column: Column, share: float) -> tuple[str, str] | None:
         values = np.unique(column.values[~column.missing])
         if len(values) > 1:
             # With its zeros left blank, a count is mostly ones and twos.
-            small = values[0] == 1 and np.nanmedian(column.values) <= 3
+            small = values[0] == 1 and len(values) > 2 and np.nanmedian(column.values) <= 3
             counts = small and not (values % 1).any() and share > _COMMON
             return ("counts from 1, with many blanks and never a 0", "0") if counts else None
         labels = [label_text(float(values[0]))]

@@ -6,6 +6,7 @@ import json
 import pandas as pd
 import pytest
 
+from tests.support.exports import checked, noticed, refusal
 from tests.support.real_data import REAL_TRIALS, load
 
 
@@ -30,6 +31,29 @@ def test_the_default_fits_and_scores(live_server, name):
     assert answer["blip_ci"][0] < answer["blip"] < answer["blip_ci"][1]
     assert batch.recommended[0] == answer["recommended"]
     assert set(batch.recommended) <= set(model["arms"])
+
+
+@pytest.mark.parametrize("name", REAL_TRIALS)
+def test_a_sound_data_set_raises_no_alarm(name):
+    assert set(checked(load(name), **REAL_TRIALS[name])[1]) <= {"rows_dropped"}
+    assert noticed(load(name)) == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "outcome", "treatment", "covariates", "patients", "apart"),
+    [
+        ("survival/colon", "time", "rx", ["age", "sex"], 929, "etype"),
+        ("survival/bladder", "stop", "rx", ["number", "size"], 85, "enum"),
+        ("geepack/respiratory", "outcome", "treat", ["age", "sex"], 111, "visit"),
+        ("geepack/ohio", "resp", "smoke", ["age"], 537, "age"),
+        ("datasets/ChickWeight", "weight", "Diet", [], 50, "Time"),
+    ],
+)
+def test_repeated_measures_are_refused(name, outcome, treatment, covariates, patients, apart):
+    spec = {"outcome": outcome, "treatment": treatment, "covariates": covariates}
+    detail = refusal("repeated_patients", load(name), **spec)
+    assert f"are {patients} patients" in detail
+    assert f"differ in {apart!r}" in detail
 
 
 def test_the_three_arms_of_the_colon_cancer_trial(live_server):

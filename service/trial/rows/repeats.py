@@ -107,7 +107,7 @@ def _judged(
     if signs.strangers or signs.evidence < needed:
         return None
     apart = telling_apart(table, patient, roles)
-    visits = is_scheduled(table, patient, [name for name in apart if role_of(name)])
+    visits = is_scheduled(table, patient, [n for n in apart if role_of(n) or trait_of(n) == "age"])
     alike = signs.share >= 0.5 and signs.evidence > _EVIDENT
     own = signs.personal or (alike and signs.share > 0.5 and signs.detail > _DETAILED)
     if role == "patient":
