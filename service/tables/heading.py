@@ -17,6 +17,7 @@ _UNIT = re.compile(
     r"[(\[].*[)\]]|%|°[cf]|[kmµμn]?g|[cm]?m|[md]?l|lbs?|mm ?hg|bpm|y|yrs?|h|hrs?|min|s|sec|pts"
     r"|(?:year|month|week|day|hour|minute|second|point|unit)s?|\S{1,6}/(?:\w{1,4}|m\^2)"
 )
+_DASHES = re.compile(r" *[-–—=]+ *")
 _MEASURED = re.compile(r"[<>≤≥~]? ?-?\d[\d.,]*(?: ?[^\W\d]+|\+|%)?")
 
 
@@ -105,6 +106,8 @@ def _is_worded(row: Row) -> bool:
 
 def _describes(row: Row, body: Sequence[Row], names: list[str]) -> bool:
     """Words stand over the columns of numbers, and no cell is one of its column's labels."""
+    if all(_DASHES.fullmatch(str(cell)) for cell in filled(row)):  # No units, or a ruled line.
+        return True
     numeric, words, unnamed = 0, [], False
     for cell, name, *column in zip_longest(row, names, *body, fillvalue=""):
         word = label_key(cell)  # type: ignore[arg-type]

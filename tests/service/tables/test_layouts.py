@@ -101,6 +101,7 @@ FILES = {
 }
 DESCRIBED = {
     "units": lambda: text([NAMES, UNITS, *ROWS]),
+    "dashes for units": lambda: text([NAMES, ["", "", "-", "-", "", "", "-"], *ROWS]),
     "one unit": lambda: text([NAMES, ["", "", "years", "", "", "", ""], *ROWS]),
     "two rows of names, and units": lambda: xlsx(trial=[UPPER, LOWER, UNITS, *ROWS]),
     "Qualtrics": lambda: text([NAMES, QUESTIONS, IMPORT_IDS, *ROWS]),
