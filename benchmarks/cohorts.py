@@ -47,7 +47,7 @@ class Cohort:
 
     def means(self, eta: Array) -> Array:
         links = {"binary": expit, "count": np.exp, "survival": lambda e: -np.expm1(-np.exp(e - 1))}
-        means: Array = links.get(self.family, np.array)(eta)  # type: ignore[operator]
+        means: Array = links.get(self.family, np.array)(eta)
         return means
 
     def chances(self, x: Array) -> Array:
@@ -76,10 +76,10 @@ class Cohort:
         return pd.DataFrame(columns | {"y": y})
 
     def spec(self) -> dict[str, Any]:
-        spec = {"outcome": "y", "treatment": "a", "family": self.family, "covariates": NAMES}
+        spec: dict[str, Any] = {"outcome": "y", "treatment": "a", "covariates": NAMES}
         spec |= {"status": "died", "horizon": HORIZON} if self.family == "survival" else {}
         spec |= {"cluster": "site"} if self.clustered else {}
-        return spec | {"better": "higher", "validation_folds": 0}
+        return spec | {"family": self.family, "better": "higher", "validation_folds": 0}
 
 
 @cache

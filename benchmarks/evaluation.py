@@ -34,7 +34,7 @@ def _holds(found: Estimate | None, value: float) -> bool:
 def _judged(cohort: Cohort, random: np.random.Generator) -> list[bool]:
     """Whether the value and the gain are covered, it is established, and the AUTOC holds 0."""
     found, (value, gain) = evaluate(stored_rule(cohort), cohort.draw(random)), truth(cohort)
-    autoc = found.rate and found.rate.autoc
+    autoc = found.rate.autoc if found.rate else None
     return [
         _holds(found.value, value),
         _holds(found.gain, gain),

@@ -100,7 +100,8 @@ def _checks(stage: "Predictions") -> dict[str, "Estimate | None"]:
         benefits = {f"Benefit of {arm}": each for arm, each in calibration.benefit.items()}
         for what, each in ({"Outcome under the control": calibration.baseline} | benefits).items():
             checks[f"{what}, predicted {rounded(each.predicted, 4)}"] = each.observed
-    return checks | {"Worth of the ranking (RATE; 0 is chance)": stage.rate and stage.rate.autoc}
+    checks["Worth of the ranking (RATE; 0 is chance)"] = stage.rate.autoc if stage.rate else None
+    return checks
 
 
 def _listed(heading: str, estimates: dict[str, "Estimate | None"]) -> str:

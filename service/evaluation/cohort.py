@@ -1,5 +1,6 @@
 """A new cohort, read as a trial of the model's arms in the patients that the rule can score."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -37,7 +38,7 @@ from service.trial.trial import Trial
 from service.wording import listed
 
 # Their advice is for a fit. A cohort has `unscored` and `covariates_imputed`.
-_FOR_A_FIT = ("rows_dropped", "zero_weights", "values_imputed", "may_be_codes")
+_FOR_A_FIT = ("rows_dropped", "zero_weights", "values_imputed", "heavy_imputation", "may_be_codes")
 
 
 @dataclass(frozen=True)
@@ -97,7 +98,7 @@ def read_cohort(
     coded = [v.name for m in models for s in m.decisions for v in s.variables if v.levels]
     spec = spec.model_copy(update={"categorical": [*spec.categorical, *map(rename, coded)]})
     spec = without_covariates(spec, _empty(reader, spec))
-    trial = prepare(reader, spec, limits)
+    trial = _prepare(reader, spec, limits)
     used = np.zeros(table.n_rows, dtype=bool)
     used[trial.sample.rows] = True
     gaps |= _incomplete(reader, spec, usable & ~used)
@@ -110,6 +111,18 @@ def read_cohort(
     absent = [name for name in dict.fromkeys(wanted) if name not in kept]
     notices += _reading_notices(trial, absent, lacking)
     return Cohort(table, trial, answers, count_unscored(gaps), notices)
+
+
+def _prepare(reader: _Reader, spec: Spec, limits: Limits) -> Trial:
+    try:
+        return prepare(reader, spec, limits)
+    except FitError as error:
+        if error.code != "horizon_too_late":
+            raise
+        # A fit's remedy, an earlier horizon, would ask another question than the rule answers.
+        fault = re.split(r" (?=Set `horizon`|No horizon)", error.detail)[0]
+        detail = f"{fault} Use a cohort with longer follow-up, in the trial's units of time."
+        raise FitError.at(spec.outcome, error.code, detail) from None
 
 
 def _empty(reader: TableReader, spec: Spec) -> list[str]:
@@ -149,6 +162,9 @@ def _incomplete(reader: _Reader, spec: Spec, dropped: Mask) -> Gaps:
     outcome = [] if spec.dropout else [spec.outcome, spec.status, spec.exposure]
     reasons = [("missing_outcome", name) for name in outcome if name]
     reasons += [("missing_value", name) for name in (spec.weights, spec.cluster, *chances) if name]
+    if spec.missing == "drop":
+        named = (name for stage in spec.decisions for name in stage.covariates)
+        reasons += [("missing_value", name) for name in named]
     gaps: Gaps = {
         (code, name): dropped & reader.columns[label_key(name)].missing for code, name in reasons
     }

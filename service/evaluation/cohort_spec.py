@@ -91,11 +91,11 @@ def cohort_spec(spec: Spec, others: Sequence[Spec], given: EvaluationSpec) -> Sp
     cohort = _with_stages(spec, stages).model_copy(
         update=overrides
         | {
-            "categorical": [*coded, *(stage.treatment for stage in stages)],
+            "categorical": [*coded, *given.categorical, *(stage.treatment for stage in stages)],
             "splines": [*spec.splines, *given.splines],
             "nuisance": given.nuisance or spec.nuisance,
             "dose_bins": None,
-            "missing": "impute",
+            "missing": given.missing,
         }
     )
     _check_roles(cohort, given)

@@ -74,7 +74,8 @@ def _evaluate(
     by = list(map(rename, by))
     cohort = read_cohort(data, models, given, rename, by, limits)
     trial, answers, rows = cohort.trial, cohort.answers[0], cohort.trial.sample.rows
-    reader, coded = TableReader(cohort.table), set(map(label_key, trial.spec.categorical))
+    reader = TableReader(cohort.table)
+    coded = set(map(label_key, [*trial.spec.categorical, trial.spec.cluster or ""]))
     grouped = {name: groups(reader, name, rows, coded=label_key(name) in coded) for name in by}
     seen = [
         was_fitted_on(each, stages[0], cohort.table, rename, limits)
@@ -122,9 +123,7 @@ def _findings(scores: Scores, rival: Rival | None, seen: list[bool]) -> Findings
         return Findings(n_used=len(scores.y), summary=too_few(lack))
     stages = [stored_predictions(scores, stage) for stage in range(len(scores.arms))]
     gain = gain_over_best(scores)
-    found = dict(
-        performance(scores, gain, stages, tailors=scores.tailors, patients="these patients")
-    )
+    found = dict(performance(scores, gain, stages, tailors=scores.tailors, held_out=False))
     if seen[0]:
         summary = (
             "The rule was fitted on these patients, so they cannot show that tailoring helps. "

@@ -8,15 +8,14 @@ from service.arrays import Index
 from service.evaluation.means import Averager
 from service.evaluation.policy import Scores
 from service.tables import CategoryColumn, Column, NumberColumn
+from service.trial.checks.codes import named_like_codes
 from service.trial.reader import TableReader
 from service.wording import rounded
 
-# A number with more values than this is a measurement, and not a code such as a site's.
+# A number with more values than this is a measurement, unless its name says that it is a code.
 _MOST_CODES = 20
 # The label of a smaller group could single a patient out, so it is not stored.
 _FEWEST_TO_NAME = 5
-# Each group adds about 5 kB to the evaluation.
-_MOST_GROUPS = 100
 SMALL, MISSING = "(small groups)", "(missing)"
 
 
@@ -26,8 +25,7 @@ def groups(reader: TableReader, name: str, rows: Index, *, coded: bool) -> dict[
     labelled = _labelled(reader, column, rows)
     codes = labelled.codes[rows]
     counts = np.bincount(codes + 1, minlength=len(labelled.levels) + 1)[1:]
-    largest = np.sort(np.argsort(-counts, kind="stable")[:_MOST_GROUPS])
-    named = largest[counts[largest] >= _FEWEST_TO_NAME]
+    named = np.flatnonzero(counts >= _FEWEST_TO_NAME)
     found = {labelled.levels[code]: codes == code for code in named}
     found |= {SMALL: (codes >= 0) & ~np.isin(codes, named), MISSING: codes < 0}
     return {label: np.flatnonzero(members) for label, members in found.items() if members.any()}
@@ -45,7 +43,7 @@ def _labelled(reader: TableReader, column: Column, rows: Index) -> CategoryColum
     if not isinstance(column, NumberColumn):
         return column
     seen = column.values[rows][~column.missing[rows]]
-    if len(np.unique(seen)) <= _MOST_CODES:
+    if len(np.unique(seen)) <= _MOST_CODES or named_like_codes(column.name, seen):
         return reader.labels(column.name, "by")
     # Rounded to a hundredth of their spread or so, and so no patient's own value.
     cuts = np.quantile(seen, [0.25, 0.5, 0.75])

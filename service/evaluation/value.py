@@ -65,12 +65,12 @@ def gain_over_best(scores: Scores) -> Estimate:
 
 
 def performance(
-    scores: Scores, gain: Estimate, stages: Sequence[Predictions], *, tailors: bool, patients: str
+    scores: Scores, gain: Estimate, stages: Sequence[Predictions], *, tailors: bool, held_out: bool
 ) -> Performance:
-    """`patients` says in the verdict whom the rule was judged on."""
+    """`held_out` patients were judged by their folds' rules, and `tailors` is of the final one."""
     return Performance(
         **dict(stages[0]),
-        summary=_verdict(scores, gain, tailors, patients),
+        summary=_verdict(scores, gain, tailors, held_out),
         established=tailors and gain.ci[0] > 0,
         value=value_of(scores, scores.rule),
         fixed={name: value_of(scores, policy) for name, policy in scores.fixed.items()},
@@ -81,24 +81,27 @@ def performance(
 
 
 def in_words(scores: Scores, gain: Estimate) -> str:
-    estimate, low, high = (rounded(figure, 3) for figure in (gain.estimate, *gain.ci))
-    net = ", net of each arm's `min_benefit`" if scores.burdened else ""
-    return f"{estimate} in mean outcome{net} (95% interval {low} to {high})"
+    factor, unit = (100, "in 100") if scores.spec.outcome_family.is_risk else (1, "in mean outcome")
+    estimate, low, high = (rounded(factor * figure, 3) for figure in (gain.estimate, *gain.ci))
+    net = ", net of each arm's burden" if scores.burdened else ""
+    return f"{estimate} {unit}{net} (95% interval {low} to {high})"
 
 
-def _verdict(scores: Scores, gain: Estimate, tailors: bool, patients: str) -> str:
+def _verdict(scores: Scores, gain: Estimate, tailors: bool, held_out: bool) -> str:
     staged = len(scores.arms) > 1
     rival = "the best fixed sequence" if staged else "giving everyone the best single arm"
     figures = in_words(scores, gain)
-    if gain.ci[1] < 0:
+    patients = "held-out patients" if held_out else "these patients"
+    if gain.ci[1] < 0 and (tailors or not held_out):
         return (
             f"A gain from tailoring is not established: on {patients} the rule does worse than "
             f"{rival}. The gain is {figures}."
         )
     if not tailors:
+        among = "" if held_out else " among these patients"
         return (
-            f"The rule does not tailor, so it claims no gain over {rival}. That does not show "
-            "that everyone responds alike."
+            f"The rule does not tailor{among}, so it claims no gain over {rival}. That does not "
+            "show that everyone responds alike."
         )
     if gain.ci[0] > 0:
         return f"Tailoring helps: on {patients} the rule beats {rival} by {figures}."

@@ -62,7 +62,7 @@ def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Out
         gain_over(scores, list(rival)),
         [check.predictions() for check in checks],
         tailors=any(fit.tailors for fit in fits),
-        patients="held-out patients",
+        held_out=True,
     )
     return Validation(folds=folds, **dict(found)), [
         check.by_blip(tailors=bool(fit.result.tailoring))

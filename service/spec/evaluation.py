@@ -30,6 +30,10 @@ class EvaluationSpec(RowOptions):
     """A column of sampling weights."""
     cluster: ColumnName | None = None
     """A column of cluster ids."""
+    missing: Literal["drop", "impute"] = "impute"
+    """For a patient with a gap in a covariate that the rule does not require."""
+    categorical: list[ColumnName] = []
+    """Further columns of numbers that are codes, in `by` or `propensity`."""
     splines: list[ColumnName] = []
     """Covariates that get a curve in the evaluation's own models."""
     min_benefit: MinBenefit | None = None

@@ -80,6 +80,19 @@ def test_each_patient_left_out_is_counted_once_with_a_reason(model):
     assert "secret" not in found.model_dump_json()
 
 
+def test_gaps_in_other_covariates_can_be_dropped(model):
+    data = COHORT.assign(x3=COHORT.x3.where(COHORT.index >= 9))
+    found = evaluate(model, data, {"missing": "drop"})
+    assert [(u.code, u.column, u.n) for u in found.unscored] == [("missing_value", "x3", 9)]
+    assert same(found, evaluate(model, COHORT[9:]))
+
+
+def test_numbered_sites_are_groups_and_a_measurement_is_quartered(model):
+    numbers = dict.fromkeys(["centre", "k", "days"], np.arange(600) % 30)
+    found = evaluate(model, COHORT.assign(**numbers), {"categorical": ["k"]}, by=list(numbers))
+    assert [len(groups) for groups in found.by.values()] == [30, 30, 4]
+
+
 def test_a_covariate_that_the_rule_can_do_without_may_be_absent(model):
     for data in (COHORT.drop(columns="x3"), COHORT.assign(x3=np.nan)):
         found = evaluate(model, data)

@@ -215,6 +215,13 @@ def test_censored_patients_count(target):
     assert (found.n_used, found.established) == (4000, True)
 
 
+def test_a_cohort_must_reach_the_models_horizon():
+    model = fitted(survival(500, 0), "survival", status="died", horizon=1, better="lower")
+    data = survival(500, 1)
+    with pytest.raises(ServiceError, match=r"in the arm '\d'\. Use a cohort with longer"):
+        evaluate(model, data.assign(y=data.y.clip(upper=0.5), died=data.died * (data.y < 0.5)))
+
+
 def test_lost_outcomes_are_left_out_unless_dropout_is_asked_for(model, cohort):
     seen = np.random.default_rng(0).random(8000) < expit(1 + 1.5 * cohort.x2)
     data = cohort.assign(y=cohort.y.where(seen))
