@@ -29,6 +29,7 @@ def measure(draw: Draw, method: str) -> dict[str, float]:
     def covers(name: str, truth: Array) -> float:
         return float(np.mean((scores[f"{name}_low"] <= truth) & (truth <= scores[f"{name}_high"])))
 
+    own_half = scores["blip_given_selection_high"] - scores["blip"]
     right = (treats == (draw.blip > 0)) & (draw.blip != 0)
     return {
         "regret": regret(treats, draw.benefit),
@@ -38,6 +39,8 @@ def measure(draw: Draw, method: str) -> dict[str, float]:
         "benefit coverage": covers("benefit", draw.benefit),
         "wrongly clear": float(np.mean(scores["clear"] & ~right)),
         "rightly clear": float(np.mean(scores["clear"] & right)),
+        "clear": float(np.mean(scores["clear"])),
+        "clear given selection": float(np.mean(np.abs(scores["blip"]) > own_half)),
         "half-width": float(np.mean(scores["blip_high"] - scores["blip_low"]) / 2),
         "variables": len(model.tailoring_variables),
     }

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from service.arrays import Array
+from service.simulation.design import Cell, nonlinear_part, true_blip
 
 COVARIATES = 12
 NAMES = [f"x{j}" for j in range(1, COVARIATES + 1)]
@@ -76,6 +77,20 @@ class WeakDesign:
             return eta
         means: Array = expit(eta - 0.7) if self.family == "binary" else np.exp(eta + 0.5)
         return means
+
+
+@dataclass(frozen=True)
+class PaperDesign:
+    """For contrast: one very strong variable, where caution can only cost."""
+
+    cell: Cell
+
+    def draw(self, random: np.random.Generator) -> Draw:
+        cell = self.cell
+        trial, new = cell.draw(random), cell.covariates(NEW_PATIENTS, random)
+        control, treated = cell.means(new)
+        patients = pd.DataFrame(new.T, columns=cell.names).assign(d=nonlinear_part(new))
+        return Draw(trial, cell.spec(), patients, true_blip(new), treated - control)
 
 
 def covariates(n: int, random: np.random.Generator) -> Array:

@@ -1,6 +1,6 @@
 """Regret, and the honesty of each patient's interval, on trials with weak effects.
 
-`ours` compares our methods, and `settings` does so with clusters, stages and the like.
+`ours` compares our methods; `settings` with clusters, stages and the like; `paper` on its design.
 `rivals` adds other learners, and `grf` does so on grf's designs. Those two need R with grf, and
 the econml extra.
 """
@@ -13,11 +13,12 @@ import pandas as pd
 
 from benchmarks.patient_measures import measure, measure_rival
 from benchmarks.replicates import parser, print_table, replicate
-from benchmarks.weak_designs import BLIPS, WeakDesign, designs
+from benchmarks.weak_designs import BLIPS, PaperDesign, WeakDesign, designs
 from benchmarks.weak_rivals import GRF_DESIGNS, RIVALS, GrfDesign
 from benchmarks.weak_settings import SETTINGS, SettingDesign
+from service.simulation.design import cells
 
-Design = WeakDesign | SettingDesign | GrfDesign
+Design = WeakDesign | PaperDesign | SettingDesign | GrfDesign
 
 _PLAIN = ("regret", "error", "half-width", "variables")
 
@@ -64,7 +65,7 @@ def _by(results: pd.DataFrame, keys: list[str], columns: list[tuple[str, str]]) 
 
 if __name__ == "__main__":
     options = parser(__doc__, replicates=20)
-    options.add_argument("study", choices=["ours", "settings", "rivals", "grf"])
+    options.add_argument("study", choices=["ours", "settings", "paper", "rivals", "grf"])
     options.add_argument("--n", type=int, nargs="+", default=[300, 1000, 3000])
     options.add_argument(
         "--spread", type=float, default=0.25, help="of the effect in grf's designs"
@@ -81,6 +82,13 @@ if __name__ == "__main__":
         others = [SettingDesign(setting, blip) for setting in SETTINGS for blip in BLIPS]
         shown = [(n, m) for n in ("regret", "coverage", "wrongly clear") for m in ours]
         _by(_study(others, ours, *repeats), ["setting"], shown)
+    elif given.study == "paper":
+        results = _study([PaperDesign(cell) for cell in cells([1000])], ours, *repeats)
+        results["design"] = [
+            f"{cell.outcome}, scenario {cell.scenario}" for cell in results["cell"]
+        ]
+        shown = [(n, m) for n in ("clear", "coverage", "regret") for m in ours]
+        _by(results, ["design"], [("clear given selection", "pdr"), *shown])
     else:
         own = [GrfDesign(name, n, given.spread) for name in GRF_DESIGNS for n in given.n]
         key, cases = ("name", own) if given.study == "grf" else ("blip", designs(given.n))

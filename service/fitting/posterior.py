@@ -8,10 +8,13 @@ from service.estimators.stage import StageFit
 from service.fitting.claims import measure
 from service.fitting.worth import amount
 from service.model.posterior import Factored, Posterior, StandardTerm, TailoringEvidence, Verdict
+from service.scoring.cautions import SMALL_SAMPLE
 from service.wording import listed
 
 # A probability that most readers would act on: 19 to 1.
 _CONVINCING = 0.95
+# A small trial must show more, since the likelihood is then only roughly normal.
+_BEYOND_DOUBT = 0.995
 _SUGGESTIVE = 0.8
 # A slope of this many log odds, or their like, for one standard deviation is moderate.
 _MODERATE = 0.3
@@ -44,26 +47,26 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
         return None
     probability, gain, advice = posterior.probability_varies, None, None
     chance = "over 99%" if probability > 0.99 else f"{max(probability, 0.01):.0%}"
-    odds = f"from even odds, the probability that it varies is {chance}"
+    odds = f"from even odds, the probability that it does vary is {chance}"
     effect = measure(fit.spec)
     verdict: Verdict
-    if probability >= _CONVINCING:
+    if probability >= (_CONVINCING if fit.patients.matrix.n >= SMALL_SAMPLE else _BEYOND_DOUBT):
         likely = [name for name, share in posterior.inclusion.items() if share > 0.5]
         cause = (
             f"It probably varies with {listed(likely)}." if likely else "No variable stands out."
         )
-        verdict, summary = "varies", f"The {effect} differs between patients: {odds}. {cause}"
+        verdict, summary = "varies", f"The {effect} varies between patients: {odds}. {cause}"
     elif posterior.detectable > _MODERATE or probability > 0.5:
         verdict = "too_small"
         sure = " for sure" if probability >= _SUGGESTIVE else ""
         summary = (
-            f"The trial is too small to tell{sure} whether the {effect} differs between "
+            f"The trial is too small to tell{sure} whether the {effect} varies between "
             f"patients: {odds}."
         )
     else:
         verdict = "little_variation"
         summary = (
-            f"The {effect} differs little between patients: {odds}, and the trial was large "
+            f"The {effect} varies little between patients: {odds}, and the trial was large "
             "enough to show a moderate difference along any one variable."
         )
     if not fit.result.uses_every_value:
