@@ -46,4 +46,4 @@ def add_scores(out: Array, mix: Array, x: Array, values: Array, rows: slice) -> 
 
 
 def square(matrix: Array, index: Index) -> Array:
-    return matrix[index][:, index]
+    return matrix.take(index, axis=0).take(index, axis=1)

@@ -1,7 +1,6 @@
 """Write down what a stage knows of every covariate, and what that says of tailoring."""
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from service.arrays import square
 from service.estimators.stage import StageFit
@@ -26,8 +25,11 @@ def stored_posterior(fit: StageFit) -> Posterior:
     design, result = fit.patients.design, fit.result
     mean, covariance, critical_value = fit.blip_belief
     # Coefficients of the design's columns become those of the standardised terms.
-    blips = [square(design.mixing, design.blip).T] * (len(fit.arms) - 1)
-    conversion, unmixing = block_diag(design.mixing.T, *blips), np.linalg.inv(design.mixing)
+    baseline, *blips = fit.patients.matrix.parts
+    conversion, unmixing = np.zeros((blips[-1].stop,) * 2), np.linalg.inv(design.mixing)
+    conversion[baseline, baseline] = design.mixing.T
+    for part in blips:
+        conversion[part, part] = square(design.mixing, design.blip).T
     joint = fit.outcome_model.joint_covariance(covariance)
     terms = zip(design.terms, design.center[1:].tolist(), design.scale[1:].tolist(), strict=True)
     return Posterior(

@@ -1,5 +1,6 @@
 """What a stage knows of every covariate, selected or not. It holds moments, and no patient."""
 
+from contextlib import suppress
 from typing import Literal, Self
 
 import numpy as np
@@ -22,6 +23,11 @@ class Factored(Part):
 
     @classmethod
     def of(cls, matrix: Array) -> Self:
+        if len(matrix) <= _MOST_FACTORS:
+            # The tiny ridge serves a singular matrix. Half of a triangular factor is zeros.
+            with suppress(np.linalg.LinAlgError):
+                root = np.linalg.cholesky(matrix + 1e-12 * np.diag(np.diag(matrix)))
+                return cls(factors=root.T.tolist(), remainder=[0.0] * len(root))
         values, vectors = np.linalg.eigh(matrix)
         factors = (vectors * np.sqrt(np.maximum(values, 0))).T[-_MOST_FACTORS:]
         remainder = np.maximum(np.diag(matrix) - (factors**2).sum(axis=0), 0)
@@ -32,8 +38,7 @@ class Factored(Part):
         return factors.T @ factors + np.diag(self.remainder)
 
     def has_size(self, size: int) -> bool:
-        rows = [self.remainder, *self.factors]
-        return all(len(row) == size for row in rows) and min(self.remainder) >= 0
+        return {len(self.remainder), *map(len, self.factors)} == {size} and min(self.remainder) >= 0
 
 
 class StandardTerm(Part):

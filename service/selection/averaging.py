@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Array, Index, square
+from service.arrays import Array, square
 from service.design.design import Design
 from service.solvers.mixture import Likelihood, Posteriors, mix, shares, update
 from service.solvers.subsets import Slab, average_subsets
@@ -30,6 +30,8 @@ _RISK_FLOOR = 0.25
 _BEYOND_DETECTION = 2
 # Subsets are searched among the variables with the most evidence alone, up to this many terms.
 _SEARCHED_TERMS = 64
+
+_Shares = tuple[list[int], tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -69,19 +71,21 @@ def average(
 
     always, each = np.zeros(width), np.zeros(width)
     always[kept] = yardstick.huge**2
-    for places, share in terms.values():
-        each[places] = share / count
+    each[[at for places, _ in terms.values() for at in places]] = [
+        part / count for _, share in terms.values() for part in share
+    ]
     risks = unit * _RISK_SIZES
     spreads = np.concatenate([floors, [0], sizes, _RISK_FLOOR * risks])
     priors = (always + spreads[:, None] ** 2 * each)[:, None] * np.eye(width)
     priors[-len(risks) :] += risks[:, None, None] ** 2 * np.outer(baseline, baseline)
     wholes = update(likelihood, _for_arms(arms, priors))
 
+    starts = range(0, (n_arms - 1) * width, width)
+    shapes = {
+        share: _for_arms(arms, np.diag(share)[None])[0] for share in {s for _, s in terms.values()}
+    }
     slabs = {
-        name: Slab(
-            (np.arange(n_arms - 1)[:, None] * width + places).ravel(),
-            _for_arms(arms, np.diag(share)[None])[0],
-        )
+        name: Slab(np.array([start + at for start in starts for at in places]), shapes[share])
         for name, (places, share) in terms.items()
     }
     few_prior = _FEW_VARIABLES * np.outer(list(_FLOORS.values()), size_shares)
@@ -116,7 +120,7 @@ def _for_arms(arms: Array, priors: Array) -> Array:
     return product.reshape(len(priors), size, size)
 
 
-def _variance_shares(design: Design) -> tuple[dict[str, tuple[Index, Array]], list[int]]:
+def _variance_shares(design: Design) -> tuple[dict[str, _Shares], list[int]]:
     """Each candidate's places among the blip columns, with their shares of its variance.
 
     A spline's line has half. Also the places that are in every blip: the constant's, and `keep`'s.
@@ -132,8 +136,8 @@ def _variance_shares(design: Design) -> tuple[dict[str, tuple[Index, Array]], li
                 blocks.setdefault(block.variable, []).append(places)
     terms = {
         name: (
-            np.array([at for part in parts for at in part]),
-            np.array([1 / len(parts) / len(part) for part in parts for _ in part]),
+            [at for part in parts for at in part],
+            tuple(1 / len(parts) / len(part) for part in parts for _ in part),
         )
         for name, parts in blocks.items()
     }

@@ -21,7 +21,7 @@ def lasso_path(gram: Array, target: Array) -> Iterator[tuple[float, Index]]:
     theta, signs, gradient = np.zeros_like(target), np.zeros_like(target), target.copy()
     level = largest = float(np.abs(target).max())
     for _ in range(10 * len(target) + 10):
-        active = np.flatnonzero(signs)
+        active = signs.nonzero()[0]
         direction = np.linalg.solve(square(gram, active), signs[active])
         turn = direction @ gram[active]
         # How far λ must fall for a gradient to reach +λ or −λ, or for a coefficient to reach 0.

@@ -15,6 +15,8 @@ from service.spec.stages import PropensitySpec, StageSpec
 MethodName = Literal["pdr", "averaged", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
 PenaltyName = Literal["adaptive-lasso", "lasso", "scad"]
 
+_STAGE_FIELDS = tuple(StageSpec.model_fields)
+
 
 class Spec(OutcomeSpec, RowOptions):
     """What to fit."""
@@ -66,7 +68,7 @@ class Spec(OutcomeSpec, RowOptions):
         """The stages; a spec without `stages` has one."""
         if self.stages:
             return self.stages
-        return [StageSpec.model_construct(**{f: getattr(self, f) for f in StageSpec.model_fields})]
+        return [StageSpec.model_construct(**{f: getattr(self, f) for f in _STAGE_FIELDS})]
 
     @property
     def link_name(self) -> LinkName:
