@@ -20,6 +20,8 @@ from service.scoring.fields import Fault, Field
 
 Verdict = Literal["clear", "unclear", "incomplete"]
 
+_IN_WORDS = {"true": "yes", "false": "no"}
+
 
 @dataclass
 class Advice:
@@ -129,7 +131,8 @@ def read_source(source: Covariate, record: Record, now: datetime) -> Reading:
     if isinstance(source, Age):
         return read_age(patient, now.date())
     if isinstance(source, Sex):
-        return labelled({read_sex(patient)}, {str(k): v for k, v in source.values.items()})
+        sex = read_sex(patient)
+        return Reading(labelled({sex}, {str(k): v for k, v in source.values.items()}).value, sex)
     if isinstance(source, MaritalStatus):
         status = patient.marital_status
         return labelled(status.bare_codes if status else set(), source.values)
@@ -137,7 +140,7 @@ def read_source(source: Covariate, record: Record, now: datetime) -> Reading:
         return read_observation(source, record, now)
     if mention := find_mention(source, record):
         label = source.present if mention.present else source.absent
-        return Reading(label, f"{label} ({mention.status})", mention.date)
+        return Reading(label, f"{_IN_WORDS.get(label, label)} ({mention.status})", mention.date)
     if source.unrecorded == "unknown":
         raise Unusable("absent: the record does not say whether the patient has it")
-    return Reading(source.absent, f"{source.absent} (none recorded)")
+    return Reading(source.absent, f"{_IN_WORDS.get(source.absent, source.absent)} (none recorded)")

@@ -68,9 +68,9 @@ def _summary(advice: Advice) -> str:
 
 
 def _values(advice: Advice) -> str:
-    rows = [(label, reading.shown, reading.date or "undated") for label, reading in advice.used]
+    rows = [(label, reading.shown, reading.date or "") for label, reading in advice.used]
     rows += [
-        (label, f"not used, as it is {unusable.why}", unusable.date or "undated")
+        (label, f"not used, as it is {unusable.why}", unusable.date or "")
         for label, unusable in advice.lacking + advice.left_out
     ]
     return table(["From the record", "Value", "Date"], rows)

@@ -11,8 +11,12 @@ from pydantic.alias_generators import to_camel
 _PARTIAL_DATE = re.compile(r"(\d{4})(?:-(\d\d))?(?:-(\d\d))?")
 
 
+def _many() -> Any:
+    """A list. pydantic would deep-copy a literal default, and gather every one of its faults."""
+    return Field(default_factory=list, fail_fast=True)
+
+
 class Element(BaseModel):
-    # Lists default through a factory, since pydantic would deep-copy a literal for each resource.
     model_config = ConfigDict(alias_generator=to_camel, strict=True, allow_inf_nan=False)
 
 
@@ -22,7 +26,7 @@ class Coding(Element):
 
 
 class Concept(Element):
-    coding: list[Coding] = Field(default_factory=list)
+    coding: list[Coding] = _many()
 
     @property
     def codes(self) -> set[str]:
@@ -78,7 +82,7 @@ class Result(Element):
 class Panel(Result):
     """What an Observation found. It costs most to read, so it is read only where it matters."""
 
-    component: list[Result] = Field(default_factory=list)
+    component: list[Result] = _many()
 
 
 class Observation(Clinical):
@@ -114,7 +118,7 @@ class Order(Resource):
     code: Concept | None = None
     medication_codeable_concept: Concept | None = None
     medication_reference: Reference | None = None
-    contained: list[dict[str, Any]] = Field(default_factory=list)
+    contained: list[dict[str, Any]] = _many()
 
 
 class MedicationRequest(Clinical, Order):
@@ -135,8 +139,8 @@ class Entry(Element):
 
 class Bundle(Element):
     total: int | None = None
-    link: list[Link] = Field(default_factory=list)
-    entry: list[Entry] = Field(default_factory=list)
+    link: list[Link] = _many()
+    entry: list[Entry] = _many()
 
 
 class Issue(Element):
@@ -144,7 +148,7 @@ class Issue(Element):
 
 
 class OperationOutcome(Resource):
-    issue: list[Issue] = Field(default_factory=list)
+    issue: list[Issue] = _many()
 
 
 class Days(NamedTuple):

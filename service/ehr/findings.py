@@ -1,6 +1,6 @@
 """A recommendation's figures, as the paragraphs of a card."""
 
-from service.ehr.markdown import table, text
+from service.ehr.markdown import text
 from service.scoring.answer import Answer
 from service.scoring.cautions import DOUBTS
 from service.spec import Spec
@@ -16,11 +16,11 @@ def findings(answer: Answer, spec: Spec, outcome: str | None, labels: dict[str, 
     return [
         f"**Outcome:** {text(outcome or spec.mean_words)}, where {spec.better} is better.{later}",
         _benefit(answer, spec, labels) if answer.get("benefit") else _effect(answer),
+        _expected(answer, spec),
         _worth(answer, spec),
         _certainty(answer),
         _dose(answer),
         *(f"**Caution:** {text(warning['message'])}" for warning in answer["warnings"]),
-        _arms(answer, spec),
     ]
 
 
@@ -42,7 +42,7 @@ def _benefit(answer: Answer, spec: Spec, labels: dict[str, str]) -> str:
     if unknown := [labels.get(name, name) for name in benefit["averaged_over"]]:
         more = f" and {len(unknown) - MOST_NAMED} more" if len(unknown) > MOST_NAMED else ""
         words += (
-            " This is the average for patients who share the values below, whatever their "
+            " This is the average for patients like this one, whatever their "
             f"{text(', '.join(unknown[:MOST_NAMED]))}{more}."
         )
     return words
@@ -58,6 +58,18 @@ def _effect(answer: Answer) -> str:
     )
 
 
+def _expected(answer: Answer, spec: Spec) -> str:
+    if "expected" not in answer["arms"][0]:
+        return ""
+    unit, parts = "%" if spec.outcome_family.is_risk else "", []
+    for arm in answer["arms"]:
+        ends = " to ".join(_size(end, spec) + unit for end in arm.get("expected_ci", ()))
+        notes = ", ".join(filter(None, [ends, "" if arm["allowed"] else "not offered"]))
+        figure = f"{_size(arm['expected'], spec)}{unit} with {text(arm['arm'])}"
+        parts.append(f"{figure} ({notes})" if notes else figure)
+    return f"**Expected:** {'; '.join(parts)}."
+
+
 def _worth(answer: Answer, spec: Spec) -> str:
     """Without it, a card could recommend one arm and show a benefit for another, unexplained."""
     if not (net := answer.get("net_benefit")):
@@ -68,8 +80,9 @@ def _worth(answer: Answer, spec: Spec) -> str:
         if gain
     )
     low, high = (_size(end, spec) for end in net["ci"])
+    control = text(answer["arms"][0]["arm"])
     return (
-        f"**Minimum benefit:** to be chosen over {text(answer['arms'][0]['arm'])}, {needs}. "
+        f"**Least worthwhile benefit:** to be chosen over {control}, {needs}. "
         f"Allowing for that, {text(answer['recommended'])} leads {text(answer['runner_up'])} by "
         f"{_amount(net['estimate'], spec)} (95% interval {low} to {high})."
     )
@@ -110,24 +123,14 @@ def _dose(answer: Answer) -> str:
     return f"**Dose:** in the trial, {text(answer['recommended'])} meant {doses}."
 
 
-def _arms(answer: Answer, spec: Spec) -> str:
-    if "expected" not in (arms := answer["arms"])[0]:
-        return ""
-    unit, rows = "%" if spec.outcome_family.is_risk else "", []
-    for arm in arms:
-        name = arm["arm"] if arm["allowed"] else f"{arm['arm']} (not offered)"
-        ends = " to ".join(_size(end, spec) + unit for end in arm.get("expected_ci", ()))
-        rows.append([name, _size(arm["expected"], spec) + unit, *filter(None, [ends])])
-    return table(["Arm", "Expected outcome", "95% interval"][: len(rows[0])], rows)
-
-
 def _chance(chance: float) -> str:
     """Rounding must not turn "likely" into "certain"."""
     return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
 def _amount(difference: float, spec: Spec) -> str:
-    return _size(difference, spec) + (" percentage points" if spec.outcome_family.is_risk else "")
+    size = _size(difference, spec)
+    return f"{size} percentage point{'s' * (size != '1')}" if spec.outcome_family.is_risk else size
 
 
 def _size(figure: float, spec: Spec) -> str:

@@ -4,16 +4,20 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 from pydantic import ValidationError
 
 from service.ehr import fhir
 from service.ehr.prefetch import PATIENT
-from service.errors import InputError, ServiceError
+from service.errors import InputError, LimitError, ServiceError
 
 Parsed = TypeVar("Parsed", bound=fhir.Element)
 Kind = TypeVar("Kind", bound=fhir.Clinical)
+
+# Far more than real resources could fit in a call. Millions of empty ones would take seconds.
+MOST_ENTRIES = 50_000
 
 _VERSION = re.compile(r"/_history/[^/]+$")
 
@@ -48,6 +52,9 @@ class Contents:
         self.where = where
         self.alone = value is None or self._type(value) != "Bundle"
         wrapped = {"entry": [{"resource": value}]} if self.alone else value
+        if isinstance(listed := wrapped.get("entry"), list) and len(listed) > MOST_ENTRIES:
+            detail = f"`{where}` has more than {MOST_ENTRIES:,} entries. Send the newest."
+            raise LimitError.at(where, "too_many_entries", detail)
         self.bundle = parse(fhir.Bundle, wrapped, where)
         self.entries: dict[str, list[fhir.Entry]] = defaultdict(list)
         self._panels: dict[int, fhir.Panel] = {}
@@ -72,17 +79,31 @@ class Contents:
             return concept.codes if concept else set()
         reference = order.medication_reference.reference or ""
         named = [one for one in order.contained if reference == f"#{one.get('id')}"]
-        named += [e.resource for e in self.entries["Medication"] if points_at(reference, e)]
+        sent = self._medications.get(_last_name(reference), [])
+        named += [entry.resource for entry in sent if points_at(reference, entry)]
         if not named:
             return None
         concept = parse(fhir.Medication, named[0], self.where).code
         return concept.codes if concept else set()
+
+    @cached_property
+    def _medications(self) -> dict[str, list[fhir.Entry]]:
+        """By how a reference to each may end. A long history has hundreds of both."""
+        index = defaultdict(list)
+        for entry in self.entries["Medication"]:
+            for name in {_last_name(entry.full_url or ""), str(entry.resource.get("id"))}:
+                index[name].append(entry)
+        return index
 
     def _type(self, resource: Any) -> str:
         if isinstance(resource, dict) and isinstance(name := resource.get("resourceType"), str):
             return name
         detail = f"`{self.where}` holds something that is not a FHIR resource: no `resourceType`."
         raise InputError.at(self.where, "invalid_fhir", detail)
+
+
+def _last_name(reference: str) -> str:
+    return _VERSION.sub("", reference).replace(":", "/").rpartition("/")[2]
 
 
 def points_at(reference: str, entry: fhir.Entry) -> bool:

@@ -68,6 +68,7 @@ def test_publishing_an_unedited_binding_changes_nothing(visit, live_server, exam
         "description": "All of it.",
         "orders": ["rxnorm|1", "rxnorm|2"],
         "allowed_arms": ["coaching"],
+        "min_benefit": 1.5,
         "applies_to": [
             {"source": "sex", "equals": "male"},
             {"source": "medication", "codes": ["atc|N06"], "recorded": False, "ever": True},

@@ -109,7 +109,7 @@ def test_a_card_follows_min_benefit_and_explains_it(where):
     card = card_for(model, values_at(-0.5), binding_of(**least if where == "binding" else {}))
     assert card["summary"].startswith("Recommended: 0")
     assert "higher with 1 than with 0" in paragraph(card, "Benefit")
-    need, lead = paragraph(card, "Minimum benefit").split("Allowing for that, 0")
+    need, lead = paragraph(card, "Least worthwhile benefit").split("Allowing for that, 0")
     assert "1 must gain 2." in need
     net = recommend(model, values_at(-0.5), **least)["net_benefit"]
     assert figures(lead) == pytest.approx([net["estimate"], *net["ci"]], rel=0.006)
@@ -140,7 +140,8 @@ def test_every_arm_has_its_expected_outcome_and_one_that_is_not_offered_is_not_c
     assert card_for(model, values)["summary"] == "Recommended: 1, rather than 2"
     card = card_for(model, values, binding_of(allowed_arms=["0", "2"]))
     assert card["summary"] == "Recommended: 2, rather than 0"
-    row = re.search(r"\| 1 \(not offered\)( .*)", card["detail"])[1]
+    row = paragraph(card, "Expected").split(";")[1].replace("(", " ")
+    assert row.endswith("not offered)")
     arm = recommend(model, values)["arms"][1]
     assert figures(row) == pytest.approx([arm["expected"], *arm["expected_ci"]], rel=0.006)
     assert card_for(model, values, binding_of(allowed_arms=["2"]))["summary"].startswith(
@@ -156,7 +157,7 @@ def test_a_model_of_format_1_gives_its_effect_and_expected_outcomes():
     card, answer = make_card(advice, binding, model), recommend(model, EXAMPLE_PATIENT)
     assert card["summary"] == "Synthetic model. Recommended: coaching, rather than website"
     assert "rate ratio of 0.548 for coaching against website" in paragraph(card, "Effect")
-    assert f"| coaching | {answer['arms'][1]['expected']:.3g} |" in card["detail"]
+    assert f"{answer['arms'][1]['expected']:.3g} with coaching." in card["detail"]
     assert "earlier release" in card["detail"]
     with pytest.raises(InputError, match="Fit it again"):
         check_supply(binding.model_copy(update={"min_benefit": 1.0}), model)

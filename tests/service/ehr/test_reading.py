@@ -150,7 +150,7 @@ def test_a_condition_goes_by_both_of_its_statuses(found, expected):
 
 def test_no_record_means_no_only_if_the_binding_says_so_and_the_whole_list_was_seen():
     source, other = DIABETES | NONE_IS_NO, condition("38341003")
-    assert reading(source, None).shown == "false (none recorded)"
+    assert reading(source, None).shown == "no (none recorded)"
     assert outcome(source, bundle(other, total=1)) == "false"
     assert "one page" in outcome(source, bundle(other, link=NEXT_PAGE))
     assert "one page" in outcome(source, bundle(other, total=2))
@@ -180,6 +180,9 @@ def test_a_medication_may_be_named_by_reference():
     contained = prescription(None, medicationReference={"reference": "#m"}, contained=[drug])
     assert outcome(source, bundle(included, drug)) == outcome(source, contained) == "true"
     assert "was not sent" in outcome(source, included)
+    by_url = prescription(None, medicationReference={"reference": "urn:uuid:7"})
+    entries = [{"resource": by_url}, {"fullUrl": "urn:uuid:7", "resource": drug}]
+    assert outcome(source, bundle(entry=entries)) == "true"
     # The included Medication is not one of the two matches.
     assert "one page" in outcome(source, bundle(prescription("1"), drug, total=2))
 

@@ -72,6 +72,7 @@ def test_each_fault_of_a_call_has_its_status(serve):
         (call() | {"prefetch": None}, 412, "prefetch_missing"),
         (call({STRESS_SCORE: failed}), 412, "prefetch_failed"),
         (call({STRESS_SCORE: 7}), 422, "invalid_fhir"),
+        (call({STRESS_SCORE: bundle(entry=[{}] * 50_001)}), 413, "too_many_entries"),
         (call(context={"patientId": "another"}), 422, "wrong_patient"),
         (call(context={}), 422, "invalid_request"),
         (call(hook="order-sign"), 422, "invalid_request"),

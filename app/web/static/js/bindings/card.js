@@ -1,4 +1,4 @@
-// A card, drawn from the very Markdown that a health record gets: paragraphs, bold and tables.
+// A card, drawn from the very Markdown that a health record gets: paragraphs, bold and a table.
 
 import { el, table } from "../dom.js";
 
@@ -12,7 +12,7 @@ export function cardView({ summary, detail, source, suggestions = [], overrideRe
     { class: "hook-card" },
     el("h3", {}, summary),
     el("p", { class: "hint" }, `Source: ${source.label}`),
-    detail.split("\n\n").map((block) => (block.startsWith("|") ? grid(block) : paragraph(block))),
+    detail.split("\n\n").map((block) => (block.startsWith("|") ? values(block) : paragraph(block))),
     el("p", {}, labels),
     el("p", { class: "hint" }, `Reasons to override: ${reasons}.`),
   );
@@ -23,10 +23,10 @@ function paragraph(text) {
   return el("p", {}, parts);
 }
 
-function grid(block) {
+function values(block) {
   const cells = (line) => split(line, "|").slice(1, -1);
   const [headings, , ...rows] = block.split("\n").map(cells);
-  return table(headings.join(", "), headings, rows);
+  return table("Values from the record", headings, rows);
 }
 
 /** Split at each `mark` that no backslash escapes, and undo the escapes. */
