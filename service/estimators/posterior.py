@@ -32,6 +32,9 @@ _HUGE = 2.5
 # most. They are generous: a light ridge only steadies the equation.
 _LEFT_OUT_VARIANCE = 2.0
 _MOST_VARIANCE = 0.25
+# A mixture of normals has heavier tails than one normal. For the same variance, the 95% interval of
+# a Laplace distribution, which is such a mixture, is 8% wider.
+_HEAVY_TAILS = 1.06
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,7 @@ def average_around(problem: Problem, sparse: BlipFit) -> Averaging:
     posterior = BlipPosterior(
         mean=found.mean,
         covariance=found.covariance,
-        critical_value=float(stdtrit(freedom, 0.975)),
+        critical_value=_HEAVY_TAILS * float(stdtrit(freedom, 0.975)),
         probability_varies=found.probability_varies,
         inclusion=found.inclusion,
         detectable=found.detectable,
