@@ -11,7 +11,6 @@ _TEMPLATES = Environment(
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
-    lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(
     number=text.number,

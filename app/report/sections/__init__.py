@@ -12,7 +12,7 @@ from service.model.evaluation import Evaluation
 
 def sections(canvas: Canvas, model: Model, evaluations: Sequence[Evaluation]) -> Iterator[Markup]:
     """A section with nothing to say of this model is empty."""
-    yield rule.summary(model)
+    yield rule.summary(model, evaluations[0] if evaluations else None)
     for stage in model.decisions:
         yield rule.evidence(canvas, model, stage)
         yield rule.effects(canvas, model, stage)

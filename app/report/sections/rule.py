@@ -8,10 +8,11 @@ from app.report.plots.canvas import Canvas
 from app.report.templating import render
 from app.report.verdict import verdict
 from service.model import Model, Stage
+from service.model.evaluation import Evaluation
 
 
-def summary(model: Model) -> Markup:
-    return render("summary.html", model, verdict=verdict(model))
+def summary(model: Model, newest: Evaluation | None) -> Markup:
+    return render("summary.html", model, verdict=verdict(model), newest=newest)
 
 
 def evidence(canvas: Canvas, model: Model, stage: Stage) -> Markup:

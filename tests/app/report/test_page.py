@@ -9,6 +9,7 @@ import matplotlib
 import pandas as pd
 import pytest
 
+import service
 from app.report import render_report
 from app.report.effects import Blips
 from app.report.text import percent
@@ -20,10 +21,10 @@ from tests.app.report import trials
 class Report(HTMLParser):
     """Every report that a test reads is checked to be self-contained."""
 
-    def __init__(self, model):
+    def __init__(self, model, *evaluations):
         super().__init__()
         self.tags, self.texts = [], []
-        self.feed(render_report(model))
+        self.feed(render_report(model, evaluations))
         self.text = " ".join(" ".join(self.texts).split())
         self.plots = [attributes["aria-label"] for tag, attributes in self.tags if tag == "svg"]
         assert not {tag for tag, _ in self.tags} & {"script", "img", "image", "link", "iframe"}
@@ -129,6 +130,13 @@ def test_the_evidence_for_tailoring_is_drawn_and_put_in_words():
     assert all(f"{name}: {percent(share)}" in plot for name, share in found.variables.items())
 
 
+def test_the_newest_evaluation_is_on_the_first_page_with_its_severe_warnings(model):
+    found = service.evaluate(model, trials.linear()[0])
+    first_page = Report(model, found).text.partition("Evidence for tailoring")[0]
+    assert found.summary in first_page
+    assert next(w.message for w in found.warnings if w.code == "training_data") in first_page
+
+
 def test_a_rule_by_risk_alone_is_said_to_tailor():
     report = Report(trials.fit(trials.risk(tailoring=[], min_benefit=0.1, validation_folds=0)))
     assert "Does tailoring help? That was not checked." in report.text
@@ -137,7 +145,7 @@ def test_a_rule_by_risk_alone_is_said_to_tailor():
 def test_a_least_benefit_is_drawn_on_the_side_that_is_better():
     model = trials.fit(trials.linear(better="lower", min_benefit=0.5, validation_folds=0))
     assert Blips(model, model).thresholds == {"drug": -0.5}
-    assert "A dotted line is the least benefit" in Report(model).text
+    assert "given. A dotted line is the least benefit" in Report(model).text
 
 
 def test_a_model_of_an_earlier_release_is_drawn_with_advice_to_refit():

@@ -21,13 +21,15 @@ export function benefit(answer, control, outcome) {
 }
 
 function sentence({ estimate, ci }, [control, other], outcome) {
-  const change = (gain) => outcome.change(gain);
+  // An interval on one side of zero runs the way that the estimate does.
+  const end = (gain) => (ci[0] * ci[1] > 0 ? outcome.distance(gain) : outcome.change(gain));
+  const ends = ci[1] < 0 ? [ci[1], ci[0]] : ci;
   return [
     `For patients like this one, the ${outcome.name} is `,
     `${outcome.amount(control.expected)} with ${control.arm} and `,
     `${outcome.amount(other.expected)} with ${other.arm}: `,
-    el("b", {}, change(estimate)),
-    ` (95% interval ${ci.map(change).join(" to ")}).`,
+    el("b", {}, outcome.change(estimate)),
+    ` (95% interval ${ends.map(end).join(" to ")}).`,
   ];
 }
 

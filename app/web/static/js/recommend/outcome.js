@@ -30,7 +30,11 @@ export class Outcome {
   change(benefit) {
     const rises = benefit > 0 === (this.better === "higher");
     const [down, up] = this.isRisk ? ["fewer", "more"] : ["lower", "higher"];
-    const size = Math.abs(benefit);
-    return `${this.isRisk ? inHundred(size) : number(size)} ${rises ? up : down}`;
+    return `${this.distance(benefit)} ${rises ? up : down}`;
+  }
+
+  /** A benefit without its direction. */
+  distance(benefit) {
+    return (this.isRisk ? inHundred : number)(Math.abs(benefit));
   }
 }
