@@ -4,9 +4,11 @@ import re
 from collections import Counter, defaultdict
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from service.labels import label_key, label_text
-from service.tables.cells import LARGEST_EXACT, Cells, Codes
+from service.tables.cells import LARGEST_EXACT, Cells, Codes, Floats
 from service.tables.columns import CategoryColumn
 from service.tables.numbers import Numbers
 from service.values import TRUTH_WORDS, MissingCodes, plain_number
@@ -25,6 +27,15 @@ def distinct_entries(cells: Cells) -> tuple[list[str | float], Codes]:
         codes[stored] = len(entries) + index
         entries += numbers.tolist()
     return entries, codes
+
+
+def text_keys(cells: Cells, missing: MissingCodes) -> Floats:
+    """A number for each cell, equal but for letter case and outer spaces. NaN where missing."""
+    encoded = pa.chunked_array(pc.dictionary_encode(cells.as_text())).combine_chunks()
+    tidy = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
+    keys = np.asarray(pc.dictionary_encode(tidy).indices, dtype=np.float64)
+    keys[np.asarray(pc.is_in(tidy, pa.array(sorted(missing.keys))))] = np.nan
+    return np.append(keys, np.nan).take(np.asarray(encoded.indices.fill_null(-1), np.intp))
 
 
 def read_levels(name: str, cells: Cells, numbers: Numbers, missing: MissingCodes) -> CategoryColumn:

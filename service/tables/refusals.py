@@ -12,7 +12,7 @@ from service.wording import listed, quoted
 _SHOWN = 5
 _PLACES = 20
 _IMPOSTORS = {
-    "id": ("id_column", "an id: its values do not repeat", "Leave it out"),
+    "id": ("id_column", "an id: its values seldom repeat", "Leave it out"),
     "text": ("free_text_column", "free text", "Code it into a few categories, or leave it out"),
     "date": ("date_column", "a date or time", "Turn it into a number, such as days or an age"),
 }

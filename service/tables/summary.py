@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from service.errors import ServiceError
 from service.labels import label_text
+from service.tables.cells import Floats
 from service.tables.columns import CategoryColumn, Column
 from service.tables.names import role_of
 
@@ -53,6 +54,18 @@ def summarise(column: Column, unit: str | None = None) -> ColumnSummary:
         levels=first if distinct <= _FEW_LEVELS else None,
         unit=unit,
         problem=None if distinct else f"Column {column.name!r} has no values.",
+    )
+
+
+def summarise_long(name: str, keys: Floats, error: ServiceError) -> ColumnSummary:
+    """Of a refused column with too many labels to list, from a number for each label."""
+    gaps = np.isnan(keys)
+    return ColumnSummary(
+        name=name,
+        kind=_KIND_BY_CODE.get(error.code, "mixed"),
+        missing=int(gaps.sum()),
+        distinct=len(np.unique(keys[~gaps])),
+        problem=error.detail,
     )
 
 

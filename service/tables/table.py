@@ -16,12 +16,12 @@ from service.spec import ReadOptions
 from service.tables.cells import Cells
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.content import Content, Request
-from service.tables.kinds import has_lookalikes, impostor, is_numeric_id
-from service.tables.levels import read_levels
+from service.tables.kinds import Impostor, has_lookalikes, impostor, is_numeric_id
+from service.tables.levels import read_levels, text_keys
 from service.tables.names import names_categories
 from service.tables.numbers import Numbers, read_numbers
 from service.tables.refusals import Refusals
-from service.tables.summary import ColumnSummary, summarise, summarise_refused
+from service.tables.summary import ColumnSummary, summarise, summarise_long, summarise_refused
 from service.tables.value_labels import labelled_share, undeclared_codes
 from service.values import MissingCodes, closest
 from service.wording import listed
@@ -30,6 +30,7 @@ Kind = Literal["auto", "number", "category", "id"]
 
 # More different numbers than this, such as 045 and 067, may be a measurement in a fixed width.
 _MOST_PADDED_CODES = 20
+_SAMPLED_LABELS = 2000
 
 
 class Table:
@@ -95,6 +96,8 @@ class Table:
         if cells.nested:
             raise refuse.nested()
         missing = self.missing_codes(name)
+        if kind == "auto" and (evident := self._evident_impostor(cells, missing)):
+            raise refuse.impostor(evident)
         numbers = self.numbers(cells, missing)
         if kind == "id":
             ids = read_levels(name, cells, numbers, missing)
@@ -159,8 +162,25 @@ class Table:
             raise InputError.at(field, "column_not_found", detail)
         return positions[0]
 
-    def numbers(self, cells: Cells, missing: MissingCodes) -> Numbers:
+    def numbers(self, cells: Cells, missing: MissingCodes | None = None) -> Numbers:
+        """By default, with the codes for missing that hold in every column."""
+        missing = missing or self.missing_codes("")
         return read_numbers(cells, missing, self.options.decimal, self.content.notation)
+
+    def _evident_impostor(self, cells: Cells, missing: MissingCodes) -> Impostor | None:
+        """What the first rows of a long column show, since a million labels take long to tidy."""
+        if cells.text is None or len(cells) < 10 * _SAMPLED_LABELS or cells.labels:
+            return None
+        first, most = cells.text[:_SAMPLED_LABELS], self._request.limits.max_levels
+        if len(first.unique()) <= most:
+            return None
+        sample = Cells(cells.numbers[:_SAMPLED_LABELS], first)
+        numbers = self.numbers(sample, missing)
+        if not numbers.stray.any():
+            return None
+        labels = read_levels("", sample, numbers, missing)
+        found = impostor(labels, most) if len(labels.levels) > most else None
+        return None if found == "mixed" else found
 
     def _from_numbers(self, numbers: Numbers, refuse: Refusals) -> NumberColumn:
         values, labels = numbers.values, refuse.cells.labels
@@ -224,6 +244,8 @@ class Table:
             return summarise(self.column(name, field="covariates"), cells.unit)
         except ServiceError as error:
             missing = self.missing_codes(name)
+            if self._evident_impostor(cells, missing):
+                return summarise_long(name, text_keys(cells, missing), error)
             labels = read_levels(name, cells, self.numbers(cells, missing), missing)
             return summarise_refused(labels, error)
 

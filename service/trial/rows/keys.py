@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from service.arrays import Array, Index
 from service.tables import Table
 from service.tables.cells import Cells
-from service.values import USUAL_CODES, MissingCodes
+from service.tables.levels import text_keys
+from service.values import USUAL_CODES
 
 _LONGEST_ID = 64
 _FIRST_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
@@ -25,14 +26,14 @@ def value_keys(table: Table, name: str, field: str = "covariates") -> Array:
     cells, missing = written(table, name, field), table.missing_codes(name)
     numbers = table.numbers(cells, missing)
     if (numbers.stray | numbers.ambiguous).any():
-        return _text_keys(cells, missing)
+        return text_keys(cells, missing)
     return numbers.values
 
 
 def label_numbers(table: Table, name: str, field: str = "id") -> Index:
     """Each row's label, numbered from 0, or -1. Ids 1.1 and 1.10 differ, and 99 is no code."""
     cells = written(table, name, field)
-    keys = cells.numbers if cells.text is None else _text_keys(cells, USUAL_CODES)
+    keys = cells.numbers if cells.text is None else text_keys(cells, USUAL_CODES)
     return numbered(keys)
 
 
@@ -82,11 +83,3 @@ def _hashes(text: pa.Array) -> NDArray[np.uint64]:
         mixed = (hashes ^ word) * _MIXER
         hashes = np.where(lengths > start, mixed ^ (mixed >> 32), hashes)
     return hashes
-
-
-def _text_keys(cells: Cells, missing: MissingCodes) -> Array:
-    encoded = pa.chunked_array(pc.dictionary_encode(cells.as_text())).combine_chunks()
-    tidy = pc.utf8_lower(pc.utf8_trim_whitespace(encoded.dictionary))
-    keys = np.asarray(pc.dictionary_encode(tidy).indices, dtype=np.float64)
-    keys[np.asarray(pc.is_in(tidy, pa.array(sorted(missing.keys))))] = np.nan
-    return np.append(keys, np.nan).take(np.asarray(encoded.indices.fill_null(-1), np.intp))

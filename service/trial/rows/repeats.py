@@ -12,6 +12,7 @@ import numpy as np
 from service.arrays import Index
 from service.labels import label_key
 from service.tables import Table
+from service.tables.cells import Cells
 from service.tables.names import Role, names_amount, role_of, trait_of
 from service.trial.rows.apart import telling_apart
 from service.trial.rows.keys import combined, label_numbers, repeated_rows, surely_distinct, written
@@ -83,7 +84,8 @@ def _candidates(table: Table, roles: Roles) -> Iterator[tuple[str, Role | None]]
 
 
 def _has_decimals(table: Table, name: str) -> bool:
-    head = written(table, name).take(np.arange(min(table.n_rows, 50)))
+    cells = written(table, name)
+    head = Cells(cells.numbers[:50], None if cells.text is None else cells.text[:50])
     return bool((np.modf(table.numbers(head, USUAL_CODES).values)[0] > 0).any())
 
 

@@ -181,3 +181,10 @@ def test_a_month_is_a_date(name):
 def test_a_named_range_index_is_kept():
     file = pd.DataFrame({"x": [1, 2]}, pd.RangeIndex(101, 105, 2, name="pid")).to_parquet()
     assert values(read_table(file), "pid") == [101, 103]
+
+
+def test_the_ids_of_a_long_file_are_counted_in_full():
+    ids = [f"P{number}" for number in range(30_000)]
+    data = {"code": [*ids, "NA", None, "p7"], "ward": [f"W{n % 90}" for n in range(30_003)]}
+    found = [(c.kind, c.distinct, c.missing) for c in read_table(data).describe()]
+    assert found == [("id", 30_000, 2), ("category", 90, 0)]
