@@ -61,7 +61,14 @@ def main(calls: int = 200, observations: int = 1000, database_url: str = "") -> 
             service.client.put("/bindings/stress", json=binding).raise_for_status()
             rows = [measure(service, record, size, calls) for size in (1, observations)]
             refusals = [1000 * refusal_seconds(service, record) for _ in range(20)]
-    headings = ["observations", "kB", "median ms", "99th percentile ms", "server CPU ms"]
+    headings = [
+        "observations",
+        "kB",
+        "fastest ms",
+        "median ms",
+        "99th percentile ms",
+        "server CPU ms",
+    ]
     print_table([*headings, "times json.loads of the body"], rows)
     print(f"A call of {OVERSIZED_BYTES >> 20} MiB is refused in {spread(refusals, '.1f')} ms.")
 
@@ -82,7 +89,7 @@ def measure(service: Service, record: Record, observations: int, calls: int) -> 
         parses.append(1000 * timed(partial(json.loads, body)))
     cpu = 1000 * (cpu_seconds(service) - before) / calls
     median, slow = statistics.median(times), statistics.quantiles(times, n=100)[-1]
-    figures = (median, slow, cpu, median / statistics.median(parses))
+    figures = (min(times), median, slow, cpu, median / statistics.median(parses))
     return [f"{observations:,}", f"{len(body) / 1000:,.0f}", *(f"{one:.1f}" for one in figures)]
 
 

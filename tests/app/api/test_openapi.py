@@ -43,6 +43,7 @@ def test_the_examples_work_in_order_on_a_new_server(sqlite_url, start_server):
         "post /columns": None,
         "post /models/import": None,
         "delete /models/{ref}": None,
+        "get /models/{ref}/evaluations/{evaluation_id}": None,
         "get /jobs/{job_id}": None,
         "delete /jobs/{job_id}": None,
         "delete /bindings/{id}": None,

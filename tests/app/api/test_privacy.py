@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from app.logs import configure_logging
+from app.roles import requires
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
 from tests.support.api import post_fit, post_recommend, problem
 from tests.support.processes import wait_for
@@ -49,6 +50,7 @@ def test_patient_values_reach_the_caller_and_nowhere_else(live_server, example_m
 
 
 def test_a_fault_is_logged_by_its_place_without_its_message(local_app, capfd):
+    @requires("anyone")
     def faulty():
         raise ValueError(SECRET)
 
