@@ -16,16 +16,18 @@ from service.values import TRUTH_WORDS, MissingCodes, plain_number
 _PADDED = re.compile(r"0[0-9]")
 
 
-def distinct_entries(cells: Cells) -> tuple[list[str | float], Codes]:
+def distinct_entries(
+    cells: Cells, numbers: Numbers | None = None
+) -> tuple[list[str | float], Codes]:
     """The distinct cells, text or number, and each cell's index into them or -1."""
-    text, codes = cells.distinct_text()
+    text, codes = (numbers and numbers.distinct) or cells.distinct_text()
     entries: list[str | float] = text.to_pylist()
     stored = ~np.isnan(cells.numbers)
     if stored.any():
-        numbers, index = np.unique(cells.numbers[stored], return_inverse=True)
+        values, index = np.unique(cells.numbers[stored], return_inverse=True)
         codes = codes.copy()
         codes[stored] = len(entries) + index
-        entries += numbers.tolist()
+        entries += values.tolist()
     return entries, codes
 
 
@@ -39,7 +41,7 @@ def text_keys(cells: Cells, missing: MissingCodes) -> Floats:
 
 
 def read_levels(name: str, cells: Cells, numbers: Numbers, missing: MissingCodes) -> CategoryColumn:
-    entries, codes = distinct_entries(cells)
+    entries, codes = distinct_entries(cells, numbers)
     words = numbers.stray | numbers.ambiguous
     present = words | ~np.isnan(numbers.values)
     codes = np.where(present, codes, -1)

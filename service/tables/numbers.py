@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from service.labels import label_key
-from service.tables.cells import Cells, Floats, Mask
+from service.tables.cells import Cells, Codes, Floats, Mask
 from service.values import MISSING_WORDS, Mark, MissingCodes, readings
 
 _SAMPLED_CELLS = 30
@@ -53,6 +53,8 @@ class Numbers:
     """The decimal marks that the column's unambiguous numbers use."""
     padded: bool = False
     """Whether they are digits alone, some with a zero in front: 001."""
+    distinct: tuple[pa.Array, Codes] | None = None
+    """The cells' `distinct_text`, if it was needed on the way."""
 
 
 def read_numbers(
@@ -91,7 +93,7 @@ def read_numbers(
         return np.append(flags, False)[codes] if flags.any() else np.zeros(len(codes), dtype=bool)
 
     padded = not marks and _mask(pc.match_substring_regex(distinct, r"^ *0[0-9]+ *$")).any()
-    return Numbers(values, by_row(stray), by_row(ambiguous), marks, bool(padded))
+    return Numbers(values, by_row(stray), by_row(ambiguous), marks, bool(padded), (distinct, codes))
 
 
 def cast_plain(text: pa.Array, mark: Mark) -> Floats | None:

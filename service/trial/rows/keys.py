@@ -66,12 +66,18 @@ def repeated_rows(groups: Index) -> int:
     return int(sizes.sum() - np.count_nonzero(sizes))
 
 
+def _bytes(text: pa.Array) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """Where each text starts and the last one ends, and the bytes that they lie in."""
+    _, offsets, data = text.buffers()
+    ends = np.frombuffer(offsets, np.int32, len(text) + 1, 4 * text.offset)
+    return ends, np.frombuffer(data or b"", np.uint8, ends[-1])
+
+
 def _hashes(text: pa.Array) -> NDArray[np.uint64]:
     """Equal for texts that differ only in letter case, or in spaces at their ends."""
-    text = pc.utf8_trim_whitespace(text)
-    _, offsets, data = text.buffers()
-    ends = np.frombuffer(offsets, np.int32, len(text) + 1)
-    raw = np.frombuffer(data or b"", np.uint8, ends[-1])
+    ends, raw = _bytes(text)
+    if raw.min(initial=127) <= ord(" "):
+        ends, raw = _bytes(pc.utf8_trim_whitespace(text))
     lengths, hashes = np.diff(ends), np.zeros(len(text), np.uint64)
     if raw.max(initial=0) > 127 or (longest := lengths.max(initial=0)) > _LONGEST_ID:
         return hashes  # All alike, which shows nothing.

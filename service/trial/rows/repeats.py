@@ -166,7 +166,7 @@ class _Signs:
         return cls(
             evidence=sum(likeness.evidence for likeness in found.values()),
             detail=sum(found[key].detail for key in own),
-            share=float(np.mean(judged or [1])),
+            share=float(np.mean(judged or [True])),
             personal=personal,
             strangers=any(
                 not t.close and (trait == "sex" or not (personal or t.rising))

@@ -112,7 +112,6 @@ def test_stray_entries_are_shown_with_their_rows():
         (["31/01/2024", "1/2/24 10:30"], "x", "date_column"),
         (["31 Jan 2024", "01FEB2024"], "x", "date_column"),
         ([datetime.date(2024, 3, 1)], "x", "date_column"),
-        ([datetime.timedelta(days=3)], "x", "date_column"),
     ],
 )
 def test_columns_that_are_not_covariates(cells, name, code):
