@@ -4,7 +4,7 @@
 
 Reading includes typing every column that a fit would use. In this checkout it also includes the
 search for repeated patients. The readers take turns, each in a fresh process, and each figure is
-the best of three.
+the best of five.
 """
 
 import os
@@ -89,7 +89,7 @@ def main() -> None:
             # A child's peak starts from that of its parent, which therefore stays small.
             with ProcessPoolExecutor(1) as pool:
                 pool.submit(_write, draw, file).result()
-            runs = [[_run(*reader, file) for reader in readers.values()] for _ in range(3)]
+            runs = [[_run(*reader, file) for reader in readers.values()] for _ in range(5)]
             rows += [
                 [name, reader, f"{seconds:.2f}", f"{cpu:.2f}", f"{peak:.0f}"]
                 for reader, (seconds, cpu, peak) in zip(readers, np.min(runs, axis=0), strict=True)

@@ -56,7 +56,7 @@ def _without_headers(content: Content, request: Request) -> Content:
     """Files that were pasted together each bring their header."""
     names = {at: content.headers[at] for at in request.kept(content.headers)[:3]}
     again = np.ones(len(content.row_numbers), dtype=bool)
-    for position, name in names.items():
+    for position, name in reversed(names.items()):  # The first is the slowest to search.
         if len(names) < 2 or (text := content.cells(position).text) is None:
             return content
         # The second file's byte-order mark comes before its first name.
