@@ -16,9 +16,10 @@ DOCS = Path(__file__).parents[2] / "docs"
 def follow(live_server, tmp_path):
     """Run a tutorial's commands, and give its text and their output."""
 
-    def follow_(name):
+    def follow_(name, blocks=slice(None)):
         page = (DOCS / name).read_text(encoding="utf-8")
-        script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL))
+        script = "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)[blocks])
+        script = script.replace(".venv/bin/", "")
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
         done = subprocess.run(
             ["bash", "-ec", script.replace("localhost:8000", live_server.url)],
@@ -35,6 +36,15 @@ def follow(live_server, tmp_path):
 
 def values(field, text):
     return re.findall(rf'"{field}":("[^"]+"|\w+)', text)
+
+
+def test_the_readme(follow):
+    page, output = follow("../README.md", blocks=slice(1, 2))
+    stated = json.loads(re.search(r"```json\n(.*?)```", page, re.DOTALL)[1])
+    answer = json.loads(output[output.rindex('{"model":{') :])
+    for field, value in stated.pop("benefit").items():
+        assert answer["benefit"][field] == pytest.approx(value, abs=0.05)
+    assert stated.items() <= answer.items()
 
 
 def test_the_two_arm_trial(follow, tmp_path):

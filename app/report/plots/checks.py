@@ -5,7 +5,8 @@ import numpy as np
 from app.report import text
 from app.report.plots.canvas import HALF, INK, MUTED, SERIES, Canvas, Plot
 from service.model import Stage
-from service.model.evidence import Balance, CalibrationGroup, Overlap
+from service.model.evidence import Balance, Overlap
+from service.model.validation import CalibrationGroup
 
 MAX_TERMS = 20
 USUAL_IMBALANCE = 0.1

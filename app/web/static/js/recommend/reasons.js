@@ -4,6 +4,9 @@ import { el, table } from "../dom.js";
 import { percent } from "../format.js";
 
 const MOST_REASONS = 6;
+const CHANCE_NOTE =
+  "The chance of being best rests on assumptions as well as data, and can look surer than it is. " +
+  "It does not make the choice clear.";
 
 /** Each value is measured from the trial's average, so that its sign says which way it pushes. */
 export function reasons({ contributions, blip, blip_arm: arm, ...answer }, control, scale) {
@@ -63,5 +66,6 @@ export function ranking(answer, stage, scale, outcome) {
     el("h3", {}, "Every arm, best first"),
     table("Every arm", ["arm", ...columns.map(([heading]) => heading)], rows),
     el("p", { class: "hint" }, "In brackets: 95% intervals. ", answer.expected_note),
+    !answer.clear && answer.benefit && el("p", { class: "hint" }, CHANCE_NOTE),
   ];
 }
