@@ -23,6 +23,11 @@ def test_every_route_is_documented(live_server):
     assert [path for path in paths if not re.search(rf" {re.escape(path)}[`?]", page)] == []
 
 
+def test_the_readme_links_every_page():
+    readme = (DOCS.parent / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in DOCS.glob("*.md") if f"(docs/{page.name})" not in readme] == []
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
