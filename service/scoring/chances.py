@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cache
+from itertools import combinations
 from statistics import NormalDist
 from typing import Any
 
@@ -20,15 +21,18 @@ _erfc = np.frompyfunc(math.erfc, 1, 1)
 def probability_best(
     figures: Figures, sign: int, allowed: Sequence[int], burdens: Sequence[float] | None
 ) -> list[Number]:
-    """For each arm, among the allowed ones, under the posterior. With `burdens`, net of them."""
-    assert figures.posterior
+    """For each arm, among the allowed ones, under the posterior. With `burdens`, net of them.
+
+    The posterior is widened so that it is never surer than the estimate's own error allows.
+    """
     view, z = figures.view, figures.z
-    arms, widening = view.arms, figures.posterior.critical_value / _Z
+    arms = view.arms
     chances: list[Number] = [0.0] * arms
     if len(allowed) == 1:
         chances[allowed[0]] = 1.0
     elif len(allowed) == 2 and not burdens:
         centre, variance = figures.belief(allowed[1], allowed[0])
+        widening = figures.widening(allowed[1], allowed[0]) / _Z
         score = -sign * centre / (widening * (2 * variance) ** 0.5 + 1e-300)
         second = (math.erfc(score) if z.ndim == 1 else _erfc(score).astype(float)) / 2
         chances[allowed[0]], chances[allowed[1]] = 1 - second, second
@@ -38,7 +42,8 @@ def probability_best(
         covariance = ((forms @ columns) * columns).sum(axis=1).T.reshape(-1, len(among), len(among))
         values, vectors = np.linalg.eigh(np.nan_to_num(covariance))
         root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT
-        noise = widening * root @ _draws(len(among))
+        widening = np.max([figures.widening(*pair) for pair in combinations(allowed, 2)], axis=0)
+        noise = np.reshape(widening / _Z, (-1, 1, 1)) * root @ _draws(len(among))
         if burdens:
             predictors = (view.linear[arms + among] @ columns).T[..., None]
             means = view.link.mean(predictors + np.array(view.damping)[among, None] * noise)

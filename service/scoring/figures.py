@@ -77,6 +77,13 @@ class Figures:
         first = 2 * self._arms
         return self._line[first + a] - self._line[first + b], self._variance(self._square, a, b)
 
+    def widening(self, a: int, b: int) -> Number:
+        """The multiple of the averaged blip's error that is the wider of the two half-widths."""
+        assert self.posterior is not None
+        ratio = self._variance(0, a, b) / (self._variance(self._square, a, b) + 1e-300)
+        own = self.view.basis.stage.critical_value * ratio**0.5
+        return self.most(own, self.posterior.critical_value)
+
     def expected_interval(self, arm: Number) -> list[Number]:
         assert self.posterior is not None
         own, centre = self._line[arm], self._line[self._arms + arm]

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from service import load_model, recommend
+from service import fit, load_model, recommend
+from service.example import EXAMPLE_SPEC, example_path
 from tests.support.trials import FAMILY_LINKS, NUMBERS, fitted, outcome, trial
 
 NAMES = [f"x{j}" for j in range(1, 9)]
@@ -192,3 +193,11 @@ def test_doses_and_stages():
     assert [stage.tailoring_variables for stage in staged.stages] == [["x1"], ["x3"]]
     low, high = recommend(staged, {"x1": 1}, stage=1)["blip_ci"]
     assert low < -0.6 < high < 0
+
+
+def test_a_small_trial_is_no_surer_of_the_best_arm_than_its_interval():
+    model = fit(example_path("small"), EXAMPLE_SPEC | {"validation_folds": 0})
+    answer = recommend(model, {})
+    assert model.tailoring_evidence.verdict == "too_small"
+    assert not answer["clear"]
+    assert max(arm["probability_best"] for arm in answer["arms"]) < 0.95
