@@ -4,6 +4,7 @@ Every design has the paper's covariates and its nonlinear baseline, which the fi
 """
 
 from collections.abc import Iterator
+from copy import deepcopy
 from functools import partial
 
 import numpy as np
@@ -33,13 +34,14 @@ def _covers(design: Design, random: np.random.Generator) -> list[float]:
 
 
 def _claims(design: Design, random: np.random.Generator) -> list[bool]:
-    """Whether the gain's interval lies above zero, and whether the rule tailors."""
+    """Whether the rule tailors with an established gain, and whether it tailors at all."""
     try:
-        model = design.fit(random)
+        if not design.fit(deepcopy(random), folds=0).tailoring_variables:
+            return [False, False]
     except FitError:
         return [False, False]
-    gain = model.validation.gain if model.validation else None
-    return [gain is not None and gain.ci[0] > 0, bool(model.tailoring_variables)]
+    validation = design.fit(random).validation
+    return [bool(validation and validation.established), True]
 
 
 def _coverage_rows(sizes: list[int], count: int, seed: int) -> Iterator[list[object]]:
@@ -60,15 +62,15 @@ def _null_rows(sizes: list[int], count: int, seed: int) -> Iterator[list[object]
 
 
 if __name__ == "__main__":
-    options = parser(__doc__, replicates=400)
+    options = parser(__doc__, replicates=200)
     options.add_argument("--n", type=int, nargs="+", default=[1000, 200, 50])
-    options.add_argument("--no-null", action="store_true", help="skip the second table")
+    options.add_argument("--null-replicates", type=int, default=500, help="for the second table")
     given = options.parse_args()
     probes = [f"blip at x1 = {x1}" for x1 in PROBES]
     print_table(
         ["n", "outcome", *probes, "value", "x1 found", "no value given", "refused"],
         _coverage_rows(given.n, given.replicates, given.seed),
     )
-    if not given.no_null:
+    if count := given.null_replicates:
         claims = ["no effect: gain claimed", "tailors", "one effect: gain claimed", "tailors"]
-        print_table(["n", "outcome", *claims], _null_rows(given.n, given.replicates, given.seed))
+        print_table(["n", "outcome", *claims], _null_rows(given.n, count, given.seed))

@@ -30,7 +30,7 @@ class Design:
         means: Array = {"binary": expit, "continuous": np.array}.get(self.outcome, np.exp)(eta)
         return means
 
-    def fit(self, random: np.random.Generator) -> Model:
+    def fit(self, random: np.random.Generator, folds: int = 5) -> Model:
         cell, n = self.cell, self.n
         x = cell.covariates(n, random)
         control, treated = self.means(x)
@@ -46,7 +46,7 @@ class Design:
             frailty = 1 if self.outcome == "count" else random.gamma(2, 1 / 2, n)
             y = random.poisson(mean * frailty).astype(float)
         trial = dict(zip(cell.names, x, strict=True)) | {"d": nonlinear_part(x), "a": a, "y": y}
-        spec = cell.spec() | {"family": self.outcome.split()[-1], "validation_folds": 5}
+        spec = cell.spec() | {"family": self.outcome.split()[-1], "validation_folds": folds}
         return fit(pd.DataFrame(trial), spec)
 
 
