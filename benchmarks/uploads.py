@@ -1,6 +1,6 @@
 """A large trial from upload to stored model, beside parsing and fitting it in one process.
 
-    python -m benchmarks.uploads [--rows 1000000] [--rounds 2] [--database-url URL] [--with-r]
+    python -m benchmarks.uploads [--rows N] [--rounds 3] [--database-url URL] [--no-r]
 
 It needs wrk and curl. The trial is that of `benchmarks.speed`, with every digit of its numbers
 written out, and the fit has no validation. A database given to it must be an empty one.
@@ -8,15 +8,17 @@ written out, and the fit has no validation. A database given to it must be an em
 
 import json
 import os
-import statistics
+import shutil
 import subprocess
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 import pyarrow as pa
@@ -29,9 +31,13 @@ from benchmarks.serving_rig import Service, running_service, spread, steady_load
 from service import fit
 from service.simulation.design import Cell
 
+SIZES = (100_000, 1_000_000)
 COVARIATES = 50
+PARSES = 3
 WARM_UP_ROWS = 2000
 IDLE_SECONDS = 5
+# After a large job the worker starts a new process, whose imports must not count as idleness.
+SETTLE_SECONDS = 4
 SAMPLE_SECONDS = 0.1
 GIB = 1024**3
 
@@ -46,32 +52,49 @@ class Round:
     busy_p99_ms: float
 
 
+# What each row of the table shows of a round, and to how many places.
+MEASURES: dict[str, tuple[Callable[[Round], float], str]] = {
+    "pyarrow's parse, s": (lambda r: r.parse, ".2f"),
+    "The fit in memory, s": (lambda r: r.fit, ".2f"),
+    "From upload to stored model, s": (lambda r: r.posted, ".2f"),
+    "That over the first two together": (lambda r: r.posted / (r.parse + r.fit), ".2f"),
+    "Peak memory of all processes, GiB": (lambda r: r.peak_bytes / GIB, ".2f"),
+    "99th percentile of `/recommend`, idle, ms": (lambda r: r.idle_p99_ms, ".1f"),
+    "The same during an upload and its fit, ms": (lambda r: r.busy_p99_ms, ".1f"),
+    "That over idle": (lambda r: r.busy_p99_ms / r.idle_p99_ms, ".1f"),
+}
+
+
 def main(
-    rows: int = 1_000_000, rounds: int = 2, database_url: str = "", with_r: bool = False
+    rows: Annotated[list[int] | None, typer.Option(help="May repeat.")] = None,
+    rounds: int = 3,
+    database_url: str = "",
+    r: bool = True,
 ) -> None:
-    cell = Cell("count", 1, rows, COVARIATES)
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        file = folder / "trial.csv"
-        _write(cell, file)
-        with running_service(folder, database_url) as service:
-            done = [_round(service, cell, file) for _ in range(rounds)]
-        print(f"\n{rows:,} rows by {COVARIATES}, {file.stat().st_size / 2**20:.0f} MiB of CSV")
-    table = [
-        ["pyarrow's parse, s", spread([r.parse for r in done], ".2f")],
-        ["The fit in memory, s", spread([r.fit for r in done], ".2f")],
-        ["From upload to stored model, s", spread([r.posted for r in done], ".2f")],
-        ["That over the first two", spread([r.posted / (r.parse + r.fit) for r in done], ".2f")],
-        ["Peak memory of all processes, GiB", spread([r.peak_bytes / GIB for r in done], ".2f")],
-        ["99th percentile of `/recommend`, idle, ms", spread([r.idle_p99_ms for r in done], ".1f")],
-        ["The same during the upload and fit, ms", spread([r.busy_p99_ms for r in done], ".1f")],
-        ["That over idle", spread([r.busy_p99_ms / r.idle_p99_ms for r in done], ".1f")],
-    ]
-    if with_r:
-        seconds = speed.recipe(cell)[0].seconds
-        ratio = seconds / statistics.median(r.posted for r in done)
-        table += [["R's fit in memory, s", f"{seconds:.1f}"], ["That over `/fit`", f"{ratio:.1f}"]]
-    print_table(["measure", "median (range)"], table)
+    cells = [Cell("count", 1, n, COVARIATES) for n in rows or SIZES]
+    with (
+        tempfile.TemporaryDirectory() as name,
+        running_service(Path(name), database_url) as service,
+    ):
+        columns = [_column(service, cell, Path(name, "trial.csv"), rounds, r) for cell in cells]
+    labels = ["The CSV file, MiB", *MEASURES, "R's fit in memory, s", "That over upload to model"]
+    header = ["measure", *(f"{cell.n:,} rows" for cell in cells)]
+    print_table(header, zip(labels, *columns, strict=True))
+
+
+def _column(service: Service, cell: Cell, file: Path, rounds: int, with_r: bool) -> list[str]:
+    _write(cell, file)
+    done = [_round(service, cell, file) for _ in range(rounds)]
+    figures = [spread([measure(r) for r in done], form) for measure, form in MEASURES.values()]
+    compared = ["not run"] * 2
+    if with_r and cell.n <= speed.LARGEST_FOR_R and shutil.which("Rscript"):
+        theirs, note = speed.recipe(cell)
+        print(note)
+        compared = [
+            f"{theirs.seconds:.1f}",
+            spread([theirs.seconds / r.posted for r in done], ".1f"),
+        ]
+    return [f"{file.stat().st_size / 2**20:.0f}", *figures, *compared]
 
 
 def _write(cell: Cell, file: Path) -> None:
@@ -82,24 +105,27 @@ def _write(cell: Cell, file: Path) -> None:
 
 
 def _round(service: Service, cell: Cell, file: Path) -> Round:
+    """One upload is timed alone, and a second runs beside recommendations."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
         parse, fitted = fresh.submit(_in_memory, cell, file).result()
+    posted = timed(lambda: _post(service, cell, file))
+    time.sleep(SETTLE_SECONDS)
     with steady_load(service) as idle:
         time.sleep(IDLE_SECONDS)
     done = threading.Event()
     with ThreadPoolExecutor() as pool, steady_load(service) as busy:
         peak = pool.submit(_peak_memory, service, done)
         try:
-            posted = timed(lambda: _post(service, cell, file))
+            _post(service, cell, file)
         finally:
             done.set()
     return Round(parse, fitted, posted, peak.result(), idle.result().p99_ms, busy.result().p99_ms)
 
 
 def _in_memory(cell: Cell, file: Path) -> tuple[float, float]:
-    """The seconds of a parse and of a fit, neither being the process's first."""
+    """The seconds of a parse and of a fit, both warmed up: memory is slow when first used."""
+    parse = min(timed(lambda: pyarrow.csv.read_csv(file)) for _ in range(PARSES))
     trial = pyarrow.csv.read_csv(file).to_pandas()
-    parse = timed(lambda: pyarrow.csv.read_csv(file))
     fit(trial[:WARM_UP_ROWS], cell.spec())
     return parse, timed(lambda: fit(trial, cell.spec()))
 
