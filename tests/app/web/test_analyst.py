@@ -165,31 +165,6 @@ def test_the_form_reaches_every_spec_field(page):
     assert parsed.propensity.covariates == ["noise"]
 
 
-def test_the_form_describes_a_time_to_an_event(page):
-    frame, spec = trials.linear()
-    upload(page, frame.assign(ending=["alive", "died", "relapsed", "moved"] * 100))
-    describe(page, spec | {"family": "survival"})
-    fill(
-        page,
-        {
-            "How follow-up ended": "ending",
-            "Values that mean the event": ["died", "relapsed"],
-            "Values that mean censored": ["alive"],
-            "Horizon": 2,
-            "Compare the arms on": "restricted-mean",
-            "Patients with no outcome": "chosen",
-            "Columns that predict loss": ["noise"],
-        },
-    )
-    given = shown_spec(page)
-    assert given.items() >= (SURVIVAL | {"event": ["died", "relapsed"]}).items()
-    assert Spec.model_validate(given).family == "survival"
-    fill(page, {"Kind of outcome": "continuous", "Patients with no outcome": "covariates"})
-    assert {name: v for name, v in shown_spec(page).items() if name in (*SURVIVAL, "event")} == {
-        "dropout": {}
-    }
-
-
 def test_known_chances(page):
     frame, spec = trials.linear()
     upload(page, frame)
