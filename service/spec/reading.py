@@ -7,16 +7,20 @@ from pydantic import BeforeValidator, Field, model_validator
 from service.spec.base import ColumnName, Label, Strict, refuse
 from service.values import Mark
 
+
+def _as_list(given: object) -> list[object]:
+    """Null stands for an empty cell."""
+    values = given if isinstance(given, list | tuple) else [given]
+    return ["" if value is None else value for value in values]
+
+
 if TYPE_CHECKING:
     Labels = list[str]
 else:  # given as one label or a list, and held as a list
     Labels = Annotated[
         list[Label],
         Field(min_length=1),
-        BeforeValidator(
-            lambda given: given if isinstance(given, list | tuple) else [given],
-            json_schema_input_type=Label | list[Label],
-        ),
+        BeforeValidator(_as_list, json_schema_input_type=Label | list[Label | None] | None),
     ]
 Filter = dict[ColumnName, Labels]
 """A row passes if each of these columns holds one of the values given for it."""

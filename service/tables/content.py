@@ -53,13 +53,13 @@ class Request:
     def kept(self, headers: Sequence[str]) -> list[int]:
         """The positions to keep.
 
-        Beside those asked for are the first, which names a row of totals, and those named like
-        an id or a visit, which show whether patients repeat.
+        Beside those asked for are the first three, which name a row of totals or hold an id, and
+        those named like an id or a visit, which show whether patients repeat.
         """
         return [
             position
             for position, name in enumerate(headers)
-            if not position
+            if position < 3
             or self.whole
             or self.wants(name)
             or label_key(name) in self.spelt_keys

@@ -1,5 +1,7 @@
 """Choosing rows by their values."""
 
+import re
+
 import numpy as np
 
 from service.errors import InputError
@@ -10,6 +12,9 @@ from service.tables.levels import distinct_entries
 from service.tables.table import Table
 from service.values import plain_number
 from service.wording import listed
+
+# Many formats store a date as its first moment.
+_MIDNIGHT = re.compile(r"(?<=\d{4}-\d\d-\d\d)[t ]00:00:00(?:\.0+)?$")
 
 
 def keep_where(table: Table, where: Filter | None) -> Table:
@@ -49,15 +54,16 @@ def _holding(table: Table, name: str, values: list[str], field: str) -> Mask:
     shown = [label_text(cells.labels.get(entry) or entry) for entry in entries]
     by_key: dict[str | float | None, list[int]] = {}
     for at, pair in enumerate(zip(entries, shown, strict=True)):
-        for key in set(map(label_key, pair)):
+        for key in {_MIDNIGHT.sub("", label_key(label)) for label in pair}:
             by_key.setdefault(key, []).append(at)
-    if any(label_key(value) not in by_key for value in values):
+    keys = [_MIDNIGHT.sub("", label_key(value)) for value in values]
+    if any(key not in by_key for key in keys):
         for at, entry in enumerate(entries):
             if (number := plain_number(str(entry))) is not None:
                 by_key.setdefault(number, []).append(at)
     chosen, absent = np.zeros(len(entries), dtype=bool), []
-    for value in values:
-        found = by_key.get(label_key(value)) or by_key.get(plain_number(value), [])
+    for value, key in zip(values, keys, strict=True):
+        found = by_key.get(key) or by_key.get(plain_number(value), [])
         chosen[found] = True
         absent += [] if found else [value]
     if absent:

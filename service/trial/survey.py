@@ -57,7 +57,7 @@ def _in_columns(table: Table, options: RowOptions) -> Iterator[Finding]:
     for column in _usable(table):
         name = column.name
         yield from filter(None, [false_gaps(table, column)])
-        if isinstance(column, CategoryColumn) and (codes := suspected_levels(column)):
+        if isinstance(column, CategoryColumn) and (codes := suspected_levels(column.levels)):
             yield codes_finding({name: codes}, options, table.names)
         rows = np.flatnonzero(~column.missing)
         if not isinstance(column, NumberColumn) or not len(rows) or name == options.frequency:

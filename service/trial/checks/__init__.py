@@ -70,8 +70,14 @@ def _extremes(table: Table, trial: Trial, covariates: list[Column], y: Array) ->
     # These are often skewed, or have checks of their own, so only codes are looked for.
     scales = {spec.exposure: trial.exposure, spec.weights: trial.weight, spec.outcome: y}
     judged = {*columns, *[spec.outcome] * (spec.family == "continuous")}
-    labelled = (column for column in covariates if isinstance(column, CategoryColumn))
-    codes = {column.name: found for column in labelled if (found := suspected_levels(column))}
+    labels = {c.name: c.levels for c in covariates if isinstance(c, CategoryColumn)}
+    for stage in trial.decisions:
+        treatment = stage.spec.treatment
+        if stage.arms.doses:
+            scales[treatment] = TableReader(table).numbers(treatment, "treatment").values
+        else:
+            labels[treatment] = stage.arms.labels
+    codes = {name: found for name in labels if (found := suspected_levels(labels[name]))}
     for name, column in (scales | columns).items():
         if not name:
             continue

@@ -1,11 +1,12 @@
 """Numbers far from the rest of their column: codes for missing, and wild values."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from service.arrays import Array, Index
 from service.labels import label_text
 from service.spec import ReadOptions
-from service.tables.columns import CategoryColumn
 from service.trial.findings import Finding, Remedy
 from service.values import plain_number
 
@@ -33,10 +34,10 @@ def suspected_codes(values: Array, low: float, high: float) -> list[float]:
     return sorted([*top, *bottom])
 
 
-def suspected_levels(column: CategoryColumn) -> list[float]:
+def suspected_levels(levels: Sequence[str]) -> list[float]:
     """Codes among the labels of a category: beside words, or far from its other numbers."""
-    numbers = np.array([n for n in map(plain_number, column.levels) if n is not None])
-    if len(numbers) < len(column.levels):
+    numbers = np.array([n for n in map(plain_number, levels) if n is not None])
+    if len(numbers) < len(levels):
         codes = [n for n in numbers.tolist() if n in _CODES and abs(n) >= 9]
         return codes if len(codes) == len(numbers) else []
     return suspected_codes(numbers, numbers.min(), numbers.max()) if len(numbers) else []

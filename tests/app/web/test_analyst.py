@@ -14,13 +14,7 @@ from tests.app.report import trials
 from tests.app.web.steps import describe, error_at, field, fill, fit, press, upload
 from tests.support.api import new_name
 
-SURVIVAL = {
-    "status": "ending",
-    "censored": ["alive"],
-    "horizon": 2,
-    "target": "restricted-mean",
-    "dropout": {"covariates": ["noise"]},
-}
+SURVIVAL = ("status", "censored", "horizon", "target", "dropout")
 
 
 @pytest.fixture

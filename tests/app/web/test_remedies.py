@@ -129,6 +129,6 @@ def test_survival_and_the_other_options_reach_the_fit(page):
     fill(page, {"Kind of outcome": "continuous", "Patients with no outcome": "covariates"})
     assert not {"status", "event", "censored", "horizon", "target"} & set(shown_spec(page))
     assert shown_spec(page)["dropout"] == {}
-    fill(page, {"Kind of outcome": "survival", "Better for the patient": "higher"})
+    fill(page, {"Kind of outcome": "survival"} | choices)
     fill(page, {"Propensity and baseline models": "linear"})
-    expect(fit(page)).to_contain_text("mean event-free months up to 8")
+    expect(fit(page)).to_contain_text("restricted mean difference")

@@ -133,3 +133,10 @@ def test_scoring_reads_cells_as_the_fit_did():
     assert scored.blip[1:].tolist() == pytest.approx(right[1:])
     with pytest.raises(InputError, match="'diabetic' is missing"):
         recommend(model, {"age": 50, "region": "NA"})
+
+
+def test_a_code_in_the_treatment_is_noticed():
+    arms = CLEAN.assign(arm=starting_with(CLEAN.index % 2, [-99] * 6))
+    assert "-99 in 'arm'" in checked(arms)[1]["suspected_missing_code"]
+    doses = CLEAN.assign(arm=starting_with(CLEAN.bmi, [999] * 3))
+    assert "999 in 'arm'" in checked(doses, dose_bins=3)[1]["suspected_missing_code"]

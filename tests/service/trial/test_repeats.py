@@ -152,3 +152,10 @@ def test_patients_may_look_alike():
 )
 def test_the_quick_check_never_passes_a_repeated_label(labels, distinct):
     assert surely_distinct(from_values(labels)) is distinct
+
+
+def test_a_file_too_large_to_keep_whole_is_still_searched(monkeypatch):
+    monkeypatch.setattr("service.tables.reading._SMALL_BYTES", 0)
+    data = VISITS.rename(columns={"subject": "Kennung"})
+    data.insert(0, "Studie", "X1")
+    assert advised(refusal("repeated_patients", data)) == {"where": {"visit": 3}}

@@ -116,3 +116,10 @@ def test_counts_given_as_weights_are_noticed(collapsed):
 )
 def test_a_frequency_is_a_count_within_the_limit(count, code):
     refusal(code, CLEAN.assign(n=pd.Series([count, *[1] * 199])), frequency="n")
+
+
+def test_where_matches_an_empty_cell_and_a_stored_date():
+    data = VISITS.assign(DTYPE=np.where(VISITS.visit < 3, "LOCF", None))
+    assert digest(data, where={"DTYPE": None}) == digest(data, where={"DTYPE": ""}) == digest(CLEAN)
+    dated = VISITS.assign(visit=pd.Timestamp("2020-01-01") + pd.to_timedelta(VISITS.visit, "D"))
+    assert digest(dated.to_dict("series"), where={"visit": "2020-01-04"}) == digest(CLEAN)
