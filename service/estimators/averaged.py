@@ -7,7 +7,7 @@ import numpy as np
 from service.arrays import Array, square
 from service.design.patients import Patients
 from service.equations.sandwich import Sandwich
-from service.estimators.pdr import fit_pdr
+from service.estimators.pdr import select
 from service.estimators.posterior import average_around, yardstick
 from service.estimators.result import BlipFit, Problem
 
@@ -17,11 +17,11 @@ _NEGLIGIBLE_GAIN = 0.001
 
 
 def fit_averaged(problem: Problem) -> BlipFit:
-    """The sparse fit comes first, to tell which baseline terms are large."""
-    sparse, patients = fit_pdr(problem), problem.patients
+    """The sparse fit comes first, to tell which terms are large."""
+    (chosen, sparse), patients = select(problem), problem.patients
     if not problem.search.units.blip_candidates:
         return sparse
-    found, matrix = average_around(problem, sparse), patients.matrix
+    found, matrix = average_around(problem, chosen), patients.matrix
     posterior = found.posterior
     theta = np.concatenate([found.baseline.at(posterior.mean), posterior.mean])
     state = found.state.equation.at(theta)

@@ -15,26 +15,34 @@ from service.selection.refits import refit_path
 
 
 def fit_pdr(problem: Problem) -> BlipFit:
-    start, point, selection = tune(problem, partial(default_start, guess=problem.guess), refit_path)
-    fit = _confirmed(problem, point, start.solution)
-    dropped = [v for v in selection.path[selection.chosen].tailoring if v not in fit.tailoring]
+    chosen, confirmed = select(problem)
+    return with_posterior(problem, confirmed, chosen)
+
+
+def select(problem: Problem) -> tuple[BlipFit, BlipFit]:
+    """The refit of the chosen support, and that of what is left of it after confirmation."""
+    begin = partial(default_start, guess=problem.guess)
+    start, point, selection = tune(problem, begin, refit_path)
+    chosen, confirmed = _confirm(problem, point, start.solution)
+    dropped = [name for name in chosen.tailoring if name not in confirmed.tailoring]
     selection = selection.model_copy(update={"unconfirmed": dropped})
-    return with_posterior(problem, replace(fit, selection=selection, start=start.guess))
+    return chosen, replace(confirmed, selection=selection, start=start.guess)
 
 
-def _confirmed(problem: Problem, point: Point, start: Solution) -> BlipFit:
-    """Refit the support, then drop the weakest tailoring variable until all pass their test."""
+def _confirm(problem: Problem, point: Point, start: Solution) -> tuple[BlipFit, BlipFit]:
+    """The first and last refits, as the weakest tailoring variable is dropped until all pass."""
     search, rate = problem.search, problem.spec.false_tailoring_rate
-    support, theta = point.support, point.theta.copy()
+    support, theta, first = point.support, point.theta.copy(), None
     while True:
         index = search.units.index(support)
         solution = solve_finite(search.equation.restrict(index), theta[index])
         influence = partial(glm_influence, solution, problem.inputs)
         fit = blip_fit(problem, support, solution, influence, start)
+        first = first or fit
         if rate is None or not search.units.removable(support):
-            return fit
+            return first, fit
         family = problem.spec.outcome_family
         weak = weakest_unconfirmed(search.units, support, solution, fit.errors, family, rate)
         if weak is None:
-            return fit
+            return first, fit
         support, theta[index] = support - {weak}, solution.theta

@@ -32,4 +32,4 @@ def fit_penalised(
         return glm_influence(solution, problem.inputs, (weights, start.influence(problem.inputs)))
 
     fit = blip_fit(problem, point.support, solution, influence, start.solution)
-    return with_posterior(problem, replace(fit, selection=selection))
+    return with_posterior(problem, replace(fit, selection=selection), fit)

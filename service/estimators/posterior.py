@@ -111,8 +111,11 @@ def average_around(problem: Problem, sparse: BlipFit) -> Averaging:
     return Averaging(posterior, baseline, state, mixing)
 
 
-def with_posterior(problem: Problem, sparse: BlipFit) -> BlipFit:
-    """Where nothing could have been left out of the blip, its own errors say all."""
+def with_posterior(problem: Problem, sparse: BlipFit, chosen: BlipFit) -> BlipFit:
+    """`chosen` has every term that may be large, whether or not `sparse` kept it.
+
+    Where nothing could have been left out of the blip, its own errors say all.
+    """
     if not problem.search.units.blip_candidates:
         return sparse
-    return replace(sparse, find_posterior=lambda: average_around(problem, sparse).posterior)
+    return replace(sparse, find_posterior=lambda: average_around(problem, chosen).posterior)
