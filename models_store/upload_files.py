@@ -18,6 +18,8 @@ from typing import IO
 from models_store.errors import UnavailableError
 
 PRIVATE = 0o600
+# Linux gives itself a new id each time it starts.
+BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 def nameless_file(folder: Path | None = None) -> IO[bytes]:
@@ -51,27 +53,52 @@ class UploadFiles:
         self.folder = database_file.parent
         self._prefix = f"{database_file.name}-upload-"
 
-    def path(self, job_id: str) -> Path:
-        return self.folder / f"{self._prefix}{job_id}"
+    def find(self, job_id: str) -> Path | None:
+        paths = (self._path(job_id, boot) for boot in ("", _boot_id()))
+        return next(filter(Path.exists, paths), None)
 
-    def keep(self, job_id: str, file: IO[bytes]) -> None:
-        """When this returns, the file would outlast a power cut."""
+    def keep(self, job_id: str, file: IO[bytes], *, durable: bool) -> None:
+        """A durable file would outlast a power cut once this returns. Another saves that wait.
+
+        A power cut may leave holes in the other kind. So its name holds the id of this boot, and
+        it is not found after the next.
+        """
+        boot = "" if durable else _boot_id()
+        path = self._path(job_id, boot)
         with needing_space():
-            if not _link(file, self.path(job_id)):
-                _copy(file, self.path(job_id))
-            if sys.platform != "win32":
-                with _opened(self.folder) as folder:
-                    os.fsync(folder)
+            file.flush()
+            if not _link(file, path):
+                _copy(file, path)
+            if not boot:
+                _sync(path)
+
+    def discard(self, job_id: str) -> None:
+        for owner, path in self._all():
+            if owner == job_id:
+                path.unlink()
 
     def stored(self) -> dict[str, datetime]:
         """When each job's file last changed."""
         found = {}
+        for job_id, path in self._all():
+            with suppress(FileNotFoundError):
+                found[job_id] = datetime.fromtimestamp(path.stat().st_ctime, UTC)
+        return found
+
+    def _path(self, job_id: str, boot: str) -> Path:
+        return self.folder / f"{self._prefix}{job_id}{'.' if boot else ''}{boot}"
+
+    def _all(self) -> Iterator[tuple[str, Path]]:
         for path in self.folder.iterdir():
             if path.name.startswith(self._prefix):
-                with suppress(FileNotFoundError):
-                    changed = datetime.fromtimestamp(path.stat().st_ctime, UTC)
-                    found[path.name.removeprefix(self._prefix)] = changed
-        return found
+                yield path.name.removeprefix(self._prefix).partition(".")[0], path
+
+
+def _boot_id() -> str:
+    """Empty where the system has none."""
+    with suppress(OSError):
+        return BOOT_ID.read_text(encoding="ascii").strip()
+    return ""
 
 
 def _link(file: IO[bytes], path: Path) -> bool:
@@ -79,7 +106,6 @@ def _link(file: IO[bytes], path: Path) -> bool:
     source = None if isinstance(file, io.BytesIO) else path_while_open(file)
     if source is None:
         return False
-    _sync(file)
     try:
         # Only with a folder's descriptor does Python ask the system to follow `source`.
         with _opened(path.parent) as folder:
@@ -94,12 +120,15 @@ def _copy(file: IO[bytes], path: Path) -> None:
     with path.open("wb") as copy:
         file.seek(0)
         shutil.copyfileobj(file, copy)
-        _sync(copy)
 
 
-def _sync(file: IO[bytes]) -> None:
-    file.flush()
-    os.fsync(file.fileno())
+def _sync(path: Path) -> None:
+    """The file's bytes, and then its name."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+    if sys.platform != "win32":
+        with _opened(path.parent) as folder:
+            os.fsync(folder)
 
 
 @contextmanager

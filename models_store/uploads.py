@@ -33,9 +33,10 @@ class UploadRepository:
         self.folder = self._files.folder if self._files else None
         """Where a large upload had best be received, if anywhere."""
 
-    def add(self, job_id: str, file: IO[bytes]) -> None:
+    def add(self, job_id: str, file: IO[bytes], *, durable: bool = True) -> None:
+        """Unless it is `durable`, an upload may be lost when the machine restarts."""
         if self._files and file.seek(0, os.SEEK_END) > CHUNK_BYTES:
-            self._files.keep(job_id, file)
+            self._files.keep(job_id, file, durable=durable)
         else:
             file.seek(0)
             self.write(job_id, iter(lambda: file.read(CHUNK_BYTES), b""))
@@ -43,8 +44,8 @@ class UploadRepository:
     @contextmanager
     def opened(self, job_id: str, size: int) -> Iterator[bytes | Path]:
         """What is stored of an upload: a large one as a path, so that it takes no memory."""
-        if self._files and self._files.path(job_id).exists():
-            yield self._files.path(job_id)
+        if self._files and (path := self._files.find(job_id)):
+            yield path
             return
         with nameless_file() as file:
             if size > CHUNK_BYTES and (path := path_while_open(file)):
@@ -83,7 +84,7 @@ class UploadRepository:
         """If this fails, as on Windows while a task reads it, the file is an orphan."""
         if self._files:
             with suppress(OSError):
-                self._files.path(job_id).unlink()
+                self._files.discard(job_id)
 
     def discard_orphans(self, idle: timedelta) -> None:
         """Delete what a process left when it died before queueing a job, or just after its end."""

@@ -2,7 +2,6 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
 from typing import Any
 
 from starlette.requests import Request
@@ -10,7 +9,7 @@ from starlette.requests import Request
 from app.api.context import context_of
 from app.api.forms import read_form
 from app.api.streams import body_chunks
-from app.api.upload import Upload
+from app.api.upload import Folder, Upload
 from app.problems import MediaTypeError
 from app.validation import Schema, parse_json, validate
 
@@ -40,7 +39,7 @@ async def read_json(request: Request, schema: type[Schema]) -> Schema:
 
 @asynccontextmanager
 async def receive_json(
-    request: Request, setting: str = "max_json_bytes", *, folder: Path | None = None
+    request: Request, setting: str = "max_json_bytes", *, folder: Folder | None = None
 ) -> AsyncIterator[Upload]:
     """A JSON body that may be large, unparsed. A job's route passes its submitter's `folder`."""
     upload = Upload(folder)
@@ -56,7 +55,7 @@ async def receive_json(
 
 @asynccontextmanager
 async def receive_form(
-    request: Request, *, folder: Path | None = None
+    request: Request, *, folder: Folder | None = None
 ) -> AsyncIterator[tuple[Upload, dict[str, Any]]]:
     """The part named `file`, and the other fields. `folder` is as for `receive_json`."""
     if not is_multipart(request):

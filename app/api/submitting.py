@@ -19,7 +19,7 @@ from app.api.errors import problem_response
 from app.api.openapi import problems
 from app.api.responses import JSON
 from app.api.routes.jobs import JobView, view
-from app.api.upload import Upload
+from app.api.upload import Folder, Upload
 from app.jobs.kinds.kind import Kind
 from app.problems import Problem
 from models_store.errors import ConflictError, UnavailableError
@@ -45,7 +45,10 @@ class JobRequest:
         self._actor = caller_of(request).key
         self._waits = waits
         self._key = key
-        self.folder = self._context.store.uploads.folder
+        # A power cut ends a waiting caller's request, and without a key nobody can ask for the job.
+        self._durable = bool(key) or not waits
+        path = self._context.store.uploads.folder
+        self.folder = Folder(path, self._durable) if path else None
         """Where to receive the upload, so that storing it takes no copy."""
 
     async def submit(self, kind: Kind, spec: str | None, upload: Upload) -> Job:
@@ -85,7 +88,7 @@ class JobRequest:
             upload_bytes=upload.size,
             kind=kind.name,
         )
-        return self._context.queue.submit(submission, upload.file)
+        return self._context.queue.submit(submission, upload.file, durable=self._durable)
 
     async def _wait(self, job: Job) -> Job:
         """Poll often at first, so that a small job is answered at once, and then less."""

@@ -35,13 +35,13 @@ class JobQueue:
             retry_connection_errors=False,
         )
 
-    def submit(self, submission: Submission, upload: IO[bytes]) -> Job:
+    def submit(self, submission: Submission, upload: IO[bytes], *, durable: bool = True) -> Job:
         """Queue a job, or give the earlier job that has its idempotency key."""
         if earlier := self._store.jobs.admit(submission, self._capacity):
             return earlier
         job = None
         try:
-            self._store.uploads.add(submission.id, upload)
+            self._store.uploads.add(submission.id, upload, durable=durable)
             job = self._store.jobs.create(
                 submission, self._capacity, lambda connection: self._enqueue(connection, submission)
             )
