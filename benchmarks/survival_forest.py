@@ -79,7 +79,7 @@ def _rows(designs: list[str], n: int, count: int, seed: int, keep: Path) -> Iter
 
 if __name__ == "__main__":
     options = parser(__doc__, replicates=10)
-    options.add_argument("--n", type=int, default=2000)
+    options.add_argument("--n", type=int, default=1000)
     options.add_argument("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
     options.add_argument("--keep", type=Path, help="a folder in which to keep and reuse R's work")
     given = options.parse_args()

@@ -80,6 +80,14 @@ class Curves:
         eta: Array = self.beta[: len(x)] @ x + added
         return eta
 
+    def straight_part(self, regression: Regression) -> Array:
+        """The coefficients of the covariates that are in no bend or product, and a constant."""
+        x, factors = regression.x, [factor for term in self.terms for factor in term]
+        beta = self.beta[: len(x)].copy()
+        beta[self.factors.covariate[factors].astype(np.intp)] = 0
+        beta[0] += np.average(self.predict(x) - beta @ x, weights=regression.weight)
+        return beta
+
 
 def fit_curves(regression: Regression, linear: Array, always: int) -> Curves:
     """Grow from the `linear` fit. The last `always` covariates are candidates however weak."""

@@ -22,29 +22,41 @@ ROLES = ("propensity", "outcome", "dropout")
 """What a user's learner can be given to predict."""
 
 _FEWEST_FOR_TREES = 200
-_BINS = 64
+_BINS = 250  # within scikit-learn's 255
+# Trees may leave no less than this share of a chance, or of its complement.
+_LEAST_KEPT = 0.1
 # A probability from a user's learner is kept this far from 0 and 1.
 _EDGE = 1e-3
 
 
 def fit_built_in(regression: Regression, arms: int, seed: int) -> Predict:
-    """Each of `BUILT_IN` starts from the one before. The last `arms` terms mark the arm."""
+    """Fit each of `BUILT_IN`. The last `arms` terms mark the arm.
+
+    Trees are poor at straight lines, and at undoing a line or curve that was drawn through a
+    step. So they start from the slopes of just those covariates in which no bend was found.
+    """
     linear = fit_glm(regression, ridge(len(regression.x)))
     curves = fit_curves(regression, linear, arms)
-    eta = curves.predict(regression.x)
-    trees = _fit_trees(regression, eta, seed)
+    eta, straight = curves.predict(regression.x), curves.straight_part(regression)
+    trees = _fit_trees(regression, straight @ regression.x, seed)
     low, high = eta.min() - eta.std(), eta.max() + eta.std()
 
     def predict(x: Array) -> Array:
-        curved = np.clip(curves.predict(x), low, high)
-        return np.array([np.clip(linear @ x, low, high), curved, curved + trees(x, curved)])
+        start = straight @ x
+        etas: Array = np.clip([linear @ x, curves.predict(x), start + trees(x, start)], low, high)
+        return etas
 
     return predict
 
 
 def _fit_trees(regression: Regression, eta: Array, seed: int) -> Callable[[Array, Array], Array]:
-    """Boost the Newton step from η: (y − μ)/V, with weights V."""
-    if len(eta) < _FEWEST_FOR_TREES:
+    """Boost what η leaves. The result takes x and η, and gives what to add to η.
+
+    scikit-learn takes no offset. Under the log link the target is y/μ with weights μ, which is the
+    same. Otherwise it is the Newton step (y − μ)/V with weights V, taken on the scale of the mean.
+    """
+    link, y = regression.link, regression.y
+    if len(eta) < _FEWEST_FOR_TREES or y.min() == y.max():
         return lambda _, start: np.zeros_like(start)
     from sklearn.ensemble import HistGradientBoostingRegressor
 
@@ -56,25 +68,39 @@ def _fit_trees(regression: Regression, eta: Array, seed: int) -> Callable[[Array
         rows = zip(edges, (*x[1:], start), strict=True)
         return np.array([np.searchsorted(cuts, row) for cuts, row in rows], dtype=float).T
 
-    mu = regression.link.mean(eta)
-    slope = regression.link.slope(mu)
-    slope = np.maximum(slope, 0.05 * slope.mean())
-    step, weight = (regression.y - mu) / slope, regression.weight * slope
-    weight = weight / weight.mean()
-    size = np.sqrt(np.mean(weight * step**2)) or 1.0
+    mu = link.mean(eta)
+    slope = link.slope(mu)
+    if link.multiplicative:
+        target, size = y / mu, 1.0
+    else:
+        slope = np.maximum(slope, 0.05 * slope.mean())
+        target = (y - mu) / slope
+        size = np.sqrt(np.average(target**2, weights=regression.weight * slope)) or 1.0
+    weight = regression.weight * slope
     trees = HistGradientBoostingRegressor(
-        learning_rate=0.15,
+        loss="poisson" if link.multiplicative else "squared_error",
+        learning_rate=0.25,
         max_iter=150,
-        max_leaf_nodes=8,
+        max_leaf_nodes=5,
         min_samples_leaf=20,
-        l2_regularization=20,
+        l2_regularization=50,
         early_stopping=True,
-        validation_fraction=0.2,
+        validation_fraction=0.15,
         n_iter_no_change=8,
         tol=1e-4,
         random_state=seed,
-    ).fit(features(regression.x, eta), step / size, sample_weight=weight)
-    return lambda x, start: size * trees.predict(features(x, start))
+    ).fit(features(regression.x, eta), target / size, sample_weight=weight / weight.mean())
+
+    def change(x: Array, start: Array) -> Array:
+        step: Array = size * trees.predict(features(x, start))
+        if link.collapsible:
+            return link.apply(step)
+        chance = link.mean(start)
+        up, down = np.maximum([1 + step * (1 - chance), 1 - step * chance], _LEAST_KEPT)
+        step = np.log(up / down)
+        return step
+
+    return change
 
 
 def check_learners(learners: Learners, spec: Spec) -> None:
