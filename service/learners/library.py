@@ -97,8 +97,8 @@ def _fit_trees(regression: Regression, eta: Array, seed: int) -> Callable[[Array
             return link.apply(step)
         chance = link.mean(start)
         up, down = np.maximum([1 + step * (1 - chance), 1 - step * chance], _LEAST_KEPT)
-        step = np.log(up / down)
-        return step
+        log_odds_ratio: Array = np.log(up / down)
+        return log_odds_ratio
 
     return change
 

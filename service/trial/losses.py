@@ -18,6 +18,8 @@ from service.wording import rounded
 FEWEST_AT_HORIZON = 5
 LEAST_OBSERVED = 0.05
 """Of an arm, at the horizon. Below this, each patient left would stand for over 20."""
+# At this chance or more, it is events and not censoring that leave few, and one patient will do.
+_WELL_OBSERVED = 0.25
 
 
 @dataclass(frozen=True)
@@ -104,4 +106,6 @@ def _reach(arm: FollowUp) -> float:
     time, censored = arm.time[order], arm.censored[order]
     staying = np.cumprod(1 - censored / np.arange(len(time), 0, -1))
     thin = time[staying < LEAST_OBSERVED].min(initial=math.inf)
-    return float(max(min(thin, time[-min(FEWEST_AT_HORIZON, len(time))]), time[censored][0]))
+    enough = time[-min(FEWEST_AT_HORIZON, len(time))]
+    well_observed = time[staying < _WELL_OBSERVED].min(initial=time[-1])
+    return float(max(min(thin, max(enough, well_observed)), time[censored][0]))

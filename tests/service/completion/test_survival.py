@@ -124,6 +124,13 @@ def test_a_late_horizon_is_refused_with_one_that_works(data):
     assert fitted(short, SURVIVAL, horizon=float(str(refusal.value).split()[-3])).losses
 
 
+def test_few_at_the_horizon_will_do_only_if_events_took_the_rest(data):
+    trial = data.head(120).assign(time=np.linspace(0.01, 1.04, 120), a=np.arange(120) % 2)
+    assert fitted(trial.assign(status=1 * (trial.index % 7 > 0)), SURVIVAL).losses
+    with pytest.raises(ServiceError, match="Too few patients are followed"):
+        fitted(trial.assign(status=1 * (trial.index % 7 > 4)), SURVIVAL)
+
+
 @pytest.mark.parametrize(
     ("name", "labels", "given", "code"),
     [
