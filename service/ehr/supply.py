@@ -43,7 +43,7 @@ def check_supply(binding: Binding, model: Model) -> list[str]:
 def needed_covariates(binding: Binding, decision: StageScorer) -> list[str]:
     """Those that the choice of arm depends on. Under `min_benefit` that can include the risk's."""
     question = decision.question(binding.allowed_arms, binding.min_benefit)
-    return decision.unknowns(decision.view(frozenset()), question)
+    return decision.deciding(question)
 
 
 def _unbound(name: str, decision: StageScorer, unused: list[str]) -> str:

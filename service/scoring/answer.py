@@ -76,7 +76,8 @@ def answer(scorer: StageScorer, patient: Mapping[str, Any], question: Question) 
     else:
         warnings.append(cautions.SINGLE_ARM)
         reasons = [cautions.SINGLE_ARM["code"]]
-    if (burdens or question.allow_missing) and (unknowns := scorer.unknowns(view, question)):
+    deciding = scorer.deciding(question) if burdens or question.allow_missing else ()
+    if unknowns := [name for name in deciding if name not in values]:
         rival = ranking[1] if len(ranking) > 1 else 0 if best else shown
         at = most_informative(figures, unknowns, best, rival, in_outcome=bool(burdens))
         result["most_informative"] = unknowns[at]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from service.arrays import Array
+from service.arrays import Array, Index
 from service.scoring.figures import Figures, Number
 
 # Fixed normal draws, in opposite pairs. A probability from them is right to about 0.01.
@@ -45,11 +45,11 @@ def probability_best(
         widening = np.max([figures.widening(*pair) for pair in combinations(allowed, 2)], axis=0)
         noise = np.reshape(widening / _Z, (-1, 1, 1)) * root @ _draws(len(among))
         if burdens:
-            predictors = (view.linear[arms + among] @ columns).T[..., None]
-            means = view.link.mean(predictors + np.array(view.damping)[among, None] * noise)
+            damping = _stacked(figures.damping, among)
+            means = view.link.mean(_stacked(figures.line, arms + among) + damping * noise)
             merits = sign * np.clip(means, *view.bounds) - np.array(burdens)[among, None]
         else:
-            merits = sign * ((view.linear[2 * arms + among] @ columns).T[..., None] + noise)
+            merits = sign * (_stacked(figures.line, 2 * arms + among) + noise)
         winners = merits.argmax(axis=1)
         for place, arm in enumerate(allowed):
             share = (winners == place).mean(axis=1)
@@ -62,15 +62,25 @@ def most_informative(
 ) -> Any:
     """The place in `names` of the unknown whose value would move the lead of a over b the most.
 
-    The lead is the same whichever is learned, so that one is the likeliest to reverse it.
+    The lead is the same whichever is learned, so that one is the likeliest to reverse it. It is
+    −1 for a patient who has them all.
     """
     on_a, on_b = (
         figures.view.link.slope(np.asarray(figures.means[arm])) if in_outcome else 1.0
         for arm in (a, b)
     )
-    revealed = (figures.view.unknowns[name] for name in names)
-    moves = [on_a**2 * v[a, a] + on_b**2 * v[b, b] - 2 * on_a * on_b * v[a, b] for v in revealed]
-    return np.argmax(moves, axis=0)
+    arms = figures.view.arms
+    moves = [
+        on_a**2 * v[a * arms + a] + on_b**2 * v[b * arms + b] - 2 * on_a * on_b * v[a * arms + b]
+        for v in map(figures.revealed, names)
+    ]
+    known = np.isnan(moves)
+    return np.where(known.all(axis=0), -1, np.where(known, -np.inf, moves).argmax(axis=0))
+
+
+def _stacked(table: Any, rows: Index) -> Array:
+    """(patients, rows, 1), to go with the draws."""
+    return np.reshape([table[row] for row in rows.tolist()], (len(rows), -1)).T[..., None]
 
 
 @cache

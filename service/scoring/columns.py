@@ -1,7 +1,6 @@
 """Scoring many patients at once, a column at a time."""
 
-from collections.abc import Iterator, Mapping
-from itertools import compress
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 from service.arrays import Array, Index
 from service.scoring.chances import most_informative, probability_best
 from service.scoring.figures import LARGEST_FIGURE, ColumnFigures
+from service.scoring.gaps import fill_gaps
 from service.scoring.stage_scorer import Question, StageScorer
 
 Scores = dict[str, NDArray[Any]]
@@ -35,40 +35,37 @@ def score_columns(
     is a place in `stage.variables`, or −1. Without a `question`, the spec's `min_benefit` holds.
     """
     question = (question or scorer.question())._replace(allowed=allowed)
-    scores: Scores = {}
-    for given, members in _alike(scorer, values, rows):
-        view, block = scorer.view(given), {name: values[name][members] for name in given}
+    deciding, absent = scorer.deciding(question), np.full(rows, np.nan)
+    given = {name: values.get(name, absent) for name in scorer.variables}
+    gaps = {name: np.isnan(column) for name, column in given.items()}
+    view = scorer.view(frozenset(n for n in given if n in deciding or not gaps[n].all()))
+    patchy = {name: places for name, places in view.places.items() if gaps[name].any()}
+    unknowns = [name for name in deciding if name in patchy]
+    each = len(view.quadratic) * len(view.centres) + sum(map(len, patchy.values())) ** 2
+    step = min(max(_BLOCK_NUMBERS // each, 1), _BLOCK_ROWS)
+
+    blocks = []
+    for part in (slice(start, start + step) for start in range(0, max(rows, 1), step)):
         with np.errstate(all="ignore"):
-            terms = view.terms(block, np.ones(len(members)))
-            found = _score(scorer, ColumnFigures(view, terms), question, chances)
-        for key, figure in found.items():
-            if key not in scores:
-                scores[key] = np.empty((*np.shape(figure)[:-1], rows), np.asarray(figure).dtype)
-            scores[key][..., members] = figure
+            block = {name: given[name][part] for name in view.places}
+            terms = np.array(view.terms(block, np.ones(len(absent[part]))))
+            for name, places in patchy.items():
+                terms[np.ix_(np.array(places), gaps[name][part])] = np.nan
+            figures = ColumnFigures(view, fill_gaps(view, terms, unknowns))
+            blocks.append(_score(scorer, figures, question, unknowns, chances))
+    scores = {key: np.concatenate([block[key] for block in blocks], axis=-1) for key in blocks[0]}
+    if not scorer.stage.posterior:
+        for name in scorer.stage.baseline_variables:
+            scores["expected"][:, gaps[name]] = np.nan
     return scores
 
 
-def _alike(
-    scorer: StageScorer, values: Mapping[str, Array], rows: int
-) -> Iterator[tuple[frozenset[str], Index]]:
-    """Blocks of patients who have the same variables."""
-    gaps = {name: np.isnan(values[name]) for name in scorer.variables & values.keys()}
-    patchy = [name for name, gap in gaps.items() if gap.any()]
-    whole, groups = frozenset(gaps).difference(patchy), [np.arange(rows)]
-    if patchy:
-        patterns = np.packbits([gaps[name] for name in patchy], axis=0)
-        order = np.lexsort(patterns)
-        groups = np.split(order, np.flatnonzero(np.diff(patterns[:, order]).any(axis=0)) + 1)
-    each = int(scorer.view_size**0.5) * len(scorer.stage.arms)
-    step = min(max(_BLOCK_NUMBERS // each, 1), _BLOCK_ROWS)
-    for group in groups:
-        given = whole.union(compress(patchy, (not gaps[name][group[0]] for name in patchy)))
-        for start in range(0, len(group), step):
-            yield given, group[start : start + step]
-
-
 def _score(
-    scorer: StageScorer, figures: ColumnFigures, question: Question, chances: bool
+    scorer: StageScorer,
+    figures: ColumnFigures,
+    question: Question,
+    unknowns: list[str],
+    chances: bool,
 ) -> Scores:
     (allowed, burdens, _), sign, view = question, scorer.sign, figures.view
     blips = np.array(figures.blips)
@@ -82,7 +79,7 @@ def _score(
     best, shown = ranking[0], ranked([arm for arm in allowed if arm] or [*range(1, view.arms)])[0]
     blip, se, low, high, own_half = figures.contrast(shown, 0)
     scores = {"recommended": best, "blip_arm": shown, "blip_se": se, "blips": blips}
-    scores |= {"expected": expected if view.predicts else expected * np.nan}
+    scores["expected"] = expected
     scores |= _with_ends("blip", blip, low, high)
     scores |= _with_ends("effect", *figures.effects(blip, low, high))
     if view.basis.draws is not None:
@@ -100,11 +97,11 @@ def _score(
     if len(allowed) > 1:
         scores |= _compare(figures, sign, best, ranking[1], burdens)
     scores["most_informative"] = np.full(len(best), -1)
-    if figures.posterior and (unknowns := scorer.unknowns(view, question)):
+    if unknowns:
         rival = ranking[1] if len(allowed) > 1 else np.where(best, 0, shown)
         at = most_informative(figures, unknowns, best, rival, in_outcome=bool(burdens))
         places = [list(scorer.reader.fields).index(name) for name in unknowns]
-        scores["most_informative"] = np.array(places)[at]
+        scores["most_informative"] = np.array([*places, -1])[at]
     scores["scored"] = figures.size < LARGEST_FIGURE
     return scores
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from service.arrays import Array
 from service.model.evidence import percentile_interval
-from service.scoring.view import View
+from service.scoring.gaps import Filled
+from service.scoring.view import View, averaging
 
 # The largest exponent, in round figures, that a float can take.
 LARGEST_EXPONENT = 700.0
@@ -45,12 +46,12 @@ class Figures:
         self.z: Array = np.subtract(terms, view.centres)
         self.mean: Callable[[Number], Number] = view.mean
         self._covariance: Any = view.quadratic.dot(self.z).dot(self.z).tolist()
-        self._line: Any = view.linear.dot(self.z).tolist()
+        self.line: Any = view.linear.dot(self.z).tolist()
         self._blip: Any = self.blips
-        self._damping: Any = view.damping
-        self.means: Any = list(map(self.mean, self._line[: 2 * self._arms]))
+        self.damping: Any = view.damping
+        self.means: Any = list(map(self.mean, self.line[: 2 * self._arms]))
         """Each arm's expected outcome by the rule, and then by the posterior."""
-        self.size: Number = math.hypot(*self._covariance, *self._line, *self.blips)
+        self.size: Number = math.hypot(*self._covariance, *self.line, *self.blips)
 
     def contrast(self, a: Number, b: Number) -> Contrast:
         """The interval spans the estimate's own and the averaged blip's.
@@ -75,7 +76,10 @@ class Figures:
     def belief(self, a: Number, b: Number) -> tuple[Number, Number]:
         """The averaged blip's mean and variance for γ_a − γ_b."""
         first = 2 * self._arms
-        return self._line[first + a] - self._line[first + b], self._variance(self._square, a, b)
+        return self.line[first + a] - self.line[first + b], self._variance(self._square, a, b)
+
+    def revealed(self, name: str) -> Any:
+        return self.view.unknowns[name]
 
     def widening(self, a: int, b: int) -> Number:
         """The multiple of the averaged blip's error that is the wider of the two half-widths."""
@@ -86,9 +90,9 @@ class Figures:
 
     def expected_interval(self, arm: Number) -> list[Number]:
         assert self.posterior is not None
-        own, centre = self._line[arm], self._line[self._arms + arm]
+        own, centre = self.line[arm], self.line[self._arms + arm]
         variance = abs(self._covariance[self._square + arm * self._arms + arm])
-        reach = self.posterior.critical_value * self._damping[arm] * variance**0.5
+        reach = self.posterior.critical_value * self.damping[arm] * variance**0.5
         return [
             self.mean(self.least(own, centre - reach)),
             self.mean(self.most(own, centre + reach)),
@@ -98,7 +102,7 @@ class Figures:
         """The expected outcome under a less that under b, and its interval, spanned as a blip's."""
         assert self.posterior is not None
         first, arms, critical = self._square, self._arms, self.posterior.critical_value
-        on_a, on_b, covariance = self._damping[a], self._damping[b], self._covariance
+        on_a, on_b, covariance = self.damping[a], self.damping[b], self._covariance
         base = abs(covariance[first + b * arms + b]) * on_b * on_b
         both = covariance[first + a * arms + b] * on_a * on_b
         gap = abs(covariance[first + a * arms + a] * on_a * on_a + base - 2 * both)
@@ -119,7 +123,7 @@ class Figures:
         uncertainty, ± `aside`, multiplies D by about exp(κ·aside), with κ = ∂ log D / ∂u. The two
         add in quadrature, in a way that leaves the interval clear of zero when d's is.
         """
-        upper, lower, first, second = self._line[a], self._line[b], self.means[a], self.means[b]
+        upper, lower, first, second = self.line[a], self.line[b], self.means[a], self.means[b]
         estimate, factor, link, mean = first - second, 1.0, self.view.link, self.mean
         if link.unit_free:
             slope = 1.0 if link.multiplicative else abs(1 - first - second)
@@ -156,21 +160,30 @@ class Figures:
 
 
 class ColumnFigures(Figures):
-    """For many patients, who have the same variables."""
+    """For many patients."""
 
     least = staticmethod(np.minimum)
     most = staticmethod(np.maximum)
     exp = staticmethod(np.exp)
 
+    def __init__(self, view: View, filled: Filled) -> None:
+        self._filled = filled
+        super().__init__(view, list(filled.terms))
+
+    def revealed(self, name: str) -> Any:
+        return _Rows(self._filled.revealed[name])
+
     def _evaluate(self, terms: list[Number]) -> None:
-        view = self.view
-        self.z = z = np.array(terms) - view.centres[:, None]
+        view, arms = self.view, self._arms
+        self.z = z = self._filled.terms - view.centres[:, None]
         self.mean = lambda eta: np.clip(view.link.mean(eta), *view.bounds)
         products = (view.quadratic.reshape(-1, len(z)) @ z).reshape(-1, *z.shape)
-        tables = np.einsum("qtn,tn->qn", products, z), view.linear @ z, np.array(self.blips)
-        self._covariance, self._line, self._blip = map(_Rows, tables)
-        self._damping = np.array(view.damping)
-        self.means = _Rows(self.mean(tables[1][: 2 * self._arms]))
+        shift, damping = averaging(view.link, view.variances[:, None] + self._filled.variances)
+        eta = view.predictors @ z
+        lines = np.vstack([eta * damping + shift, eta[arms:]])
+        tables = np.einsum("qtn,tn->qn", products, z), lines, np.array(self.blips)
+        self._covariance, self.line, self._blip = map(_Rows, tables)
+        self.damping, self.means = _Rows(damping[arms:]), _Rows(self.mean(lines[: 2 * arms]))
         self.size = sum(np.abs(table).sum(axis=0) for table in tables)
 
 

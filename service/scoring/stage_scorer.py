@@ -40,8 +40,7 @@ class StageScorer:
         self.benefit_measure = spec.outcome_family.measures.get("identity", "rate difference")
         self.variables = frozenset(term.variable for term in basis.terms if term.variable)
         """Those that any figure uses."""
-        self.view_size = 2 * basis.rule.size**2
-        kept = min(max(_KEPT_NUMBERS // self.view_size, 2), 256)
+        kept = min(max(_KEPT_NUMBERS // (2 * basis.rule.size**2), 2), 256)
         self.view = lru_cache(kept)(partial(View, basis, self.link, self.family.bounds))
         """From a frozen set of the variables given."""
         self._arm_by_key = {label_key(arm): number for number, arm in enumerate(stage.arms)}
@@ -77,11 +76,13 @@ class StageScorer:
                 raise InputError.at("allowed_arms", "unknown_arm", detail)
         return sorted({self._arm_by_key[label_key(arm)] for arm in arms})
 
-    def unknowns(self, view: View, question: Question) -> list[str]:
-        """The absent variables that the choice depends on."""
+    def deciding(self, question: Question) -> list[str]:
+        """The variables that the choice depends on, of those that may be unknown."""
+        if not self.stage.posterior:
+            return []
         by_risk = question.burdens and self.link.unit_free
         needed = self.stage.tailoring_variables + (self.stage.risk_variables if by_risk else [])
-        return [name for name in view.absent if name in needed]
+        return [name for name in self.reader.fields if name in needed and name in self.variables]
 
     def _burdens(self, min_benefit: MinBenefit | None) -> list[float] | None:
         burdens = arm_burdens(min_benefit, self.stage.arms, self.family, self._other_arms)

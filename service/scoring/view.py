@@ -19,6 +19,8 @@ Bounds = tuple[float, float]
 
 # Where `Link.mean` stops.
 _LARGEST_PREDICTOR = 100.0
+# On the correlations. It serves a trial with more terms than patients.
+_RIDGE = 1e-8
 
 
 class View:
@@ -28,14 +30,17 @@ class View:
         self.basis, self.link, self.bounds, terms = basis, link, bounds, basis.terms
         self.mean = _bounded_mean(link, *bounds)
         self.arms = len(basis.rule)
-        seen = [0, *(at for at, term in enumerate(terms) if term.variable in given)]
+        self._seen = seen = [0, *(at for at, term in enumerate(terms) if term.variable in given)]
         self._unseen = [at for at, t in enumerate(terms) if at and t.variable not in given]
         self.absent = list(dict.fromkeys(terms[at].variable or "" for at in self._unseen))
         variables = {variable.name: variable for variable in basis.stage.variables}
         self._terms = []
-        for term in (terms[at] for at in seen[1:]):
+        self.places: dict[str, list[int]] = {}
+        """Where each given variable lies in z."""
+        for place, term in enumerate((terms[at] for at in seen[1:]), start=1):
             variable = variables[term.variable or ""]
             level = None if term.level is None else variable.levels.index(term.level)
+            self.places.setdefault(variable.name, []).append(place)
             self._terms.append((variable.name, level, term.curve, variable.knots))
         self.centres = basis.centres[seen]
 
@@ -54,19 +59,23 @@ class View:
 
         self._rule_predictors = basis.baseline + basis.rule
         self._rule_predictors[:, 0] += basis.rule @ basis.centres
-        covariances = [self.shown.T @ basis.own @ self.shown]
-        lines = [self._averaged(self._rule_predictors, fill)[0]]
-        damping = np.ones(self.arms)
+        covariances, predictors = [self.shown.T @ basis.own @ self.shown], self._rule_predictors
         if basis.posterior:
             covariances.append(fill.T @ basis.covariance @ fill)
             covariances[0] = covariances[basis.posterior.recommends]
-            averaged, damping = self._averaged(basis.predictors, fill)
-            lines += [averaged, basis.predictors @ fill]
-        self.damping: list[float] = damping.tolist()
+            predictors = np.vstack([predictors, basis.predictors])
         self.quadratic = np.array(covariances).reshape(-1, len(seen), len(seen))
         """Cov(γ_a, γ_b) given the selection, then the posterior's Cov(η_a, η_b), row after row."""
-        self.linear = np.vstack(lines)
+        self.predictors = predictors @ fill
+        """Each arm's η by the rule, then by the posterior."""
+        unseen = predictors[:, self._unseen]
+        self.variances: Array = (unseen @ self._spread * unseen).sum(axis=1)
+        """What the absent terms leave unknown of each."""
+        shift, damping = averaging(link, self.variances)
+        self.damping: list[float] = damping[self.arms :].tolist()
+        self.linear = np.vstack([self.predictors * damping[:, None], self.predictors[self.arms :]])
         """g(expected outcome) for each arm by the rule, then by the posterior; then its η."""
+        self.linear[: len(shift), 0] += shift
         needed = basis.stage.baseline_variables
         self.predicts = bool(basis.posterior) or not set(needed) & set(self.absent)
         """Whether expected outcomes can be given."""
@@ -93,14 +102,21 @@ class View:
         return blips
 
     @cached_property
+    def precision(self) -> Array:
+        """The inverse of the mean of z z' over the trial's patients."""
+        seen, scales = self._seen, self.basis.scales[self._seen]
+        correlation = self.basis.correlation[np.ix_(seen, seen)] + _RIDGE * np.eye(len(seen))
+        return np.asarray(np.linalg.inv(correlation) / np.outer(scales, scales), dtype=float)
+
+    @cached_property
     def unknowns(self) -> dict[str, Array]:
-        """For each absent variable, the covariance of the arms' η that learning it would reveal."""
+        """For each absent variable, the covariance of the arms' η that it would reveal (K²)."""
         pulls, found = self._rule_predictors[:, self._unseen] @ self._spread, {}
         names = np.array([self.basis.terms[at].variable for at in self._unseen])
         for name in self.absent:
             own = np.flatnonzero(names == name)
             inverse = np.linalg.pinv(self._spread[np.ix_(own, own)], hermitian=True)
-            found[name] = pulls[:, own] @ inverse @ pulls[:, own].T
+            found[name] = (pulls[:, own] @ inverse @ pulls[:, own].T).ravel()
         return found
 
     def _predict_unseen(self, seen: list[int]) -> tuple[Array, Array]:
@@ -118,26 +134,22 @@ class View:
             basis.correlation[np.ix_(seen, seen)],
             basis.correlation[np.ix_(seen, unseen)],
         )
-        # The small ridge serves a trial with more terms than patients.
-        slopes = np.linalg.solve(known + 1e-8 * np.eye(len(seen)), across).T
+        slopes = np.linalg.solve(known + _RIDGE * np.eye(len(seen)), across).T
         scales = basis.scales[unseen]
         fill[unseen] = slopes * np.outer(scales, 1 / basis.scales[seen])
         left = basis.correlation[np.ix_(unseen, unseen)] - slopes @ across
         return fill, left * np.outer(scales, scales)
 
-    def _averaged(self, predictors: Array, fill: Array) -> tuple[Array, Array]:
-        """g(mean outcome over the absent terms) for each arm, and the factor that this puts on η.
 
-        Those terms add to η a roughly normal part of variance v. The mean of exp(η) is then
-        exp(η + v/2), and that of expit(η) is close to expit(η / √(1 + πv/8)) (MacKay, 1992).
-        """
-        unseen, lines = predictors[:, self._unseen], predictors @ fill
-        variance, damping = (unseen @ self._spread * unseen).sum(axis=1), np.ones(self.arms)
-        if self.link.multiplicative:
-            lines[:, 0] += variance / 2
-        elif self.link.unit_free:
-            damping = 1 / np.sqrt(1 + math.pi * np.maximum(variance, 0) / 8)
-        return lines * damping[:, None], damping
+def averaging(link: Link, variance: Array) -> tuple[Array, Array]:
+    """What to add to η, or to multiply it by, for g(mean outcome over the absent terms).
+
+    Those terms add to η a roughly normal part of variance v. The mean of exp(η) is then
+    exp(η + v/2), and that of expit(η) is close to expit(η / √(1 + πv/8)) (MacKay, 1992).
+    """
+    if link.multiplicative or not link.unit_free:
+        return variance * link.multiplicative / 2, np.ones_like(variance)
+    return np.zeros_like(variance), 1 / np.sqrt(1 + math.pi * np.maximum(variance, 0) / 8)
 
 
 def _bounded_mean(link: Link, low: float, high: float) -> Callable[[float], float]:

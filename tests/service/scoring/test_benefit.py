@@ -124,12 +124,20 @@ def test_an_unknown_value_is_averaged_over_those_who_share_the_rest(tailored):
     assert "most_informative" not in recommend(model, {"x1": 0, "x2": 0}, allow_missing=True)
 
 
-@pytest.mark.parametrize("method", ["pdr", "averaged"])
+@pytest.mark.parametrize(
+    ("family", "method", "absent"), [("binary", "pdr", []), ("count", "averaged", ["x1", "x3"])]
+)
 @pytest.mark.parametrize("options", [{}, {"min_benefit": 0.1}, {"allowed_arms": [1, 2]}])
-def test_a_file_and_json_agree(method, options):
-    data = trial("binary", n=900, arms=3, slope=-2)
-    scorer, patients = Scorer(fitted(data, "binary", method=method)), data.head(30).iloc[:, :4]
-    patients = patients.mask(np.random.default_rng(0).random(patients.shape) < 0.3)
+def test_a_file_and_json_agree(family, method, absent, options):
+    data = trial(family, n=900, arms=3, slope=-2)
+    data["y"] = data.y.where(data.site != "south", data.y.sample(frac=1, random_state=0).to_numpy())
+    scorer, patients = (
+        Scorer(fitted(data, family, method=method, splines=["x2"])),
+        data.iloc[:40, :4],
+    )
+    patients = patients.mask(np.random.default_rng(0).random(patients.shape) < 0.3).drop(
+        columns=absent
+    )
     scored = score_file(scorer, patients.to_csv().encode(), allow_missing=True, **options)
     rows = pd.read_csv(io.BytesIO(scored.csv), dtype={"recommended": str})
     for row, answer in zip(
