@@ -45,7 +45,7 @@ def score_columns(
     step = min(max(_BLOCK_NUMBERS // each, 1), _BLOCK_ROWS)
 
     blocks = []
-    for part in (slice(start, start + step) for start in range(0, max(rows, 1), step)):
+    for part in (slice(start, start + step) for start in range(0, rows, step)):
         with np.errstate(all="ignore"):
             block = {name: given[name][part] for name in view.places}
             terms = np.array(view.terms(block, np.ones(len(absent[part]))))
