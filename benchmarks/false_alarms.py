@@ -29,7 +29,7 @@ SETS = 400
 CODES = (
     *("repeated_patients", "outcome_determined", "suspected_missing_code", "wild_value"),
     *("may_be_codes", "may_not_be_missing", "may_be_frequency", "header_rows_skipped"),
-    "may_be_repeated",
+    *("may_be_repeated", "unclosed_quote", "ragged_row"),
 )
 
 
@@ -48,7 +48,7 @@ def _trials(seed: int) -> Iterator[tuple[str, bytes, Spec]]:
 
 
 def _usable(frame: pd.DataFrame) -> list[ColumnSummary]:
-    described = read_table(frame.to_csv(index=False).encode()).describe()
+    described = read_table(frame).describe()
     return [c for c in described if not c.problem and c.missing < len(frame) / 2]
 
 
@@ -84,7 +84,7 @@ def main(seed: int = 0) -> None:
     for _, (name, data, spec) in zip(range(SETS), _trials(seed), strict=False):
         alarms = [(code, message) for code, message in _alarms(data, spec) if code in CODES]
         counts.update({code for code, _ in alarms})
-        for code, message in alarms:
+        for code, message in dict(alarms[::-1]).items():
             print(f"{code}\t{name}\t{message[:200]}")
     print_table(
         ["code", "data sets", "share"],

@@ -133,23 +133,28 @@ def _notes(piece: pa.Table, lone: Mask) -> Mask:
 
 
 def _check_quotes(piece: pa.Table, layout: Layout, first_row: int) -> None:
-    for column in (c.combine_chunks() for c in piece.columns if c.type == pa.string()):
+    for position, chunked in enumerate(piece.columns):
+        if chunked.type != pa.string():
+            continue
+        column = chunked.combine_chunks()
         text = column.buffers()[2].to_pybytes()
         if b'"' in text and pc.any(pc.match_substring_regex(column, r'^ +"')).as_py():
             raise pa.ArrowInvalid("Arrow does not see a quote that follows a space.")
         if b"\n" in text or b"\r" in text:
             for index, cell in enumerate(column.to_pylist()):
-                _check_cell(cell, layout, first_row + index)
+                _check_cell(cell, layout, first_row + index, position)
 
 
-def _check_cell(cell: str, layout: Layout, row: int) -> None:
+def _check_cell(cell: str, layout: Layout, row: int, position: int) -> None:
     """A stray quote swallows the rows after it into one cell, and no parser objects.
 
-    Such a cell has a row's worth of separators for each line break.
+    Such a cell holds the rest of its own row, and a row's worth of separators for each line break.
     """
     lines = [line for line in cell.splitlines()[1:] if line]
     separators = len(layout.headers) - 1
     if not lines or cell.count(layout.delimiter) != separators * len(lines):
+        return
+    if cell.splitlines()[0].count(layout.delimiter) != separators - position:
         return
     # In a narrow table an ordinary note can do that by chance, so each line must look like a row.
     if separators > 3 or all(
@@ -171,8 +176,8 @@ def _evened(stream: BinaryIO, layout: Layout) -> BinaryIO:
     after_gap = False
     rows = csv.reader(text, delimiter=layout.delimiter, skipinitialspace=True)
     for number, row in enumerate(rows, layout.first_row):
-        for cell in row:
-            _check_cell(cell, layout, number)
+        for position, cell in enumerate(row):
+            _check_cell(cell, layout, number, position)
         if row == ["\x1a"]:  # The end-of-file mark of DOS.
             row = []
         blank = not filled(row)

@@ -42,7 +42,8 @@ def repeats_by_values(table: Table, roles: Roles) -> Repeats | None:
     same = _alike(table, [*rest, *first]) if rest else alike
     if same is not None and _is_pasted(same) and _is_varied(table, names, same):
         return Repeats([], same, [])
-    if repeated_rows(alike) >= table.n_rows / 3 and _is_varied(table, first, alike):
+    # Where people are merely alike, a few kinds are common and most kinds occur once.
+    if (np.bincount(alike) > 1).mean() > 0.8 and _is_varied(table, first, alike):
         return Repeats([], alike, [], certain=False)
     return None
 

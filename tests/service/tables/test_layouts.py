@@ -188,3 +188,8 @@ def test_the_ids_of_a_long_file_are_counted_in_full():
     data = {"code": [*ids, "NA", None, "p7"], "ward": [f"W{n % 90}" for n in range(30_003)]}
     found = [(c.kind, c.distinct, c.missing) for c in read_table(data).describe()]
     assert found == [("id", 30_000, 2), ("category", 90, 0)]
+
+
+def test_a_note_with_as_many_commas_as_a_row_is_no_stray_quote():
+    note = "a, b, c, d, e, f, g, h\nand more"
+    assert read_table(as_csv(CLEAN.assign(note=[note, *["-"] * 59]))).n_rows == 60

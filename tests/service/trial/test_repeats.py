@@ -159,3 +159,10 @@ def test_a_file_too_large_to_keep_whole_is_still_searched(monkeypatch):
     data = VISITS.rename(columns={"subject": "Kennung"})
     data.insert(0, "Studie", "X1")
     assert advised(refusal("repeated_patients", data)) == {"where": {"visit": 3}}
+
+
+def test_a_common_kind_of_patient_is_no_sign_of_repeats():
+    data = NO_ID.copy()
+    for name in ("age", "bmi", "region", "diabetic"):
+        data.loc[:99, name] = data[name][0]
+    assert checked(data)[1] == {}
