@@ -166,6 +166,17 @@ def test_a_risk_is_shown_as_100_figures_and_weighed_against_a_burden(open_model,
     )
 
 
+def test_the_burden_starts_from_the_models_own(open_model, live_server):
+    trial = trials.linear(min_benefit={"DRUG": 1.5}, validation_folds=0)
+    page = open_model(store(live_server, trial))
+    expect(field(page, "Least benefit of drug")).to_have_value("1.5")
+    heading = recommend(page, {"x": 0.4}).get_by_role("heading", level=2)
+    expect(heading).to_have_text("placebo")
+    fill(page, {"Least benefit of drug": ""})
+    recommend(page, {})
+    expect(heading).to_have_text("drug")
+
+
 def test_a_value_can_be_unknown(open_model, linear):
     page = open_model(linear)
     fill(page, {"x": 1.5})

@@ -1,12 +1,13 @@
 // The benefit that each arm must offer over the control to be worth its burden.
 
 import { el } from "../dom.js";
-import { makeField, read } from "../fields.js";
+import { makeField, read, toNumber } from "../fields.js";
 
 /** One field for each arm but the control, starting from the model's own `min_benefit`. */
 export function burdenFields({ min_benefit: own }, { arms, control }, outcome) {
   return arms.slice(1).map((arm) => {
-    const start = typeof own === "number" ? own : own?.[arm];
+    const named = Object.keys(own ?? {}).find((label) => labelKey(label) === labelKey(arm));
+    const start = typeof own === "number" ? own : own?.[named];
     const value = start ? Number((start * outcome.factor).toPrecision(12)) : "";
     const input = el("input", { autocomplete: "off", inputmode: "decimal", value });
     const hint = `${outcome.isRisk ? "In 100 patients" : `In ${outcome.name}`}, against ${control}`;
@@ -14,6 +15,12 @@ export function burdenFields({ min_benefit: own }, { arms, control }, outcome) {
     field.dataset.arm = arm;
     return field;
   });
+}
+
+/** A spec may spell an arm otherwise than the data do, in case, spacing or as 1.0 for 1. */
+function labelKey(label) {
+  const text = label.normalize("NFKC").trim().replace(/\s+/g, " ").toLowerCase();
+  return Number.isNaN(toNumber(text)) ? text : toNumber(text);
 }
 
 /** The service would state these limits as shares, where the page counts in 100 patients. */
