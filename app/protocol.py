@@ -46,6 +46,7 @@ class Protocol(DecliningUpgrades):
 
     _held: Headers | None = None
     _body = b""
+    _unsent = b""
 
     def on_headers_complete(self) -> None:
         # An earlier request in the same packet may have been answered, and so have set the timer.
@@ -68,7 +69,7 @@ class Protocol(DecliningUpgrades):
 
     def on_message_complete(self) -> None:
         # A client that sends without reading must wait, which only the ordinary route can do.
-        if self._held is not None and not self.flow.write_paused:
+        if self._held is not None and not (self.flow.write_paused or self._unsent):
             answer = self._direct.answer(cast(Scope, self.scope), self._held, self._body)
             if answer:
                 self._held, self._body = None, b""
@@ -78,7 +79,15 @@ class Protocol(DecliningUpgrades):
 
     def shutdown(self) -> None:
         self._pass_on()  # Or the connection would count as idle, and be closed.
+        self._flush()
         super().shutdown()
+
+    def send_400_response(self, msg: str) -> None:
+        self._flush()
+        super().send_400_response(msg)
+
+    def eof_received(self) -> None:
+        self._flush()
 
     @property
     def _direct(self) -> Direct:
@@ -97,7 +106,17 @@ class Protocol(DecliningUpgrades):
         keep_alive = self.parser.should_keep_alive() and self.parser.get_http_version() != "1.0"
         if not keep_alive:
             fields += b"connection: close\r\n"
-        self.transport.write(b"HTTP/1.1 200 OK\r\n%b\r\n%b" % (fields, content))
-        if not keep_alive:
+        self._unsent = b"HTTP/1.1 200 OK\r\n%b\r\n%b" % (fields, content)
+        if keep_alive:
+            # After the other requests that are ready. A send between any two would take the
+            # scorer out of the processor's cache, which costs a tenth of the rate.
+            self.loop.call_soon(self._flush)
+        else:
+            self._flush()
             self.transport.close()
         self.on_response_complete()
+
+    def _flush(self) -> None:
+        if self._unsent and not self.transport.is_closing():
+            self.transport.write(self._unsent)
+        self._unsent = b""

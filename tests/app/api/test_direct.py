@@ -132,7 +132,15 @@ async def test_requests_in_one_packet_are_answered_in_order(connect):
     async with connect() as caller:
         caller.writer.write(post() + post() + post(b"{") + post())
         assert [(await caller.answer())[0] for _ in range(4)] == [200, 200, 400, 200]
-        assert caller.ordinary == 2
+        assert caller.ordinary == 3
+
+
+@pytest.mark.parametrize("after", [b"", b"not HTTP\r\n\r\n"])
+async def test_an_answer_is_sent_whatever_ends_the_connection(connect, after):
+    async with connect() as caller:
+        caller.writer.write(post() + after)
+        caller.writer.write_eof()
+        assert ((await caller.answer())[0], caller.ordinary) == (200, 0)
 
 
 @pytest.mark.parametrize("last", [post(Connection="close"), post(version="1.0")])
