@@ -28,6 +28,12 @@ _RISK_FLOOR = 0.25
 # A small trial cannot rule out a large slope, and an interval must not lean on the prior to do so.
 # So the sizes' unit is at least this many times the slope that the trial could detect.
 _BEYOND_DETECTION = 2
+# A trial that can detect only slopes of this size is nearly blind, and its evidence for one kind of
+# variation over another is not to be trusted. Between the two sizes, the covariance moves to that
+# under a prior by which every slope may be as large as the trial could miss.
+_BLIND = (0.9, 1.5)
+# With more candidates than this, they share the variance of this many such slopes.
+_MOST_LARGE = 16
 # Subsets are searched among the variables with the most evidence alone, up to this many terms.
 _SEARCHED_TERMS = 64
 
@@ -104,7 +110,15 @@ def average(
     for_, against = weights[1:].sum() / (1 - _CONSTANT), weights[0] / _CONSTANT
     varies = float(for_ / (for_ + against))
     inclusion = {name: varies * min(included.get(name, 0.0), 1.0) for name in terms}
-    return Average(*mix(parts, weights), varies, inclusion, detectable / yardstick.unit)
+    mean, covariance = mix(parts, weights)
+    if doubt := float(np.interp(detectable / yardstick.unit, _BLIND, (0, 1))):
+        variance = min(detectable, yardstick.huge) ** 2 * min(count, _MOST_LARGE)
+        wide = update(likelihood, _for_arms(arms, np.diag(always + variance * each)[None])[0])
+        apart = wide.mean - mean
+        covariance += doubt * (wide.covariance + np.outer(apart, apart) - covariance)
+    return Average(
+        mean, (covariance + covariance.T) / 2, varies, inclusion, detectable / yardstick.unit
+    )
 
 
 def _detectable(likelihood: Likelihood, width: int) -> float:

@@ -201,3 +201,16 @@ def test_a_small_trial_is_no_surer_of_the_best_arm_than_its_interval():
     assert model.tailoring_evidence.verdict == "too_small"
     assert not answer["clear"]
     assert max(arm["probability_best"] for arm in answer["arms"]) < 0.95
+
+
+def test_a_very_small_trial_allows_for_a_large_slope_that_it_cannot_find():
+    probes = pd.DataFrame(0.0, index=range(2), columns=NAMES).assign(x1=[-1, 1])
+    covered = [
+        inside(
+            answers(weak_fit(weak(seed, 40, (0.8,)), method="averaged"), probes),
+            "blip_ci",
+            0.05 + 0.8 * probes.x1,
+        )
+        for seed in range(15)
+    ]
+    assert np.mean(covered) >= 0.9
