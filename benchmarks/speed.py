@@ -4,7 +4,9 @@ Both sides start from a data frame in memory. Ours includes standard errors and 
 Peak memory is that of a whole fresh process: interpreter, libraries, data and fit.
 """
 
+import cProfile
 import os
+import pstats
 import resource
 import shutil
 import statistics
@@ -32,6 +34,13 @@ SIZES = {
     Cell("count", 1, 10**6, 50): 1,
 }
 """How many draws of each."""
+STEPS = {
+    "reading and checks": ("patient_rows", "prepare", "check_data"),
+    "design and propensity": ("stage_patients", "pose"),
+    "start and selection": ("tune",),
+    "refit, errors and test": ("_confirm",),
+    "averaged blip and outcome model": ("stored_posterior",),
+}
 LARGEST_FOR_R = 100_000
 _MEGABYTE = 1024**2 if sys.platform == "darwin" else 1024
 
@@ -77,6 +86,35 @@ def _blas_seconds(cell: Cell, trial: pd.DataFrame) -> float:
         return perf_counter() - started
 
 
+def _validation_cost(cell: Cell) -> float:
+    """The default fit over the fit without validation. They take turns."""
+    trial, ratios = _draw(cell, 0), []
+    for _ in range(5):
+        started = perf_counter()
+        fit(trial, cell.spec())
+        middle = perf_counter()
+        fit(trial, cell.spec() | {"validation_folds": 5})
+        ratios.append((perf_counter() - middle) / (middle - started))
+    return statistics.median(ratios)
+
+
+def _profile(cell: Cell) -> str:
+    """Where the time of a fit goes, and how many calls it makes."""
+    trials = [_draw(cell, number) for number in range(SIZES[cell])]
+    fit(trials[0], cell.spec())
+    with cProfile.Profile() as profile:
+        for trial in trials:
+            fit(trial, cell.spec())
+    stats = pstats.Stats(profile)
+    found = stats.get_stats_profile()
+    shares = (
+        f"{step} {sum(found.func_profiles[name].cumtime for name in names) / found.total_tt:.0%}"
+        for step, names in STEPS.items()
+    )
+    calls = sum(entry.callcount for entry in profile.getstats()) // len(trials)
+    return f"At n = {cell.n:,} a fit makes {calls:,} calls: {', '.join(shares)}."
+
+
 def recipe(cell: Cell) -> tuple[Timing, str]:
     """R's median over the draws that it could fit, and a note on how it went."""
     with tempfile.TemporaryDirectory() as folder:
@@ -112,7 +150,9 @@ def main() -> None:
     print(
         f"\nFrom 100,000 rows to a million, time per row grows {per_row[2] / per_row[1]:.2f} times."
     )
-    print(*notes, sep="\n")
+    small, large, _ = SIZES
+    print(f"At n = {large.n:,}, the default fit takes {_validation_cost(large):.2f} times as long.")
+    print(_profile(small), *notes, sep="\n")
 
 
 def _describe(timing: Timing) -> str:

@@ -59,7 +59,7 @@ def _by(results: pd.DataFrame, keys: list[str], columns: list[tuple[str, str]]) 
     for key in keys:
         for value, part in results.groupby(key, sort=False):
             means = (_text(n, part[n][part["method"] == m].mean()) for n, m in columns)
-            rows.append([value if isinstance(value, str) else f"{key}: {value}", *means])
+            rows.append([value if isinstance(value, str) else f"{key}: {value!s}", *means])
     print_table(["", *(f"{method}: {name}" for name, method in columns)], rows)
 
 
