@@ -26,8 +26,8 @@ def _regret(treated: Array, truth: Array) -> float:
     return float(np.mean(np.maximum(truth, 0) - treated * truth))
 
 
-def _ours(trial: pd.DataFrame, new: pd.DataFrame, method: str) -> tuple[float, float]:
-    """The regret, NaN if the fit is refused, and the CPU seconds."""
+def _ours(trial: pd.DataFrame, new: pd.DataFrame, method: str) -> tuple[float, float, bool]:
+    """The regret, the CPU seconds, and whether the horizon had to be the one that an error gave."""
     rule = TreatmentRule(
         family="survival",
         target="restricted-mean",
@@ -39,14 +39,20 @@ def _ours(trial: pd.DataFrame, new: pd.DataFrame, method: str) -> tuple[float, f
         covariates=[name for name in trial if str(name).startswith("X")],
         method=method,
     )
-    start = time.process_time()
     try:
-        rule.fit(trial)
+        seconds = _timed(rule, trial)
     except FitError as error:
-        print(f"Refused: {error}")
-        return np.nan, np.nan
-    seconds = time.process_time() - start
-    return _regret(rule.predict(new), new.truth.to_numpy()), seconds
+        if error.code != "horizon_too_late":
+            raise
+        seconds = _timed(rule.set_params(horizon=float(error.detail.split()[-3])), trial)
+    sooner = rule.model_.spec.horizon != new.horizon[0]
+    return _regret(rule.predict(new), new.truth.to_numpy()), seconds, sooner
+
+
+def _timed(rule: TreatmentRule, trial: pd.DataFrame) -> float:
+    start = time.process_time()
+    rule.fit(trial)
+    return time.process_time() - start
 
 
 def _row(design: str, folder: Path, count: int) -> list[object]:
@@ -57,12 +63,12 @@ def _row(design: str, folder: Path, count: int) -> list[object]:
     row: list[object] = [design, f"{1000 * forest.mean():.2f}"]
     slowest = 0.0
     for method in METHODS:
-        regret, seconds = np.array([_ours(trial, new, method) for trial in trials]).T
-        margin = np.nanstd(regret - forest, ddof=1) / np.sqrt(count)
-        row.append(f"{1000 * np.nanmean(regret):.2f} ({1000 * margin:.2f})")
-        slowest = max(slowest, float(np.nanmedian(seconds)))
+        regret, seconds, sooner = np.array([_ours(trial, new, method) for trial in trials]).T
+        margin = np.std(regret - forest, ddof=1) / np.sqrt(count)
+        row.append(f"{1000 * np.mean(regret):.2f} ({1000 * margin:.2f})")
+        slowest = max(slowest, float(np.median(seconds)))
     theirs = pd.read_csv(folder / "seconds.csv").seconds.median()
-    return [*row, f"{theirs:.1f}", f"{theirs / slowest:.0f}"]
+    return [*row, f"{theirs:.1f}", f"{theirs / slowest:.0f}", int(sooner.sum())]
 
 
 def _rows(designs: list[str], n: int, count: int, seed: int, keep: Path) -> Iterator[list[object]]:
@@ -85,7 +91,7 @@ if __name__ == "__main__":
     given = options.parse_args()
     with TemporaryDirectory() as scratch:
         print_table(
-            ["design", "forest", *METHODS, "forest, seconds", "times faster"],
+            ["design", "forest", *METHODS, "forest, seconds", "times faster", "sooner horizon"],
             _rows(
                 given.designs,
                 given.n,

@@ -71,8 +71,9 @@ def _predict(regression: Regression) -> tuple[Array, Array]:
     """Each patient's mean, and their leverage beyond that which the constant gives."""
     x, link, precision = regression.x, regression.link, ridge(len(regression.x))
     eta = fit_glm(regression, precision) @ x
-    if link.multiplicative:  # a lost patient far from the rest could be given any count
-        eta = np.minimum(eta, eta[regression.weight > 0].max())
+    if link.multiplicative:  # a patient far from the rest could be given any count
+        seen = regression.weight > 0
+        eta = np.minimum(eta, min(eta[seen].max(), np.log(regression.y[seen].max())))
     mean = link.mean(eta)
     curvature = regression.weight * link.slope(mean)
     inverse = np.linalg.inv(information(regression, mean) + np.diag(precision))

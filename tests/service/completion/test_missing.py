@@ -70,3 +70,21 @@ def test_an_arm_with_next_to_no_outcomes_is_refused():
     with pytest.raises(ServiceError, match="arm '1'") as refusal:
         fitted(data.assign(y=data.y.mask((data.a == 1) & (data.index > 10))), DROPOUT)
     assert refusal.value.code == "too_few_outcomes"
+
+
+def test_no_count_is_predicted_beyond_those_seen():
+    """A log-linear model in a long-tailed column would predict thousands for one patient."""
+    data, random = dropped_out(2000), np.random.default_rng(3)
+    whole = random.poisson(np.exp(data.a * (0.5 + data.x1)))
+    counts = data.assign(y=np.where(random.random(2000) < 0.4, np.nan, whole), w=1.0)
+    counts["early"] = random.normal(whole)
+    # Two stray values: one patient is lost, and the other weighs too little to bend the model.
+    counts.loc[[0, 1], ["a", "early", "y", "w"]] = [[1, 40, 3, 1e-9], [1, 40, np.nan, 1]]
+    model = fitted(counts, EARLY, family="count", weights="w")
+    assert near(model, [0.5, 1])
+    assert blip(model, field="se").max() < 0.1
+
+
+def test_an_arm_whose_counts_are_all_zero_is_fitted():
+    data = dropped_out().assign(y=lambda d: d.y.abs().round() * d.a)
+    assert fitted(data, DROPOUT, family="count").losses.arms[0].mean.estimate < 0.01
