@@ -58,7 +58,9 @@ def _timed(rule: TreatmentRule, trial: pd.DataFrame) -> float:
 def _row(design: str, folder: Path, count: int) -> list[object]:
     new, numbers = pd.read_csv(folder / "new.csv"), range(1, count + 1)
     effects = [new[f"forest{k}"].to_numpy(float) for k in numbers]
-    forest = np.array([_regret(1.0 * (effect > 0), new.truth.to_numpy()) for effect in effects])
+    forest = np.array(
+        [_regret((effect > 0).astype(float), new.truth.to_numpy()) for effect in effects]
+    )
     trials = [pd.read_csv(folder / f"{k}.csv") for k in numbers]
     row: list[object] = [design, f"{1000 * forest.mean():.2f}"]
     slowest = 0.0
