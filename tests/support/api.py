@@ -34,7 +34,9 @@ def post_fit(client, data=None, headers=None, **changes):
 def post_endless_fit(client, headers=None):
     """A fit that keeps every core busy for far longer than any test lets it run."""
     header, _, rows = example_path("large").read_bytes().partition(b"\n")
-    return post_fit(client, header + b"\n" + rows * 30, headers, bootstrap=2000)
+    return post_fit(
+        client, header + b"\n" + rows * 30, headers, bootstrap=2000, independent_rows=True
+    )
 
 
 def post_recommend(client, model, headers=None, **fields):

@@ -47,7 +47,7 @@ def test_an_export_is_imported_as_the_next_version_and_scores_the_same(client, n
 def test_a_document_that_is_newer_or_broken_is_refused_and_not_stored(client, name):
     document = client.get(f"/models/{name}/export").json()
     for changes, code in (
-        ({"format_version": 2}, "newer_format"),
+        ({"format_version": document["format_version"] + 1}, "newer_format"),
         ({"covariance": []}, "invalid_model"),
         ({"name": 'a"\r\nb'}, "invalid_model"),
     ):
