@@ -1,6 +1,9 @@
 """What happens to a job when processes are killed or stopped."""
 
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import psutil
 
 from tests.support.api import ASYNC, job_when, post_endless_fit, post_fit, post_recommend, problem
 from tests.support.processes import wait_for
@@ -57,8 +60,14 @@ def test_a_job_that_keeps_killing_its_worker_fails(database_url, start_server, o
     server.wait_for(lambda: server.events("job_started"), "the first try")
     server.worker().kill()
     server.wait_for(lambda: len(server.events("job_started")) == 2, "a second try")
-    server.fit_process().kill()
 
+    def died_at_work():
+        """A process that dies just before it gets the job is replaced, and costs no try."""
+        with suppress(psutil.NoSuchProcess):
+            server.fit_process().kill()
+        return server.events("fit_process_died")
+
+    server.wait_for(died_at_work, "the second try to die")
     assert job_when(server.client, job_id, "failed")["error"]["code"] == "worker_lost"
     assert list(open_store(database_url).uploads.read(job_id)) == []
     assert post_fit(server.client).status_code == 201

@@ -20,11 +20,11 @@ def test_part_of_an_upload_is_never_fitted(sqlite_url, open_store):
 def test_a_large_upload_is_fitted_whole_from_either_database(database_url, open_store):
     store, (header, *lines) = (
         open_store(database_url),
-        example_path("small").read_bytes().splitlines(),
+        example_path("large").read_bytes().splitlines(),
     )
-    data = b"\n".join([header + b",note", *(line + b"," + b"x" * 2000 for line in lines * 50)])
+    data = b"\n".join([header + b",note", *(line + b"," + b"x" * 2500 for line in lines)])
     spec = Spec.model_validate(quick_spec()).model_dump_json()
     store.uploads.add("job", io.BytesIO(data))
     store.jobs.create(Submission("job", "ann", None, "", spec, len(data)), 1, id)
     Runner(store, Settings(), "worker").run("job")
-    assert store.models.page(1)[0][0].n_used == 2500
+    assert store.models.page(1)[0][0].n_used == len(lines)
