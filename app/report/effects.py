@@ -68,7 +68,7 @@ class Blips:
         for at, owner in enumerate(self._owners, start=1):
             if owner != moving:
                 terms[at] = view.centres[at] * ones
-        figures, bands = ColumnFigures(view, terms), {}
+        figures, bands = ColumnFigures(view, np.array(terms)), {}
         for number, arm in enumerate(self._stage.arms[1:], start=1):
             estimate, _, low, high, _ = figures.contrast(number, 0)
             bands[arm] = Band(estimate, low, high)

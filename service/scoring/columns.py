@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from service.arrays import Array, Index
 from service.scoring.chances import most_informative, probability_best
 from service.scoring.figures import LARGEST_FIGURE, ColumnFigures
-from service.scoring.gaps import fill_gaps
 from service.scoring.stage_scorer import Question, StageScorer
 
 Scores = dict[str, NDArray[Any]]
@@ -51,7 +50,7 @@ def score_columns(
             terms = np.array(view.terms(block, np.ones(len(absent[part]))))
             for name, places in patchy.items():
                 terms[np.ix_(np.array(places), gaps[name][part])] = np.nan
-            figures = ColumnFigures(view, fill_gaps(view, terms, unknowns))
+            figures = ColumnFigures(view, terms, unknowns)
             blocks.append(_score(scorer, figures, question, unknowns, chances))
     scores = {key: np.concatenate([block[key] for block in blocks], axis=-1) for key in blocks[0]}
     if not scorer.stage.posterior:

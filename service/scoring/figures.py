@@ -4,14 +4,14 @@ With many patients, an arm is an array of arm numbers, one for each.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from service.arrays import Array
 from service.model.evidence import percentile_interval
-from service.scoring.gaps import Filled
+from service.scoring.gaps import fill_gaps
 from service.scoring.view import View, averaging
 
 # The largest exponent, in round figures, that a float can take.
@@ -166,9 +166,10 @@ class ColumnFigures(Figures):
     most = staticmethod(np.maximum)
     exp = staticmethod(np.exp)
 
-    def __init__(self, view: View, filled: Filled) -> None:
-        self._filled = filled
-        super().__init__(view, list(filled.terms))
+    def __init__(self, view: View, terms: Array, unknowns: Sequence[str] = ()) -> None:
+        """`terms` has NaN for a gap. `unknowns` are the variables for `revealed`."""
+        self._filled = fill_gaps(view, terms, unknowns)
+        super().__init__(view, list(self._filled.terms))
 
     def revealed(self, name: str) -> Any:
         return _Rows(self._filled.revealed[name])

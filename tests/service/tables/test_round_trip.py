@@ -93,7 +93,7 @@ def test_rows_and_frames(columns):
     assert read_back(table_from_rows(writers.records(columns))) == columns
     assert read_back(table_from_frame(frame)) == columns
     assert read_back(table_from_frame(frame.convert_dtypes())) == columns
-    worded = dict.fromkeys(frame.select_dtypes("str"), "category")
+    worded = dict.fromkeys(frame.select_dtypes(exclude=["number", "bool"]), "category")
     assert read_back(table_from_frame(frame.astype(worded))) == columns
 
 
