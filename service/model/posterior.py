@@ -35,7 +35,8 @@ class Factored(Part):
 
     def matrix(self) -> Array:
         factors = np.array(self.factors).reshape(-1, len(self.remainder))
-        return factors.T @ factors + np.diag(self.remainder)
+        matrix: Array = factors.T @ factors + np.diag(self.remainder)
+        return matrix
 
     def has_size(self, size: int) -> bool:
         return {len(self.remainder), *map(len, self.factors)} == {size} and min(self.remainder) >= 0

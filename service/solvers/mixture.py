@@ -33,7 +33,8 @@ def update(likelihood: Likelihood, priors: Array) -> Posteriors:
     if priors.shape[-1] == 1:  # LAPACK's overhead is most of the cost of many tiny systems
         covariance, log_det = priors / system, np.log(system[..., 0, 0])
     else:
-        covariance, log_det = np.linalg.solve(system, priors), np.linalg.slogdet(system)[1]
+        covariance = np.asarray(np.linalg.solve(system, priors), dtype=float)
+        log_det = np.linalg.slogdet(system)[1]
     mean = (covariance @ likelihood.pull[..., None])[..., 0]
     return Posteriors(((mean * likelihood.pull).sum(axis=-1) - log_det) / 2, mean, covariance)
 
