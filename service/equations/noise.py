@@ -14,6 +14,9 @@ from service.families.family import Family
 
 # With this many independent residuals for each term, the two kinds count equally.
 _RESIDUALS_PER_TERM = 20
+# A rare arm carries most of the weight. With under this many patients a term, the blip fits them
+# too closely for their residuals to show their variance, which is then taken from all patients.
+_THIN_ARM = 5
 
 
 def outcome_variance(state: State, family: Family, terms: float) -> tuple[Array, Array]:
@@ -29,7 +32,13 @@ def outcome_variance(state: State, family: Family, terms: float) -> tuple[Array,
     if family.counts:
         steady = squared_weight / (1 + mu)  # or the few largest counts would decide k
         smooth = smooth + max(float(steady @ (squares - mu) / (steady @ mu**2)), 0) * mu**2
+    pooled = smooth * (squares.sum() / smooth.sum())
     smooth = smooth * (squared_weight @ squares / (squared_weight @ smooth))
+    matrix = equation.matrix
+    for rows in matrix.groups:
+        if rows.stop - rows.start < min(n / matrix.n_arms / 2, _THIN_ARM * len(matrix.blip)):
+            smooth = np.maximum(smooth, pooled)
+            squares[rows] = np.maximum(squares[rows], smooth[rows])
     # An outcome that the covariates determine exactly would otherwise have no variance at all.
     return smooth + 1e-10 * equation.scale**2, squares
 

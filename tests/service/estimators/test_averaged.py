@@ -214,3 +214,13 @@ def test_a_very_small_trial_allows_for_a_large_slope_that_it_cannot_find():
         for seed in range(15)
     ]
     assert np.mean(covered) >= 0.9
+
+
+def test_ten_treated_patients_cannot_pin_down_eight_slopes():
+    covered = []
+    for seed in range(8):
+        data = weak(seed, n=2000, slopes=(0.0,))
+        rare = pd.concat([data[data.a == 0], data[data.a == 1].head(10)])
+        found = answers(weak_fit(rare, method="averaged"), data.tail(10))
+        covered.append(inside(found, "blip_ci", 0.05).mean())
+    assert min(covered) >= 0.9
