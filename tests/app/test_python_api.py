@@ -9,7 +9,8 @@ from pkgutil import resolve_name
 import pytest
 
 PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
-RELEASED = Path(__file__).with_name("python_api_0.1.0.txt").read_text().splitlines()[1:]
+LISTS = sorted(Path(__file__).parent.glob("python_api_*.txt"))
+RELEASED = list(dict.fromkeys(line for p in LISTS for line in p.read_text().splitlines()[1:]))
 
 
 def listed():

@@ -6,12 +6,11 @@ from contextlib import closing
 
 import pytest
 
-from service.model import FORMAT_VERSION
 from tests.support.api import bearer, job_when, post_recommend, problem
 from tests.support.freeze_format import FORMATS
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION))
+@pytest.mark.parametrize("version", sorted(int(folder.name) for folder in FORMATS.iterdir()))
 def test_a_stored_database_and_document_still_work(version, tmp_path, sqlite_url, start_server):
     folder = FORMATS / str(version)
     expected = json.loads((folder / "expected.json").read_bytes())
