@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from service import Model, fit
 from service.arrays import Array
-from service.simulation.design import Cell, nonlinear_part
+from service.example.simulation.design import Cell, nonlinear_part
 
 OUTCOMES = ("count", "overdispersed count", "binary", "continuous")
 

@@ -25,8 +25,8 @@ import pandas as pd
 
 from benchmarks.replicates import print_table
 from service import arrays, fit
+from service.example.simulation.design import Cell
 from service.running import numerics
-from service.simulation.design import Cell
 
 SIZES = {
     Cell("count", 1, 1000): 40,

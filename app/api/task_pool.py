@@ -11,7 +11,7 @@ from app.processes import Ask, Child, ChildDiedError, Task
 from app.settings import Settings
 from service.errors import InputError
 
-MODULES = ("app.tasks.batch", "service.batch.files")
+MODULES = ("app.tasks.batch", "service.scoring.batch.files")
 
 
 class TaskPool:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from service.simulation.design import Cell
-    from service.simulation.study import Learner, Summary
+    from service.example.simulation.design import Cell
+    from service.example.simulation.study import Learner, Summary
 
 
 class Outcome(StrEnum):
@@ -32,8 +32,8 @@ def simulate(
     ] = None,
 ) -> None:
     """Repeat the paper's Tables 1 and 2, on every core."""
-    from service.simulation.design import cells
-    from service.simulation.study import LEARNERS
+    from service.example.simulation.design import cells
+    from service.example.simulation.study import LEARNERS
 
     if unknown := set(method or []) - LEARNERS.keys():
         message = f"{unknown.pop()!r} is not one of {', '.join(LEARNERS)}."
@@ -49,7 +49,7 @@ def print_study(
     from rich.console import Console
     from rich.progress import Progress
 
-    from service.simulation.study import MEASURES, run_study
+    from service.example.simulation.study import MEASURES, run_study
 
     with Progress(console=Console(stderr=True)) as progress:
         task = progress.add_task("Simulating", total=len(cells) * replicates)

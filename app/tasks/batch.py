@@ -67,7 +67,7 @@ def score_json(batch: Batch, body: io.BytesIO, ask: Ask) -> bytes:
 
 def score_upload(batch: Batch, form: BatchForm, document: str, file: io.BytesIO, ask: Ask) -> bytes:
     """Tells how many it scored."""
-    from service.batch.files import score_file
+    from service.scoring.batch.files import score_file
 
     scorer = _scorer(document)
     scored = score_file(

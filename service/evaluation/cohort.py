@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from service.arrays import Mask
-from service.completion import complete_outcomes
 from service.errors import FitError
+from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.evaluation.cohort_spec import (
     Rename,
     also_reading,

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from service.arrays import Array, Index
-from service.families.family import Family
 from service.model import Estimate
+from service.rule.family import Family
 
 Moments = Array
 """Two rows: each score's mean and variance, given the patient's covariates."""

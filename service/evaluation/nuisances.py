@@ -8,19 +8,19 @@ from dataclasses import replace
 import numpy as np
 
 from service.arrays import Array
-from service.design.folds import assign_folds
-from service.design.patients import Patients, stage_patients
-from service.equations.equation import Equation
-from service.equations.solution import shared_precision, solve_ridge
-from service.equations.weights import OVERLAP
 from service.errors import FitError
-from service.evaluation.policy import LEAST_PROPENSITY, Forecast, Scores, chosen
+from service.estimation.design.folds import assign_folds
+from service.estimation.design.patients import Patients, stage_patients
+from service.estimation.equations.equation import Equation
+from service.estimation.equations.solution import shared_precision, solve_ridge
+from service.estimation.equations.weights import OVERLAP
+from service.estimation.nuisance.fitting import fit_nuisances
+from service.estimation.nuisance.protocol import Nuisances
+from service.evaluation.policy import LEAST_PROPENSITY, NuisancePredictions, Scores, chosen
 from service.evaluation.stored_rule import Answers
 from service.evaluation.value import shortage, too_few
 from service.evaluation.variance import outcome_variance, plausible
 from service.limits import Limits
-from service.nuisance.fitting import fit_nuisances
-from service.nuisance.protocol import Nuisances
 from service.tables import CategoryColumn
 from service.trial.trial import Trial
 
@@ -36,7 +36,7 @@ _STEP_LIMIT = 2.5
 def cohort_scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
     """An earlier stage's outcome model is fitted to what the next expects under the rule."""
     rows = trial.sample.rows
-    forecasts = [Forecast.blank(len(stage.stage.arms), len(rows)) for stage in answers]
+    forecasts = [NuisancePredictions.blank(len(stage.stage.arms), len(rows)) for stage in answers]
     for forecast, decision in zip(forecasts, trial.decisions, strict=True):
         forecast.given[:] = decision.arms.given[rows]
     scores = Scores.of(trial, forecasts)
@@ -51,7 +51,7 @@ def cohort_scores(trial: Trial, answers: list[Answers], limits: Limits) -> Score
     return scores
 
 
-def _forecast(patients: Patients, answers: Answers, limits: Limits) -> Forecast:
+def _forecast(patients: Patients, answers: Answers, limits: Limits) -> NuisancePredictions:
     trial, rows, matrix = patients.trial, patients.rows, patients.matrix
     nuisances, exposure = _nuisances(patients, answers, limits), trial.exposure[rows]
     mean = nuisances.means
@@ -63,7 +63,7 @@ def _forecast(patients: Patients, answers: Answers, limits: Limits) -> Forecast:
         trial.spec.outcome_family, trial.y[rows], matrix.own(mean) * exposure, mean * exposure
     )
     floor = LEAST_PROPENSITY if nuisances.predictors else 0
-    return Forecast(
+    return NuisancePredictions(
         given=matrix.arm,
         best=answers.best[rows],
         blips=answers.blips[:, rows],

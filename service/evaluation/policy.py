@@ -22,7 +22,7 @@ Policy = Sequence[Choice]
 
 
 @dataclass(frozen=True)
-class Forecast:
+class NuisancePredictions:
     """What is said of some patients at one stage. Each `Array` is arms by patients."""
 
     given: Index
@@ -38,13 +38,15 @@ class Forecast:
     propensity: Array
 
     @classmethod
-    def blank(cls, n_arms: int, n: int) -> "Forecast":
+    def blank(cls, n_arms: int, n: int) -> "NuisancePredictions":
         return cls(np.full(n, -1), np.zeros(n, dtype=np.intp), *np.ones((5, n_arms, n)))
 
-    def take(self, positions: Index) -> "Forecast":
-        return Forecast(*(getattr(self, field.name)[..., positions] for field in fields(self)))
+    def take(self, positions: Index) -> "NuisancePredictions":
+        return NuisancePredictions(
+            *(getattr(self, field.name)[..., positions] for field in fields(self))
+        )
 
-    def put(self, positions: Index, part: "Forecast") -> None:
+    def put(self, positions: Index, part: "NuisancePredictions") -> None:
         for field in fields(self):
             getattr(self, field.name)[..., positions] = getattr(part, field.name)
 
@@ -76,7 +78,7 @@ class Scores:
     arms: list[tuple[str, ...]]
     burdens: list[Array]
     """For each stage, each arm's `min_benefit`."""
-    forecasts: list[Forecast]
+    forecasts: list[NuisancePredictions]
     y: Array
     """Per unit of exposure, and `averager` weighs by exposure: total events over total time."""
     averager: Averager
@@ -85,7 +87,7 @@ class Scores:
     """The outcomes as they were seen, NaN where lost. There `y` holds a stand-in."""
 
     @classmethod
-    def of(cls, trial: Trial, forecasts: list[Forecast]) -> "Scores":
+    def of(cls, trial: Trial, forecasts: list[NuisancePredictions]) -> "Scores":
         """For the trial's sample."""
         rows, arms = trial.sample.rows, [decision.arms.labels for decision in trial.decisions]
         weight, exposure = trial.weight[rows], trial.exposure[rows]

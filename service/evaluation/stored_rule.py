@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.arrays import Array, Index, Mask
-from service.batch.patient_columns import read_variable
 from service.errors import InputError
 from service.evaluation.cohort_spec import Rename
 from service.model import Model, Stage, Variable
 from service.scoring import Scorer
+from service.scoring.batch.patient_columns import read_variable
 from service.scoring.columns import score_columns
 from service.scoring.fields import field_for
 from service.scoring.stage_scorer import StageScorer

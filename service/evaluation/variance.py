@@ -3,8 +3,8 @@
 import numpy as np
 
 from service.arrays import Array
-from service.design.patients import Patients
-from service.families.family import Family
+from service.estimation.design.patients import Patients
+from service.rule.family import Family
 
 
 def plausible(means: Array, patients: Patients) -> Array:

@@ -6,14 +6,14 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
 from service.arrays import Array, Index
-from service.completion import complete_outcomes
 from service.errors import FitError
-from service.estimators.stage import StageFit
-from service.fitting.coefficients import ShownBlip
+from service.estimation.estimators.stage import StageFit
+from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
+from service.estimation.nuisance.learned import with_nuisances_fixed
+from service.fitting.document.coefficients import ShownBlip
 from service.fitting.stages import fit_stages
 from service.limits import Limits
 from service.model.evidence import Bootstrap, percentile_interval
-from service.nuisance.learned import with_nuisances_fixed
 from service.running import Progress, numerics
 from service.trial.trial import Sample, Trial
 

@@ -9,20 +9,19 @@ from uuid import uuid4
 
 import numpy as np
 
-from service.completion import complete_outcomes
-from service.diagnostics.figures import diagnose
-from service.diagnostics.notices import model_notices, stage_notices
-from service.diagnostics.overlap import require_overlap
 from service.errors import FitError
-from service.fitting import claims
+from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
+from service.estimation.learners.library import check_learners
 from service.fitting.bootstrap import bootstrap
+from service.fitting.diagnostics.figures import diagnose
+from service.fitting.diagnostics.lost_patients import describe_losses
+from service.fitting.diagnostics.notices import fit_notices
+from service.fitting.diagnostics.overlap import require_overlap
+from service.fitting.document import assumptions
+from service.fitting.document.stage import describe_stage
 from service.fitting.stages import fit_stages
-from service.fitting.summary import describe_stage
 from service.fitting.validation import validate
-from service.learners.library import check_learners
 from service.limits import DEFAULT_LIMITS, Limits
-from service.losses.account import describe_losses
-from service.losses.notices import outcome_notices
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
 from service.model.losses import Losses
 from service.model.validation import Validation
@@ -77,17 +76,13 @@ def _fit(
     validation, calibrations = validate(fits, limits, part_of(progress, fitted, validated))
     bootstraps = bootstrap(fits, limits, part_of(progress, validated, 1.0))
 
-    stages, notices = [], [*reader.table.notices, *reader.notices]
-    for number, stage_fit in enumerate(fits):
-        diagnostics = diagnose(stage_fit, reader.table.row_number, calibrations[number])
-        stages.append(stage := describe_stage(stage_fit, diagnostics, bootstraps[number]))
-        prefix = f"Stage {number + 1}: " if spec.stages else ""
-        found = stage_notices(stage_fit, stage)
-        notices += [Notice(code=code, message=prefix + message) for code, message in found]
-    found = model_notices(fits, validation)
-    notices += [Notice(code=code, message=message) for code, message in found]
+    stages = [
+        describe_stage(fit, diagnose(fit, reader.table.row_number, calibration), replicates)
+        for fit, calibration, replicates in zip(fits, calibrations, bootstraps, strict=True)
+    ]
     losses = describe_losses(fits[0])
-    notices += outcome_notices(fits, losses)
+    notices = [*reader.table.notices, *reader.notices]
+    notices += fit_notices(fits, stages, validation, losses)
     return _document(reader, trial, stages, validation, losses, notices)
 
 
@@ -122,8 +117,8 @@ def _document(
         "n_used": used,
         "n_dropped": len(trial.y) - used,
         "row_account": row_account(reader.table, trial),
-        "scale": claims.scale(spec),
-        "measure": claims.measure(spec),
+        "scale": assumptions.scale(spec),
+        "measure": assumptions.measure(spec),
         "validation": validation,
         "losses": losses,
         "warnings": notices,

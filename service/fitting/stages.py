@@ -6,12 +6,12 @@ from itertools import zip_longest
 import numpy as np
 from scipy.linalg import block_diag
 
-from service.design.patients import stage_patients
-from service.estimators.methods import METHODS
-from service.estimators.stage import Future, StageFit, pose
-from service.families.links import bounded_exp
+from service.estimation.design.patients import stage_patients
+from service.estimation.estimators.methods import METHODS
+from service.estimation.estimators.stage import PseudoOutcome, StageFit, build_problem
+from service.estimation.nuisance.fitting import fit_nuisances
 from service.limits import Limits
-from service.nuisance.fitting import fit_nuisances
+from service.rule.links import bounded_exp
 from service.running import Progress, silent, steps
 from service.trial.trial import Sample, Trial
 
@@ -25,7 +25,7 @@ def fit_stages(
 ) -> list[StageFit]:
     """`near` is a fit to much the same patients. Solvers start there, and find their own roots."""
     method = METHODS[trial.spec.method]
-    future = Future.last(trial.y[sample.rows], sample.n_clusters)
+    future = PseudoOutcome.last(trial.y[sample.rows], sample.n_clusters)
     fits: list[StageFit] = []
     parts = steps(progress, len(trial.decisions))
     for decision, other in zip_longest(reversed(trial.decisions), reversed(near)):
@@ -39,12 +39,12 @@ def fit_stages(
         guess = (
             other.result.start if other and patients.design.is_like(other.patients.design) else None
         )
-        result = method.fit(pose(patients, nuisances, future, guess))
+        result = method.fit(build_problem(patients, nuisances, future, guess))
         fits.insert(0, StageFit(patients, nuisances, result))
     return fits
 
 
-def _step_back(future: Future, fit: StageFit) -> Future:
+def _step_back(future: PseudoOutcome, fit: StageFit) -> PseudoOutcome:
     """Add back each patient's regret, γ(best arm) − γ(arm given), on the link's scale."""
     matrix, members, result = fit.patients.matrix, fit.patients.positions, fit.result
     switch = np.equal.outer(np.arange(matrix.n_arms), fit.best) - matrix.given
@@ -59,7 +59,7 @@ def _step_back(future: Future, fit: StageFit) -> Future:
     own = np.zeros((result.blips.size, len(y)))
     own[:, members] = np.vstack([matrix.x[result.blip_columns] * arm for arm in switch[1:]])
     entries, errors = result.blip_entries, result.errors
-    return Future(
+    return PseudoOutcome(
         y,
         np.vstack([slopes, own]),
         np.vstack([future.influence, errors.by_cluster[entries]]),

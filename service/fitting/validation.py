@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from service.arrays import Index
-from service.design.folds import assign_folds
 from service.errors import FitError
-from service.estimators.stage import StageFit
+from service.estimation.design.folds import assign_folds
+from service.estimation.estimators.stage import StageFit
 from service.evaluation.calibration import StageCheck
-from service.evaluation.policy import Forecast, Policy, Scores
+from service.evaluation.policy import NuisancePredictions, Policy, Scores
 from service.evaluation.value import MOST_SEQUENCES, gain_over, performance, shortage, too_few
-from service.fitting.forecast import forecast, hindsight
+from service.fitting.predictions import forecast, in_sample
 from service.fitting.stages import fit_stages
 from service.limits import Limits
 from service.model.validation import CalibrationGroup, Validation
@@ -33,7 +33,7 @@ def validate(fits: list[StageFit], limits: Limits, progress: Progress) -> _Outco
             f"stages have {sequences}. Merge arms, or set `validation_folds` to 0."
         )
         raise FitError.at("validation_folds", "unsupported_combination", detail)
-    if not (lack := shortage(_in_sample(fits, trial.sample), folds)):
+    if not (lack := shortage(_training_scores(fits, trial.sample), folds)):
         try:
             return _cross_fit(fits, limits, progress)
         except (FitError, np.linalg.LinAlgError):
@@ -44,7 +44,7 @@ def validate(fits: list[StageFit], limits: Limits, progress: Progress) -> _Outco
 def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Outcome:
     trial, fold = fits[0].patients.trial, _folds(fits[0])
     sample, folds = trial.sample, trial.spec.validation_folds
-    scores = Scores.of(trial, [Forecast.blank(len(fit.arms), len(fold)) for fit in fits])
+    scores = Scores.of(trial, [NuisancePredictions.blank(len(fit.arms), len(fold)) for fit in fits])
     rival = np.zeros((len(fits), len(fold)), dtype=np.intp)
     for part in range(folds):
         progress(part / folds, f"Validating, fold {part + 1} of {folds}")
@@ -53,7 +53,7 @@ def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Out
         for stage, held_out in enumerate(scores.forecasts):
             members = held[trial.decisions[stage].arms.given[sample.rows[held]] >= 0]
             held_out.put(members, forecast(refits[stage], sample.rows[members]))
-        rival[:, held] = np.array(_rival(_in_sample(refits, training)))[:, None]
+        rival[:, held] = np.array(_rival(_training_scores(refits, training)))[:, None]
         del refits  # or two folds' designs would be in memory at once
 
     checks = [StageCheck(scores, stage, fold) for stage in range(len(fits))]
@@ -70,12 +70,12 @@ def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Out
     ]
 
 
-def _in_sample(fits: list[StageFit], sample: Sample) -> Scores:
+def _training_scores(fits: list[StageFit], sample: Sample) -> Scores:
     """The scores of the patients that these stages were fitted on, in the first stage's order."""
-    first, forecasts = fits[0].patients, [hindsight(fits[0])]
+    first, forecasts = fits[0].patients, [in_sample(fits[0])]
     for fit in fits[1:]:
-        forecasts.append(blank := Forecast.blank(len(fit.arms), len(sample.rows)))
-        blank.put(np.argsort(first.positions)[fit.patients.positions], hindsight(fit))
+        forecasts.append(blank := NuisancePredictions.blank(len(fit.arms), len(sample.rows)))
+        blank.put(np.argsort(first.positions)[fit.patients.positions], in_sample(fit))
     return Scores.of(replace(first.trial, sample=sample.take(first.positions)), forecasts)
 
 

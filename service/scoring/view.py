@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from service.arrays import Array
-from service.families.links import Link
 from service.model.splines import Values, curve
+from service.rule.links import Link
 from service.scoring.basis import Basis
 
 Bounds = tuple[float, float]

@@ -1,7 +1,7 @@
 """What an analyst asks for."""
 
-from service.families.family import FamilyName as Family
-from service.families.links import LinkName
+from service.rule.family import FamilyName as Family
+from service.rule.links import LinkName
 from service.spec.base import NAME_PATTERN, Label
 from service.spec.fit import MethodName, PenaltyName, Spec
 from service.spec.reading import ReadOptions

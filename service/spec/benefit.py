@@ -6,8 +6,8 @@ from typing import Annotated
 from pydantic import Field
 
 from service.errors import InputError
-from service.families.family import Family
 from service.labels import label_key
+from service.rule.family import Family
 from service.wording import listed, quoted
 
 _Gain = Annotated[float, Field(ge=0, strict=True, allow_inf_nan=False)]

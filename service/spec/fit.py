@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from service.families.links import LINKS, Link, LinkName
 from service.labels import label_key
+from service.rule.links import LINKS, Link, LinkName
 from service.spec.base import NAME_PATTERN, ColumnName, Label, Probability, outside, refuse
 from service.spec.benefit import MinBenefit
 from service.spec.outcome import OutcomeSpec

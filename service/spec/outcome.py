@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from service.families.family import FAMILIES, Family, FamilyName, Target, survival_family
-from service.families.links import LinkName
 from service.labels import label_key
+from service.rule.family import FAMILIES, Family, FamilyName, Target, survival_family
+from service.rule.links import LinkName
 from service.spec.base import ColumnName, Label, Strict, outside, refuse
 from service.wording import rounded
 

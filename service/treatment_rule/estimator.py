@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from service.batch.files import score_table
 from service.errors import InputError
+from service.estimation.learners.library import ROLES
 from service.evaluation.evaluate import evaluate
 from service.fitting import fit
-from service.learners.library import ROLES
 from service.limits import DEFAULT_LIMITS
 from service.model import Model
 from service.running import Progress
 from service.scoring import Scorer
+from service.scoring.batch.files import score_table
 from service.scoring.scorer import stage_index
 from service.spec import ReadOptions, Spec
 from service.spec.base import outside

@@ -86,7 +86,7 @@ def requests(model):
 
 def replies(model):
     """For each request: the answers as JSON, and the same patients as a scored file."""
-    from service.batch.files import score_file
+    from service.scoring.batch.files import score_file
 
     scorer, file = Scorer(model), pd.DataFrame(patients()).to_csv(index=False).encode()
     for options in requests(model):

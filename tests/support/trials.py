@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit, softmax
 
 from service import Spec, fit, recommend
-from service.estimators.stage import Future, pose
+from service.estimation.estimators.stage import PseudoOutcome, build_problem
 from service.fitting.stages import fit_stages
 from service.limits import DEFAULT_LIMITS
 from service.tables import table_from_frame
@@ -63,8 +63,8 @@ def stage_fits(data, family="count", **changes):
 def posed(data, family="count", **changes):
     """The problem that a method is given, with its equation on all terms."""
     fit, n = stage_fits(data, family, **changes)[0], len(data)
-    nothing_later = Future.last(fit.patients.y, n)
-    return pose(fit.patients, fit.nuisances, nothing_later)
+    nothing_later = PseudoOutcome.last(fit.patients.y, n)
+    return build_problem(fit.patients, fit.nuisances, nothing_later)
 
 
 def blip(stage, arm="1", field="estimate"):

@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 
 from service.arrays import Array, Index
-from service.solvers.linear import solve_positive
 from service.tables.columns import Column, NumberColumn
 
 _MOST_TERMS = 200
@@ -76,7 +75,7 @@ def _standardised(x: Array) -> Array:
 
 
 def _slopes(x: Array, target: Array) -> Array:
-    return solve_positive(x @ x.T + 1e-10 * np.eye(len(x)), x @ target)
+    return np.linalg.solve(x @ x.T + 1e-10 * np.eye(len(x)), x @ target)
 
 
 def _most_telling(x: Array, target: Array, most: int) -> list[int]:

@@ -9,9 +9,9 @@ from pytest import approx
 from scipy.special import expit
 
 from service import fit, recommend
-from service.batch.files import score_file
 from service.errors import InputError
 from service.scoring import Recommendation, Scorer
+from service.scoring.batch.files import score_file
 from tests.service.scoring import documents
 from tests.support.trials import fitted, trial
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from service import fit, recommend
-from service.batch.files import score_file
 from service.errors import InputError
 from service.scoring import Scorer
+from service.scoring.batch.files import score_file
 from tests.support.exports import SPEC, advised, as_csv, checked, digest, noticed, patients, refusal
 
 CLEAN = patients()

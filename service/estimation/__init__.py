@@ -1,0 +1,1 @@
+"""A trial gives estimates: its design, nuisance models, estimating equation and posterior."""

@@ -1,0 +1,1 @@
+"""The averaged blip, and the outcome model beside it."""

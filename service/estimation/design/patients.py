@@ -1,0 +1,95 @@
+"""The patients that one stage is fitted on, as matrices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.errors import FitError
+from service.estimation.design.arm_matrix import ArmMatrix
+from service.estimation.design.build import Roles, build_design
+from service.estimation.design.design import Design
+from service.labels import label_key
+from service.limits import Limits
+from service.trial.trial import Sample, Trial, TrialStage
+
+
+@dataclass(frozen=True)
+class Patients:
+    """Those of a sample who were randomised at a stage, sorted by arm."""
+
+    trial: Trial
+    sample: Sample
+    decision: TrialStage
+    positions: Index
+    """Their places in the sample."""
+    rows: Index
+    """Their rows in the table."""
+    cluster: Index | None
+    design: Design
+    matrix: ArmMatrix
+    y: Array
+    """The outcome, had every later treatment been the best."""
+    sampling_weight: Array
+    """With mean 1."""
+
+    @property
+    def recorded(self) -> Array:
+        """`y`, or where that is a stand-in, the outcomes that are known. For counting events."""
+        return self.y if self.trial.incomplete is None else self.trial.recorded(self.rows)
+
+
+def stage_patients(
+    trial: Trial,
+    decision: TrialStage,
+    sample: Sample,
+    y: Array,
+    fewest_in_cell: int,
+    limits: Limits,
+) -> Patients:
+    """`y` has an entry for each patient of the sample."""
+    spec, n_arms = trial.spec, len(decision.arms.labels)
+    given = decision.arms.given[sample.rows]
+    positions = np.concatenate([np.flatnonzero(given == arm) for arm in range(n_arms)])
+    rows, arm, y = sample.rows[positions], given[positions], y[positions]
+    _check_fittable(decision, arm, trial.recorded(rows))
+    roles = Roles(
+        tailoring=_among(decision, decision.spec.tailoring or []),
+        keep=_among(decision, spec.keep),
+        splines=_among(decision, spec.splines),
+        impute=spec.missing == "impute",
+        fewest_in_cell=fewest_in_cell,
+    )
+    design, x = build_design(decision.covariates, rows, arm, y, roles, limits)
+    return Patients(
+        trial=trial,
+        sample=sample,
+        decision=decision,
+        positions=positions,
+        rows=rows,
+        cluster=None if sample.cluster is None else sample.cluster[positions],
+        design=design,
+        matrix=ArmMatrix(x, design.blip, arm, n_arms),
+        y=y,
+        sampling_weight=trial.weight[rows] / trial.weight[rows].mean(),
+    )
+
+
+def _among(decision: TrialStage, names: list[str]) -> frozenset[str]:
+    """These names, as the stage's covariates spell them."""
+    keys = set(map(label_key, names))
+    return frozenset(c.name for c in decision.covariates if keys and label_key(c.name) in keys)
+
+
+def _check_fittable(decision: TrialStage, arm: Index, y: Array) -> None:
+    """A fold, a resample or a later stage can lack what the whole trial has."""
+    treatment = decision.spec.treatment
+    if np.bincount(arm, minlength=len(decision.arms.labels)).min() < 2:
+        detail = f"An arm of {treatment!r} has too few patients. Merge it with another."
+        raise FitError.at(treatment, "arm_too_small", detail)
+    if not len(y) or y.min() == y.max():
+        detail = (
+            f"The outcome never varies among the patients given {treatment!r}, so its arms cannot "
+            "be compared. Leave that stage out."
+        )
+        raise FitError.at(treatment, "constant_outcome", detail)

@@ -1,0 +1,97 @@
+"""M, the variance of an equation's score U = Σ z w (y − μ), made steady enough to invert.
+
+Squared residuals are right whatever the outcome's variance, but in a small trial they are so noisy
+that some direction always looks precise by chance. A smooth variance function is steady, and may
+be wrong. M is a blend that moves to the residuals as the trial grows.
+"""
+
+import numpy as np
+
+from service import arrays
+from service.arrays import Array, Index
+from service.estimation.equations.equation import State
+from service.rule.family import Family
+
+# With this many independent residuals for each term, the two kinds count equally.
+_RESIDUALS_PER_TERM = 20
+# A rare arm carries most of the weight. With under this many patients a term, the blip fits them
+# too closely for their residuals to show their variance, which is then taken from all patients.
+_THIN_ARM = 5
+
+
+def outcome_variance(state: State, family: Family, terms: float) -> tuple[Array, Array]:
+    """Each patient's Var(y) by the smooth function, and by their own squared residual.
+
+    The function is the family's, plus kμ² for counts, scaled to match the residuals overall.
+    `terms` is the effective number that were fitted.
+    """
+    equation, mu, squared_weight = state.equation, state.mu, state.weight**2
+    n = len(mu)
+    squares = (equation.y - mu) ** 2 * (n / max(n - terms, 1))
+    smooth = family.variance(mu)
+    if family.counts:
+        steady = squared_weight / (1 + mu)  # or the few largest counts would decide k
+        smooth = smooth + max(float(steady @ (squares - mu) / (steady @ mu**2)), 0) * mu**2
+    pooled = smooth * (squares.sum() / smooth.sum())
+    smooth = smooth * (squared_weight @ squares / (squared_weight @ smooth))
+    matrix = equation.matrix
+    for rows in matrix.groups:
+        if rows.stop - rows.start < min(n / matrix.n_arms / 2, _THIN_ARM * len(matrix.blip)):
+            smooth = np.maximum(smooth, pooled)
+            squares[rows] = np.maximum(squares[rows], smooth[rows])
+    # An outcome that the covariates determine exactly would otherwise have no variance at all.
+    return smooth + 1e-10 * equation.scale**2, squares
+
+
+def score_variance(state: State, family: Family, terms: float, cluster: Index | None) -> Array:
+    """Σ z z' w² Var(y), with the covariances within clusters. As many rows as θ has entries.
+
+    Estimating the propensity can only lower this variance, so that is left out.
+    """
+    matrix, weight = state.equation.matrix, state.weight
+    smooth, squares = outcome_variance(state, family, terms)
+    if cluster is None:
+        trust = _trust(matrix.n, terms)
+        return matrix.gram(weight**2 * ((1 - trust) * smooth + trust * squares))
+    cluster = np.unique(cluster, return_inverse=True)[1]
+    cell = np.unique(cluster * matrix.n_arms + matrix.arm, return_inverse=True)[1]
+    count, error = int(cluster.max()) + 1, state.equation.y - state.mu
+    shared, in_arm = _correlations(error / np.sqrt(smooth), cluster, cell)
+    spread = weight * np.sqrt(smooth)
+    modelled = (1 - shared - in_arm) * matrix.gram(spread**2)
+    modelled += shared * _between(state, spread, cluster) + in_arm * _between(state, spread, cell)
+    observed = _between(state, state.residual, cluster) * count / max(count - terms, count / 2)
+    trust = _trust(count, terms)
+    blend: Array = (1 - trust) * modelled + trust * observed
+    return blend
+
+
+def _trust(residuals: int, terms: float) -> float:
+    return residuals / (residuals + _RESIDUALS_PER_TERM * terms)
+
+
+def _correlations(errors: Array, cluster: Index, cell: Index) -> tuple[float, float]:
+    """Of two patients in one cluster, and what sharing an arm adds: mean products of errors."""
+
+    def pairs(group: Index) -> Array:
+        products = (np.bincount(group, errors) ** 2).sum() - errors @ errors
+        return np.array([products, (np.bincount(group) ** 2).sum() - len(group)])
+
+    same_arm = pairs(cell)
+    across = pairs(cluster) - same_arm
+    # Short of 1, so that M keeps full rank with fewer clusters than terms.
+    within, shared = (float(np.clip(s / max(n, 1), 0, 0.95)) for s, n in (same_arm, across))
+    shared = min(shared, within) if same_arm[1] else shared
+    return shared, max(within - shared, 0)
+
+
+def _between(state: State, values: Array, group: Index) -> Array:
+    """Σ s s' over groups, with s = Σ z v over a group's patients."""
+    matrix, count = state.equation.matrix, int(group.max()) + 1
+    baseline = [np.bincount(group, term * values, count) for term in matrix.x]
+    blips = [
+        np.bincount(group[rows], term[rows] * values[rows], count)
+        for rows in matrix.groups[1:]
+        for term in matrix.x_blip
+    ]
+    return arrays.gram(np.array(baseline + blips), np.ones(count), slice(0, count))

@@ -1,0 +1,114 @@
+"""Solutions that stay finite: unpenalised where there is a sound one, else with a ridge.
+
+A ridge is a normal prior on the standardised coefficients. `precision` is that prior's; it is
+multiplied by the mean weight to put it on the scale of U.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from service.arrays import Array
+from service.errors import FitError
+from service.estimation.equations.equation import Equation, State
+from service.estimation.equations.solving import solve
+from service.estimation.solvers.newton import TOLERANCE, Root
+from service.rule.links import Link
+
+# On the log or logit scale, a typical blip of 6 is a ratio of 400. Only separation gives more.
+_LARGEST_BLIP = 6.0
+# Twice that: the baseline may rightly tell patients apart far better than the blip does.
+_LARGEST_BASELINE_SPREAD = 12.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    state: State
+    root: Root
+    ridge: Array
+
+    @property
+    def theta(self) -> Array:
+        return self.state.theta
+
+    @property
+    def ridged(self) -> bool:
+        return bool(self.ridge.any())
+
+    @cached_property
+    def information(self) -> Array:
+        """The Gram matrix with the ridge."""
+        return self.state.gram + np.diag(self.ridge)
+
+    @cached_property
+    def inverse_information(self) -> Array:
+        return np.asarray(np.linalg.inv(self.information), dtype=float)
+
+
+def weak_precision(equation: Equation) -> Array:
+    """Standard deviation 1 for a slope, 2.5 for an arm's main effect, and a free intercept."""
+    precision = np.ones(equation.matrix.size)
+    precision[equation.matrix.intercepts] = 1 / 2.5**2
+    precision[0] = 0
+    return precision
+
+
+def shared_precision(equation: Equation) -> Array:
+    """The slopes share a variance of 2 in η, so that many terms are shrunk harder than few."""
+    precision = np.full(equation.matrix.size, max(1.0, equation.matrix.size / 2))
+    intercepts = equation.matrix.intercepts
+    precision[intercepts] = weak_precision(equation)[intercepts]
+    return precision
+
+
+def is_exploded(state: State) -> bool:
+    if not state.equation.link.unit_free:
+        return not np.isfinite(state.theta).all()
+    baseline, *others = state.eta_by_arm
+    blip = max(float(np.sqrt(np.mean((eta - baseline) ** 2))) for eta in others)
+    return not (blip < _LARGEST_BLIP and baseline.std() < _LARGEST_BASELINE_SPREAD)
+
+
+def believable(equation: Equation, root: Root, ridge: Array | None = None) -> Solution | None:
+    """The solution, if the solver reached one of a believable size."""
+    if not root.converged or is_exploded(state := equation.at(root.theta)):
+        return None
+    return Solution(state, root, np.zeros_like(root.theta) if ridge is None else ridge)
+
+
+def solve_plain(equation: Equation, theta: Array, tolerance: float = TOLERANCE) -> Solution | None:
+    if equation.matrix.size >= equation.matrix.n:
+        return None
+    return believable(equation, solve(equation, theta, np.zeros_like(theta), tolerance))
+
+
+def solve_ridge(equation: Equation, precision: Array, tolerance: float = TOLERANCE) -> Solution:
+    """The prior is tightened until the solution is sound."""
+    null = equation.null()
+    ridge = precision * equation.at(null).weight.mean()
+    for _ in range(20):
+        if solution := believable(equation, solve(equation, null, ridge, tolerance), ridge):
+            return solution
+        ridge = ridge * 4
+    raise FitError(
+        "no_solution",
+        "The estimating equation has no solution on these data, even with a ridge penalty. "
+        "Check the outcome and the covariates for extreme values, or use fewer covariates.",
+    )
+
+
+def solve_finite(equation: Equation, theta: Array, tolerance: float = TOLERANCE) -> Solution:
+    """Unpenalised if possible, else with the weak ridge."""
+    plain = solve_plain(equation, theta, tolerance) or solve_plain(
+        equation, equation.null(), tolerance
+    )
+    return plain or solve_ridge(equation, weak_precision(equation), tolerance)
+
+
+def events(y: Array, link: Link) -> float:
+    """The rows that inform a fit: non-zero counts, the rarer binary outcome, or all of them."""
+    nonzero = np.count_nonzero(y)
+    if ((y == 0) | (y == 1)).all():
+        return float(min(nonzero, len(y) - nonzero))
+    return float(nonzero if link.unit_free else len(y))

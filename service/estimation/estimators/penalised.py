@@ -1,0 +1,35 @@
+"""`pdr1`, `pdr2` and `ree`: the paper's penalised solutions, reported as they stand."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from service.estimation.averaging.posterior import with_posterior
+from service.estimation.equations.equation import Equation
+from service.estimation.equations.influence import Influence, glm_influence
+from service.estimation.equations.solution import Solution
+from service.estimation.estimators.result import BlipFit, Problem, blip_fit
+from service.estimation.estimators.starts import Start
+from service.estimation.estimators.tuning import tune
+from service.estimation.selection.path import Search
+from service.estimation.selection.penalised import PenalisedPoint
+
+
+def fit_penalised(
+    begin: Callable[[Equation], Start],
+    trace: Callable[[Search, Solution], list[PenalisedPoint]],
+    problem: Problem,
+) -> BlipFit:
+    start, point, selection = tune(problem, begin, trace)
+    index = problem.search.units.index(point.support)
+    theta = point.theta[index]
+    state = point.equation.restrict(index).at(theta)
+    solution = Solution(state, replace(point.root, theta=theta), point.ridge[index])
+
+    def influence() -> Influence:
+        if point.equation.frozen is None:
+            return glm_influence(solution, problem.inputs)
+        weights = problem.search.equation.at(start.solution.theta).weights
+        return glm_influence(solution, problem.inputs, (weights, start.influence(problem.inputs)))
+
+    fit = blip_fit(problem, point.support, solution, influence, start.solution)
+    return with_posterior(problem, replace(fit, selection=selection), fit)

@@ -1,0 +1,145 @@
+"""What every method is given, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.estimation.design.arm_matrix import ArmMatrix
+from service.estimation.design.patients import Patients
+from service.estimation.equations.influence import Influence, Inputs
+from service.estimation.equations.sandwich import Clustering, Sandwich, sandwich
+from service.estimation.equations.solution import Solution
+from service.estimation.selection.path import Search
+from service.estimation.selection.units import Support
+from service.estimation.solvers.secant import Guess
+from service.model.evidence import Convergence, Selection
+from service.spec import Spec
+
+
+@dataclass(frozen=True)
+class Problem:
+    patients: Patients
+    search: Search
+    inputs: Inputs
+    clustering: Clustering
+    later_covariance: Array
+    """Of the later stages' blip coefficients, selection allowed for where it is known."""
+    guess: Guess | None = None
+    """The `start` of a fit to much the same patients."""
+
+    @property
+    def spec(self) -> Spec:
+        return self.patients.trial.spec
+
+
+@dataclass(frozen=True)
+class BlipPosterior:
+    """What the data say of (ψ_1, …, ψ_{K−1}) on all the design's blip columns."""
+
+    mean: Array
+    covariance: Array
+    critical_value: float
+    probability_varies: float
+    inclusion: dict[str, float]
+    detectable: float
+    """The least slope that the trial would probably find, in log odds or their like."""
+
+
+@dataclass(frozen=True)
+class BlipFit:
+    """An estimate of θ = (β, ψ_1, …, ψ_{K−1}), with nothing of how it was found."""
+
+    theta: Array
+    columns: Index
+    """The design's columns in β, the constant first."""
+    blip_columns: Index
+    """Those in each ψ_k."""
+    tailoring: list[str]
+    """The variables that a patient must have."""
+    baseline_variables: list[str]
+    prognostic: Index
+    """The design's columns that are known to predict the outcome, the constant first."""
+    eta: Array
+    """β'x + ψ_k'x, arms by patients."""
+    mean: Array
+    """Each patient's fitted outcome, under the arm that they got."""
+    weight: Array
+    """Each patient's weight in the equation."""
+    convergence: Convergence
+    find_errors: Callable[[], Sandwich]
+    """Put off until `errors` is asked for, which a validation fold seldom does."""
+    selection: Selection | None = None
+    start: Guess | None = None
+    """The solution on all terms, with the inverse Gram matrix of the mean over patients."""
+    uses_every_value: bool = False
+    """Whether the blip is the posterior's mean."""
+    find_posterior: Callable[[], BlipPosterior | None] = lambda: None
+
+    @cached_property
+    def posterior(self) -> BlipPosterior | None:
+        """None if no variable could have been left out of the blip."""
+        return self.find_posterior()
+
+    @property
+    def errors(self) -> Sandwich:
+        return self.find_errors()
+
+    @property
+    def blip_entries(self) -> slice:
+        """Where the blips lie in θ."""
+        return slice(len(self.columns), None)
+
+    @property
+    def blips(self) -> Array:
+        """ψ, as arms after the control by `blip_columns`."""
+        return self.theta[self.blip_entries].reshape(-1, len(self.blip_columns))
+
+    def entries(self, matrix: ArmMatrix) -> Index:
+        """Where θ lies in the θ of all terms."""
+        places = np.searchsorted(matrix.blip, self.blip_columns)
+        return np.concatenate([self.columns, *(part.start + places for part in matrix.parts[1:])])
+
+    def predictors(self, x: Array) -> Array:
+        """`eta` for other patients, given the design's columns by patients."""
+        coefficients = np.zeros((len(self.eta), len(x)))
+        coefficients[:, self.columns] = self.theta[: len(self.columns)]
+        coefficients[1:, self.blip_columns] += self.blips
+        return coefficients @ x
+
+
+def blip_fit(
+    problem: Problem,
+    support: Support,
+    solution: Solution,
+    influence: Callable[[], Influence],
+    start: Solution,
+    *,
+    leverage: bool = True,
+) -> BlipFit:
+    """Flatten the solution of the equation restricted to `support`."""
+    units, state, root = problem.search.units, solution.state, solution.root
+    columns = units.index(support)[: len(state.equation.matrix.x)]
+    return BlipFit(
+        theta=state.theta,
+        columns=columns,
+        blip_columns=columns[state.equation.matrix.blip],
+        tailoring=units.variables(support, in_blip=True),
+        baseline_variables=units.variables(support, in_blip=False),
+        prognostic=columns,
+        eta=state.eta_by_arm,
+        mean=state.mu,
+        weight=state.weight,
+        convergence=Convergence(
+            converged=root.converged,
+            iterations=root.iterations,
+            solver=root.solver,
+            start="ridge" if start.ridged else "unpenalised",
+            stabilised=solution.ridged,
+        ),
+        find_errors=cache(
+            lambda: sandwich(solution, influence(), problem.clustering, leverage=leverage)
+        ),
+    )

@@ -1,0 +1,1 @@
+"""Pseudo-outcomes for a trial that lost patients."""

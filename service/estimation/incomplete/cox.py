@@ -1,0 +1,150 @@
+"""Cox's model, with weights, Efron's treatment of ties, and a ridge.
+
+statsmodels' PHReg takes no weights and loops over the times in Python, so it is only the tests'
+reference. Patients are in the order in which they leave, so a risk set is a tail of the arrays.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from service import arrays
+from service.arrays import Array, Index, Mask
+from service.estimation.learners.glm import slope_precision
+from service.estimation.solvers.linear import solve_positive
+from service.estimation.solvers.newton import FEW_STEP_LENGTHS
+
+_MOST_STEPS = 25
+# The error left after a Newton step is about its square.
+_LAST_STEP = 1e-2
+# Hazards need not be proportional: with this many events for each, periods get their own slopes.
+_EVENTS_PER_TERM, _FEWEST_IN_PERIOD, _MOST_PERIODS = 15, 100, 3
+# exp(15) between two patients' hazards is as good as infinite.
+_LARGEST_PREDICTOR = 15.0
+
+
+@dataclass(frozen=True)
+class Hazard:
+    """The chance of getting past t is exp(−Σ over periods of ratio · cumulative(t))."""
+
+    times: Array
+    cumulative: Array
+    """Periods by times, after a first column of zeros."""
+    ratio: Array
+    """Periods by patients."""
+
+    def until(self, time: float | Array, side: Literal["left", "right"]) -> Array:
+        """Each patient's cumulative hazard just before (left) or at (right) a time."""
+        at = np.atleast_1d(np.searchsorted(self.times, time, side))
+        total: Array = (self.cumulative[:, at] * self.ratio).sum(axis=0)
+        return total
+
+
+def fit_hazard(x: Array, time: Array, event: Mask, weight: Array) -> Hazard:
+    """`x` is terms by patients, with no constant. Events that tie must be next to each other."""
+    times, counts = np.unique(time[event], return_counts=True)
+    events = np.flatnonzero(event)
+    enough = max(_EVENTS_PER_TERM * len(x), _FEWEST_IN_PERIOD)
+    n_periods = int(np.clip(len(events) // enough, 1, _MOST_PERIODS))
+    period = (np.cumsum(counts) - counts) * n_periods // max(len(events), 1)
+    jumps, ratio = np.zeros((n_periods, len(times) + 1)), np.ones((n_periods, len(time)))
+    beta = np.zeros(len(x))
+    for at in np.unique(period):
+        own = events[np.repeat(period == at, counts)]
+        tail = slice(own[0], None)
+        risk_sets = RiskSets(x[:, tail], weight[tail], own - own[0], counts[period == at])
+        beta = fit_cox(risk_sets, slope_precision(len(x)), beta)
+        ratio[at] = _ratio(beta, x)
+        jumps[at, 1:][period == at] = risk_sets.jumps(beta)
+    return Hazard(times, jumps.cumsum(axis=1), ratio)
+
+
+@dataclass(frozen=True)
+class RiskSets:
+    x: Array
+    weight: Array
+    events: Index
+    counts: Index
+    """How many of `events` tie at each time."""
+
+    @cached_property
+    def _first(self) -> Index:
+        """For each time, the place in `events` of its first event."""
+        return np.cumsum(self.counts) - self.counts
+
+    @cached_property
+    def _efron(self) -> tuple[Index, Index, Array, Array]:
+        """For each event: where its tie starts and stops, the share of the tie that has gone
+        before it, and the tie's mean weight."""
+        size, start = (np.repeat(v, self.counts) for v in (self.counts, self.events[self._first]))
+        mean = np.add.reduceat(self.weight[self.events], self._first) / self.counts
+        return start, start + size, (self.events - start) / size, np.repeat(mean, self.counts)
+
+    def _at_risk(self, values: Array) -> Array:
+        """For each event, the sum over its risk set."""
+        start, stop, gone, _ = self._efron
+        tails = _tail_sums(values)
+        sums: Array = tails[..., start] * (1 - gone) + tails[..., stop] * gone
+        return sums
+
+    def loss(self, beta: Array) -> float:
+        ratio = _ratio(beta, self.x)
+        own = self.weight[self.events] @ np.log(ratio[self.events])
+        return float(self._efron[3] @ np.log(self._at_risk(self.weight * ratio)) - own)
+
+    def derivatives(self, beta: Array) -> tuple[Array, Array]:
+        """The score and the information of the partial likelihood."""
+        start, stop, gone, mean_weight = self._efron
+        risk, n = self.weight * _ratio(beta, self.x), len(self.weight)
+        total = self._at_risk(risk)
+        jump = mean_weight / total
+        steps = np.bincount(start, jump * (1 - gone), n + 1) + np.bincount(stop, jump * gone, n + 1)
+        expected = risk * steps.cumsum()[:n]
+        residual = -expected
+        residual[self.events] += self.weight[self.events]
+        means = self._at_risk(self.x * risk) / total
+        information = arrays.gram(self.x, np.sqrt(expected), slice(0, n))
+        information -= arrays.gram(means, np.sqrt(mean_weight), slice(0, len(total)))
+        return self.x @ residual, information
+
+    def jumps(self, beta: Array) -> Array:
+        """Of the baseline hazard, in the form that gives Kaplan and Meier's curve at β = 0."""
+        risk = self.weight * _ratio(beta, self.x)
+        leaving = np.add.reduceat(risk[self.events], self._first)
+        share = np.minimum(leaving / _tail_sums(risk)[self.events[self._first]], 1 - 1e-12)
+        weight = np.add.reduceat(self.weight[self.events], self._first)
+        jumps: Array = -np.log1p(-share) * weight / leaving
+        return jumps
+
+
+def fit_cox(risk_sets: RiskSets, precision: float, beta: Array) -> Array:
+    """Newton's method from `beta`."""
+
+    def loss(at: Array) -> float:
+        return risk_sets.loss(at) + precision * float(at @ at) / 2
+
+    for _ in range(_MOST_STEPS if len(beta) else 0):
+        score, information = risk_sets.derivatives(beta)
+        step = solve_positive(information + precision * np.eye(len(beta)), score - precision * beta)
+        if np.abs(step).max() < _LAST_STEP:
+            return beta + step
+        before = loss(beta)
+        moves = (beta + length * step for length in FEW_STEP_LENGTHS)
+        if (moved := next((move for move in moves if loss(move) <= before), None)) is None:
+            break
+        beta = moved
+    return beta
+
+
+def _ratio(beta: Array, x: Array) -> Array:
+    ratio: Array = np.exp(np.clip(beta @ x, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
+    return ratio
+
+
+def _tail_sums(values: Array) -> Array:
+    """Along the last axis, with a zero for the empty tail."""
+    sums = np.zeros((*values.shape[:-1], values.shape[-1] + 1))
+    np.cumsum(values[..., ::-1], axis=-1, out=sums[..., -2::-1])
+    return sums

@@ -1,0 +1,83 @@
+"""Missing outcomes: y* = m + R/G · (y − m), with R = 1{seen}, G = P(R = 1) and m = E[y | R = 1].
+
+Its mean is that of the complete outcome if G or m is right (Robins, Rotnitzky and Zhao, 1994).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from service.arrays import Array
+from service.estimation.incomplete.sample import LEAST_CHANCE, ArmOutcomes, IncompleteSample
+from service.estimation.learners.glm import Regression, fit_glm, information, ridge
+from service.rule.links import LINKS
+from service.running import Progress, steps
+
+# A patient who alone decides a term has leverage 1, and would be divided by zero.
+_MOST_LEVERAGE = 0.5
+
+
+def complete_exposure(patients: IncompleteSample) -> Array:
+    """Each patient's time at risk; for one who was lost, that of like patients in their arm.
+
+    Otherwise it would differ by arm where loss does, and a propensity could not protect a rate.
+    """
+    exposure, seen = patients.trial.exposure[patients.rows], ~np.isnan(patients.y)
+    unit = exposure[seen].mean()
+    times = Regression(patients.x, exposure / unit, patients.weight * seen, LINKS["log"])
+    for group in patients.groups if patients.trial.spec.exposure else []:
+        expected = _predict(times.take(np.arange(group.start, group.stop)))[0]
+        exposure[group] = np.where(seen[group], exposure[group], unit * expected)
+    return exposure
+
+
+def complete_missing(
+    patients: IncompleteSample, exposure: Array, progress: Progress
+) -> list[ArmOutcomes]:
+    spec, seen = patients.trial.spec, ~np.isnan(patients.y)
+    if seen.all():
+        return [ArmOutcomes.whole(patients.y[group]) for group in patients.groups]
+    parts = steps(progress, 2)
+    link = spec.link_function if spec.exposure else LINKS[spec.outcome_family.natural_link]
+    # G is the share of the time at risk that is seen, since that is what a rate is averaged over.
+    weight = patients.weight * exposure / exposure.mean()
+    loss = Regression(patients.x_loss, seen.astype(float), weight, LINKS["logit"])
+    rate = np.nan_to_num(patients.y) / exposure
+    outcome = Regression(patients.x, rate, patients.weight * exposure * seen, link)
+    if patients.learns(loss.x):
+        loss = replace(loss, x=patients.with_score("dropout", "dropout", loss, next(parts)))
+    if patients.learns(outcome.x):
+        x = patients.with_score("lost outcome", "outcome", outcome, next(parts))
+        outcome = replace(outcome, x=x)
+    results = []
+    for group in patients.groups:
+        y, known, members = patients.y[group], seen[group], np.arange(group.start, group.stop)
+        if known.all():
+            results.append(ArmOutcomes.whole(y))
+            continue
+        staying = loss.take(members)
+        chance = staying.link.mean(fit_glm(staying, ridge(len(staying.x))) @ staying.x)
+        mean, leverage = _predict(outcome.take(members))
+        mean *= exposure[group]
+        weight, error = known / np.maximum(chance, LEAST_CHANCE), np.nan_to_num(y - mean)
+        # A residual is too small by the patient's own pull on the fit, and so would the
+        # intervals be. Use the prediction made without them.
+        mean -= error * leverage / (1 - leverage)
+        stand_in = mean + weight * np.nan_to_num(y - mean)
+        bends = patients.bends(group, known - chance, error)
+        results.append(ArmOutcomes(stand_in, weight, chance, mean, bends))
+    return results
+
+
+def _predict(regression: Regression) -> tuple[Array, Array]:
+    """Each patient's mean, and their leverage beyond that which the constant gives."""
+    x, link, precision = regression.x, regression.link, ridge(len(regression.x))
+    eta = fit_glm(regression, precision) @ x
+    if link.multiplicative:  # a patient far from the rest could be given any count
+        seen = regression.weight > 0
+        eta = np.minimum(eta, min(eta[seen].max(), np.log(regression.y[seen].max())))
+    mean = link.mean(eta)
+    curvature = regression.weight * link.slope(mean)
+    inverse = np.linalg.inv(information(regression, mean) + np.diag(precision))
+    spread = np.einsum("ij,ij->j", inverse @ x, x) - 1 / (curvature.sum() + precision[0])
+    return mean, np.clip(curvature * spread, 0, _MOST_LEVERAGE)

@@ -1,0 +1,78 @@
+"""A generalised linear model with a ridge, which always has a solution."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service import arrays
+from service.arrays import Array
+from service.estimation.solvers.linear import solve_positive
+from service.estimation.solvers.newton import STEP_LENGTHS
+from service.rule.links import Link
+
+_MOST_STEPS = 30
+# The error left after a Newton step is about its square.
+_LAST_STEP = 1e-2
+
+
+@dataclass(frozen=True)
+class Regression:
+    """g(E y) is a function of x. With time at risk, y is a rate and `weight` carries the time."""
+
+    x: Array
+    """Standardised terms by patients, the constant first."""
+    y: Array
+    weight: Array
+    link: Link
+
+    def take(self, patients: arrays.Index) -> "Regression":
+        x = self.x.take(patients, axis=1)
+        return Regression(x, self.y[patients], self.weight[patients], self.link)
+
+    def losses(self, eta: Array) -> Array:
+        """Half of each patient's deviance."""
+        loss = self.link.loss(self.y, eta, self.link.mean(eta)) - self.link.least_loss(self.y)
+        return self.weight * loss
+
+    def null(self) -> float:
+        """g of the mean, which half a patient keeps off the ends of its range."""
+        total, weight = self.weight @ self.y, self.weight.sum()
+        mean = (total + 0.5) / (weight + 1) if self.link.unit_free else total / weight
+        return float(self.link.apply(np.asarray(mean)))
+
+
+def slope_precision(slopes: int) -> float:
+    """A prior under which the slopes share a variance of 2, so that many are shrunk harder."""
+    return max(1.0, slopes / 2)
+
+
+def fit_glm(regression: Regression, precision: Array, start: Array | None = None) -> Array:
+    """β that solves Σ x w (y − μ) = precision · β, by Newton's method."""
+    x, y, weight, link = regression.x, regression.y, regression.weight, regression.link
+    beta = np.append(regression.null(), np.zeros(len(x) - 1)) if start is None else start
+    eta = beta @ x
+    loss = regression.losses(eta).sum() + precision @ beta**2 / 2
+    for _ in range(_MOST_STEPS):
+        mu = link.mean(eta)
+        score = x @ (weight * (y - mu)) - precision * beta
+        step = solve_positive(information(regression, mu) + np.diag(precision), score)
+        if not link.unit_free or np.abs(step).max() < _LAST_STEP:
+            return beta + step
+        for length in STEP_LENGTHS:
+            moved = beta + length * step
+            eta = moved @ x
+            if (after := regression.losses(eta).sum() + precision @ moved**2 / 2) <= loss:
+                break
+        beta, loss = moved, after
+    return beta
+
+
+def information(regression: Regression, mu: Array) -> Array:
+    """Σ x x' w dμ/dη."""
+    root = np.sqrt(regression.weight * regression.link.slope(mu))
+    return arrays.gram(regression.x, root, slice(0, len(root)))
+
+
+def ridge(terms: int) -> Array:
+    """The precision for a constant, which is all but free, and its slopes."""
+    return np.append(1e-8, np.full(terms - 1, slope_precision(terms - 1)))

@@ -1,0 +1,129 @@
+"""A propensity that is given or logistic, beside a baseline that the equation fits whole."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.estimation.design.build import Roles, build_design
+from service.estimation.design.design import Design
+from service.estimation.design.patients import Patients
+from service.estimation.nuisance.protocol import Nuisances
+from service.estimation.solvers.logistic import LogisticModel, fit_logistic
+from service.limits import Limits
+from service.model.evidence import PropensitySummary
+from service.model.learning import LearnedModel
+
+
+class _NothingLearned:
+    means = None
+
+    @property
+    def learned(self) -> list[LearnedModel]:
+        return []
+
+
+@dataclass(frozen=True)
+class GivenPropensity(_NothingLearned):
+    patients: Patients
+    chances: Array
+    """Arms by rows of the table."""
+
+    estimated = None
+    predictors = None
+    separated = False
+
+    @cached_property
+    def propensity(self) -> Array:
+        return self.predict(self.patients.rows)[0]
+
+    @property
+    def balancing(self) -> Array:
+        return self.propensity
+
+    @property
+    def baseline(self) -> Array:
+        return self.predict(self.patients.rows)[1]
+
+    def predict(self, rows: Index) -> tuple[Array, Array]:
+        fixed = self.patients.decision.baseline
+        return self.chances[:, rows].copy(), np.zeros(len(rows)) if fixed is None else fixed[rows]
+
+    def summary(self) -> PropensitySummary:
+        given = self.patients.decision.spec.propensity
+        columns = given.columns if given else []
+        source = "column" if columns else "probability"
+        return PropensitySummary(source=source, penalised=False, variables=columns)
+
+
+@dataclass(frozen=True)
+class LogisticPropensity(_NothingLearned):
+    patients: Patients
+    predictors: tuple[Design, Array]
+    rows_per_term: int
+    """With fewer in the smallest arm, a lasso screens the terms first."""
+    near: "LogisticPropensity | None" = None
+    """The same terms, fitted on much the same patients."""
+
+    @cached_property
+    def estimated(self) -> LogisticModel:
+        """An odds ratio is protected by P(A | Y = 0, x), not by the ordinary propensity."""
+        patients, trial = self.patients, self.patients.trial
+        if trial.spec.link_function.collapsible:
+            return self._ordinary
+        if trial.incomplete and trial.completion:
+            without = (trial.completion.weight * (trial.incomplete.y == 0))[patients.rows]
+        else:
+            without = patients.y == 0
+        return self._fit(
+            patients.sampling_weight * without, self.near.estimated if self.near else None
+        )
+
+    @property
+    def propensity(self) -> Array:
+        return self._ordinary.values
+
+    @property
+    def balancing(self) -> Array:
+        return self.estimated.values
+
+    @property
+    def baseline(self) -> Array:
+        return np.zeros(len(self.patients.rows))
+
+    @property
+    def separated(self) -> bool:
+        # In a small sample, a few terms can separate the arms by chance.
+        return bool(self._ordinary.ridge) and len(self.patients.rows) >= 10 * len(self._ordinary.x)
+
+    def predict(self, rows: Index) -> tuple[Array, Array]:
+        return self._ordinary.predict(self.predictors[0].matrix(rows)), np.zeros(len(rows))
+
+    def summary(self) -> PropensitySummary:
+        model, terms = self.estimated, self.predictors[0].terms
+        names = dict.fromkeys(terms[column - 1].variable for column in model.terms[1:])
+        return PropensitySummary(source="fitted", penalised=model.ridge > 0, variables=list(names))
+
+    @cached_property
+    def _ordinary(self) -> LogisticModel:
+        return self._fit(self.patients.sampling_weight, self.near._ordinary if self.near else None)
+
+    def _fit(self, weight: Array, near: LogisticModel | None) -> LogisticModel:
+        given = self.patients.matrix.given
+        return fit_logistic(self.predictors[1], given, weight, self.rows_per_term, near)
+
+
+def linear_nuisances(
+    patients: Patients, rows_per_term: int, limits: Limits, near: Nuisances | None = None
+) -> Nuisances:
+    decision, matrix = patients.decision, patients.matrix
+    if not isinstance(columns := decision.propensity, list):
+        return GivenPropensity(patients, columns)
+    predictors = patients.design, matrix.x
+    if [c.name for c in columns] != [c.name for c in decision.covariates]:
+        roles = Roles(impute=patients.trial.spec.missing == "impute")
+        predictors = build_design(columns, patients.rows, matrix.arm, patients.y, roles, limits)
+    if isinstance(near, LogisticPropensity) and near.predictors[0].terms == predictors[0].terms:
+        return LogisticPropensity(patients, predictors, rows_per_term, near)
+    return LogisticPropensity(patients, predictors, rows_per_term)

@@ -1,0 +1,110 @@
+"""Run methods on the same draws of a design, and summarise how they did."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+from service.arrays import Array, Mask
+from service.errors import FitError
+from service.example.simulation.design import TEST_PATIENTS, TRUE_TAILORING, Cell, true_blip
+from service.fitting import fit
+
+MEASURES = ("error rate", "value", "false negatives", "false positives")
+
+
+@dataclass(frozen=True)
+class Learned:
+    treats: Mask
+    """For each test patient."""
+    tailoring: Sequence[str]
+    ridge_start: bool = False
+
+
+Learner = Callable[[Cell, pd.DataFrame, Array], Learned]
+"""From a draw and the test patients' covariates. It raises FitError if it fails."""
+
+
+def _learn(method: str, cell: Cell, draw: pd.DataFrame, patients: Array) -> Learned:
+    stage = fit(draw, cell.spec() | {"method": method}).decisions[0]
+    intercept, *terms = stage.blip_terms
+    slopes = {term.variable: term.estimate for term in terms}
+    blip = intercept.estimate + np.array([slopes.get(name, 0) for name in cell.names]) @ patients
+    return Learned(blip > 0, stage.tailoring_variables, stage.convergence.start == "ridge")
+
+
+LEARNERS: dict[str, Learner] = {
+    method: partial(_learn, method) for method in ("a-learning", "pdr1", "pdr2", "ree", "pdr")
+}
+
+
+@dataclass(frozen=True)
+class Summary:
+    cell: Cell
+    method: str
+    means: dict[str, float]
+    errors: dict[str, float]
+    """The Monte Carlo standard error of each mean."""
+    ridge_starts: int
+    failed: int
+    """Fits that gave no rule. The means leave them out."""
+
+
+def run_study(
+    cells: Sequence[Cell],
+    learners: Mapping[str, Learner],
+    replicates: int,
+    seed: int,
+    advance: Callable[[], None],
+) -> Iterator[Summary]:
+    """On every core. `advance` is called after each draw."""
+    with Parallel(n_jobs=-1, return_as="generator") as parallel:
+        for cell in cells:
+            draws = []
+            tasks = (delayed(_replicate)(cell, learners, seed, at) for at in range(replicates))
+            for draw in parallel(tasks):
+                draws.append(draw)
+                advance()
+            for method in learners:
+                yield _summarise(
+                    cell, method, [d[method] for d in draws if method in d], replicates
+                )
+
+
+def _replicate(
+    cell: Cell, learners: Mapping[str, Learner], seed: int, number: int
+) -> dict[str, list[float]]:
+    """The measures, then whether the fit started from ridge. Both scenarios share a draw."""
+    random = np.random.default_rng([seed, number, cell.n, cell.p, cell.outcome == "count"])
+    draw, patients = cell.draw(random), cell.covariates(TEST_PATIENTS, random)
+    control, treated = cell.means(patients)
+    results = {}
+    for method, learner in learners.items():
+        try:
+            learned = learner(cell, draw, patients)
+        except FitError:
+            continue
+        found = TRUE_TAILORING in learned.tailoring
+        results[method] = [
+            float(np.mean(learned.treats != (true_blip(patients) > 0))),
+            float(np.where(learned.treats, treated, control).mean()),
+            not found,
+            (len(learned.tailoring) - found) / (cell.p - 1),
+            learned.ridge_start,
+        ]
+    return results
+
+
+def _summarise(cell: Cell, method: str, rows: list[list[float]], replicates: int) -> Summary:
+    table = pd.DataFrame(rows, columns=[*MEASURES, "ridge"], dtype=float)
+    return Summary(
+        cell=cell,
+        method=method,
+        means={measure: float(table[measure].mean()) for measure in MEASURES},
+        errors={measure: table[measure].std() / max(len(rows), 1) ** 0.5 for measure in MEASURES},
+        ridge_starts=int(table["ridge"].sum()),
+        failed=replicates - len(rows),
+    )

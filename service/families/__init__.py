@@ -1,1 +1,0 @@
-"""Kinds of outcome, and the links that they take."""

@@ -1,0 +1,111 @@
+"""Warnings about covariates that the data cannot fully support."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from service.estimation.design.terms import LevelEncoding, NumberEncoding, cell_counts
+from service.estimation.estimators.stage import StageFit
+from service.wording import listed
+
+Found = Iterator[tuple[str, str]]
+"""Warning codes with their messages."""
+
+_RARE = 5
+
+
+def covariate_notices(fit: StageFit) -> Found:
+    design = fit.patients.design
+    if constant := [name for name, encoding in design.encodings.items() if not encoding.terms]:
+        yield (
+            "constant_covariate",
+            f"Left out because it never varies: {listed(constant)}. Remove it from `covariates`.",
+        )
+    if dropped := [
+        f"{term.name!r} (given {listed([other.name for other in others])})"
+        for term, others in design.dropped.items()
+        if term.curve is None
+    ]:
+        yield (
+            "collinear_covariate",
+            f"Left out because other covariates determine it: {'; '.join(dropped[:8])}. "
+            "List only the one that clinicians will have.",
+        )
+    if barred := [term.name for term in design.untailorable if term.curve is None]:
+        yield (
+            "not_tailorable",
+            f"The arms cannot be compared on {listed(barred)}, which is too rare or fixed in some "
+            "arm, so it gets no effect of its own. Merge rare categories, or add patients.",
+        )
+    if straight := [
+        name
+        for name, encoding in design.encodings.items()
+        if name in fit.spec.splines
+        and not (isinstance(encoding, NumberEncoding) and encoding.knots)
+    ]:
+        yield (
+            "spline_not_used",
+            f"No curve was fitted for {listed(straight)}: a spline needs a number with at least "
+            "three values. Remove it from `splines`.",
+        )
+    yield from _level_notices(fit)
+
+
+@dataclass(frozen=True)
+class LevelSupport:
+    """The levels of one variable that say little or nothing about which arm is better."""
+
+    rare: list[str]
+    one_armed: list[str]
+    """Some arm has no patient with them."""
+    uniform: list[str]
+    """No patient with them had the event, or all did."""
+
+
+def level_support(fit: StageFit) -> dict[str, LevelSupport]:
+    """For each category, and each number that is always 0 or 1."""
+    patients, found = fit.patients, {}
+    rows, (least, most) = patients.rows, fit.spec.outcome_family.bounds
+    y = (patients.trial.incomplete or patients.trial).y[rows]
+    for name, encoding in patients.design.encodings.items():
+        if isinstance(encoding, LevelEncoding):
+            codes, levels = encoding.read(rows), encoding.column.levels
+        elif encoding.is_indicator(rows):
+            codes, levels = encoding.read(rows).astype(np.intp), ("0", "1")
+        else:
+            continue
+        cells = cell_counts(codes, len(levels), patients.matrix.arm)
+        totals, known = (
+            np.bincount(codes, v, len(levels)) for v in (np.nan_to_num(y), ~np.isnan(y))
+        )
+        counts, flat = cells.sum(axis=1), (totals / known <= least) | (totals / known >= most)
+        kinds = counts < _RARE, cells.min(axis=1) == 0, flat & (known >= _RARE)
+        found[name] = LevelSupport(*(list(compress(levels, kind & (counts > 0))) for kind in kinds))
+    return found
+
+
+def _level_notices(fit: StageFit) -> Found:
+    found = level_support(fit).items()
+    rare = [f"{name} = {level}" for name, own in found for level in own.rare]
+    uniform = [f"{name} = {level}" for name, own in found for level in own.uniform]
+    absent = [f"{name} = {v}" for name, own in found for v in own.one_armed if v not in own.rare]
+    if absent:
+        yield (
+            "category_in_one_arm",
+            f"Some arm has no patient with {listed(absent)}, so a recommendation for such a "
+            "patient rests on other patients. Merge the category, or leave those patients out.",
+        )
+    if rare:
+        yield (
+            "rare_category",
+            f"Fewer than {_RARE} patients have {listed(rare)}. Check the spelling, or merge it "
+            "with a similar category.",
+        )
+    if uniform:
+        yield (
+            "category_without_variation",
+            f"Every patient with {listed(uniform)} has the same outcome, so they say nothing "
+            "about which arm is better. Treat recommendations for them as unsupported.",
+        )

@@ -1,0 +1,61 @@
+"""Whether every kind of patient could have got every arm, and which covariates say otherwise."""
+
+import numpy as np
+
+from service.arrays import Array, Mask
+from service.errors import FitError
+from service.estimation.design.design import Design
+from service.estimation.design.terms import LevelEncoding
+from service.estimation.estimators.stage import StageFit
+from service.wording import listed
+
+EXTREME_PROPENSITY = 0.02
+
+
+def extreme(fit: StageFit) -> Mask:
+    """The patients who had almost no chance of some arm. With more arms, chances are smaller."""
+    chances = fit.nuisances.propensity
+    found: Mask = chances.min(axis=0) < EXTREME_PROPENSITY * 2 / len(chances)
+    return found
+
+
+def require_overlap(fit: StageFit) -> None:
+    """Refuse a trial whose covariates tell every patient's arm."""
+    arm, chances = fit.patients.matrix.arm, fit.nuisances.propensity
+    foretold = np.bincount(arm, chances.argmax(axis=0) == arm) / np.bincount(arm)
+    if fit.nuisances.separated and foretold.min() > 0.97:
+        treatment = fit.patients.decision.spec.treatment
+        detail = (
+            f"The arm of {treatment!r} is decided by {deciding_covariates(fit)}, so no like "
+            "patients got different arms and no effect can be estimated. Remove any column that "
+            "was measured after treatment or restates it; otherwise these data cannot give a rule."
+        )
+        raise FitError.at(treatment, "no_overlap", detail)
+
+
+def deciding_covariates(fit: StageFit) -> str:
+    """The covariates that best explain the propensity, and strata where it is mostly extreme."""
+    design, x = fit.nuisances.predictors or (fit.patients.design, fit.patients.matrix.x)
+    log_odds = np.log(fit.nuisances.propensity[1:] / fit.nuisances.propensity[0])
+    slopes = np.linalg.solve(x @ x.T + np.eye(len(x)), x @ log_odds.T)
+    strength = dict.fromkeys(design.encodings, 0.0)
+    for term, size in zip(design.terms, (slopes[1:] ** 2).sum(axis=1), strict=True):
+        strength[term.variable] += size
+    least = max(max(strength.values(), default=0) / 4, 0.01)
+    names = sorted((n for n in strength if strength[n] >= least), key=lambda n: -strength[n])
+    if not names:
+        return "the allocation itself"
+    strata = _strata(fit, design, names, extreme(fit).astype(float))
+    return listed(names) + (f" (above all where {listed(strata)})" if strata else "")
+
+
+def _strata(fit: StageFit, design: Design, names: list[str], is_extreme: Array) -> list[str]:
+    strata = []
+    for name in names:
+        if isinstance(encoding := design.encodings[name], LevelEncoding):
+            codes = encoding.read(fit.patients.rows)
+            mostly = np.bincount(codes, is_extreme) > np.bincount(codes) / 2
+            strata += [
+                f"{name} = {encoding.column.levels[code]}" for code in np.flatnonzero(mostly)
+            ]
+    return strata

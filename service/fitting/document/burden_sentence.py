@@ -1,0 +1,67 @@
+"""The rule as a sentence, when an arm must offer `min_benefit` to be chosen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from service.estimation.estimators.stage import StageFit
+from service.fitting.document.rule_sentence import Rule, stretches
+from service.spec import Spec
+from service.wording import rounded
+
+_GRID = 1025
+
+
+def amount(spec: Spec, gain: float, digits: int = 3) -> str:
+    """A gain in the outcome's units."""
+    if spec.outcome_family.is_risk:
+        return f"{rounded(100 * gain, digits)} in 100"
+    return f"{rounded(gain, digits)} in the {spec.mean_words}"
+
+
+def burden_sentence(fit: StageFit, rule: Rule, risk_variables: list[str]) -> str:
+    control, *others = rule.arms
+    burdens = fit.burdens[1:]
+    needs = "; ".join(
+        f"{arm} must gain {amount(fit.spec, gain)}"
+        for arm, gain in zip(others, burdens, strict=True)
+    )
+    terms = f"To be chosen over {control}, {needs}."
+    if not fit.spec.link_function.unit_free:
+        # The blip is the benefit itself, so the burden only moves its intercept.
+        blips = [
+            [first.model_copy(update={"estimate": first.estimate - rule.sign * gain}), *rest]
+            for (first, *rest), gain in zip(rule.blips, burdens, strict=True)
+        ]
+        return f"{replace(rule, blips=blips).sentence()} {terms}"
+    if not fit.tailors:
+        return f"Give {rule.arms[fit.best[0]]} to every patient like the trial's. {terms}"
+    basis = f", estimated mainly from {', '.join(risk_variables)}" if risk_variables else ""
+    level = f"the patient's {'risk' if fit.spec.outcome_family.is_risk else 'expected outcome'}"
+    level += f" under {control}"
+    if rule.variables:
+        names = ", ".join(variable.name for variable in rule.variables)
+        return (
+            f"Recommend the arm whose benefit most exceeds its minimum, and {control} if none "
+            f"does. The benefit depends on {names}, and on {level}{basis}. {terms}"
+        )
+    return f"Go by {level}{basis}: recommend {_by_risk(fit, rule)}. {terms}"
+
+
+def _by_risk(fit: StageFit, rule: Rule) -> str:
+    """Which arm wins at each outcome under the control, for blips that are the same for all."""
+    baselines = fit.baseline @ fit.patients.matrix.x
+    grid = np.linspace(baselines.min(), baselines.max(), _GRID)
+    means = fit.within_bounds(
+        grid + np.array([0, *(blip[0].estimate for blip in rule.blips)])[:, None]
+    )
+    winners = (rule.sign * means - np.array(fit.burdens)[:, None]).argmax(axis=0)
+    changes = np.flatnonzero(np.diff(winners))
+    is_risk = fit.spec.outcome_family.is_risk
+    cuts = [
+        f"{rounded(100 * cut, 3)}%" if is_risk else rounded(cut, 3) for cut in means[0, changes]
+    ]
+    return "; ".join(
+        f"{rule.arms[arm]} when it is {where}"
+        for arm, where in zip(winners[[*changes, -1]], stretches(cuts), strict=True)
+    )

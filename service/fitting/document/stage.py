@@ -1,0 +1,61 @@
+"""Write a fitted stage down as part of the model document."""
+
+from service.estimation.estimators.stage import StageFit
+from service.fitting.diagnostics.figures import close_second
+from service.fitting.document import assumptions
+from service.fitting.document.burden_sentence import burden_sentence
+from service.fitting.document.coefficients import ShownBlip, fitted_coefficients, variables
+from service.fitting.document.rule_sentence import Rule, arm_name
+from service.fitting.document.tailoring import stored_posterior, tailoring_evidence
+from service.model import Stage
+from service.model.evidence import Bootstrap, Diagnostics
+
+
+def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap | None) -> Stage:
+    spec, arms = fit.spec, list(fit.arms)
+    groups = fit.patients.matrix.groups
+    shown = ShownBlip.of(fit)
+    baseline, blip = fitted_coefficients(fit, shown)
+    encoded = variables(fit)
+    tailoring = [variable for variable in encoded if variable.name in fit.result.tailoring]
+    names = [arm_name(fit.patients.decision.spec.treatment, arm) for arm in arms]
+    terms = fit.patients.design.terms
+    risk_variables = list(dict.fromkeys(terms[c - 1].variable for c in fit.result.prognostic[1:]))
+    words = Rule(names, list(blip.values()), tailoring, spec.sign)
+    rule = burden_sentence(fit, words, risk_variables) if any(fit.burdens) else words.sentence()
+    if close := close_second(fit):
+        rule += f" The data do not show that it is better than {names[close[1]]}."
+    if fit.result.uses_every_value:
+        rule += " Further covariates refine this where they are given."
+    return Stage(
+        treatment=fit.patients.decision.spec.treatment,
+        arms=arms,
+        control=arms[0],
+        arm_sizes={arm: rows.stop - rows.start for arm, rows in zip(arms, groups, strict=True)},
+        doses=fit.patients.decision.arms.doses,
+        n_used=len(fit.patients.rows),
+        rule=rule,
+        tailoring_variables=fit.result.tailoring,
+        baseline_variables=fit.result.baseline_variables,
+        blip=blip,
+        baseline=baseline,
+        covariance=shown.centred_covariance(),
+        critical_value=fit.result.errors.critical_value,
+        interval_note=assumptions.interval_note(
+            spec,
+            selected=fit.result.selection is not None,
+            averaged=fit.result.uses_every_value,
+            last_stage=fit.patients.decision is fit.patients.trial.decisions[-1],
+        ),
+        variables=encoded,
+        guarantee=assumptions.guarantee(spec, known_propensity=fit.nuisances.predictors is None),
+        convergence=fit.result.convergence,
+        propensity=fit.nuisances.summary(),
+        selection=fit.result.selection,
+        diagnostics=diagnostics,
+        bootstrap=bootstrap,
+        risk_variables=risk_variables,
+        posterior=stored_posterior(fit),
+        tailoring_evidence=tailoring_evidence(fit),
+        learned=fit.nuisances.learned,
+    )

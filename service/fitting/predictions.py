@@ -1,0 +1,81 @@
+"""What a fitted stage expects of patients: their means, a correction, and a variance."""
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.estimation.design.arm_matrix import ArmMatrix
+from service.estimation.equations.equation import Equation
+from service.estimation.equations.solving import solve
+from service.estimation.equations.weights import OVERLAP
+from service.estimation.estimators.stage import StageFit
+from service.evaluation.policy import LEAST_PROPENSITY, NuisancePredictions
+from service.evaluation.variance import outcome_variance, plausible
+
+
+def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
+    """For rows of the table that were randomised at this stage, and that the fit has not seen."""
+    patients, exposure = fit.patients, fit.patients.trial.exposure[rows]
+    propensity, baseline = fit.nuisances.predict(rows)
+    said = fit.predict(patients.design.matrix(rows))
+    mean = _means(fit, said.eta + baseline + _correction(fit, propensity))
+    family = fit.spec.outcome_family
+    variance = outcome_variance(family, patients.y, fit.result.mean, mean * exposure)
+    return NuisancePredictions(
+        given=patients.decision.arms.given[rows],
+        best=said.best,
+        blips=said.eta - said.eta[0],
+        expected=said.expected,
+        mean=mean,
+        variance=variance / exposure**2,
+        propensity=_bounded(fit, propensity),
+    )
+
+
+def in_sample(fit: StageFit) -> NuisancePredictions:
+    """For the fit's own patients, from what the fit already holds. It gives no interval."""
+    eta = fit.result.eta + fit.nuisances.baseline
+    mean, propensity = _means(fit, eta), _bounded(fit, fit.nuisances.propensity)
+    arm, best = fit.patients.matrix.arm, fit.best
+    return NuisancePredictions(arm, best, eta - eta[0], mean, mean, np.zeros_like(mean), propensity)
+
+
+def _means(fit: StageFit, eta: Array) -> Array:
+    return plausible(fit.spec.link_function.mean(eta), fit.patients)
+
+
+def _bounded(fit: StageFit, propensity: Array) -> Array:
+    return np.maximum(propensity, LEAST_PROPENSITY) if fit.nuisances.predictors else propensity
+
+
+def _correction(fit: StageFit, propensity: Array) -> Array | float:
+    """What to add to each η: the model's error, regressed in each arm on the log-odds of the arms.
+
+    The score divides errors by the propensity, so errors where it is small matter most. They are
+    also where the fit, which gives those patients little weight, is least accurate.
+    """
+    trained = np.log(fit.nuisances.propensity[1:] / fit.nuisances.propensity[0])
+    if trained.std(axis=1).max() < 1e-9:
+        return 0.0
+
+    def terms(log_odds: Array) -> Array:
+        # Not scaled: the ridge then holds back a slope on a propensity that hardly varies.
+        centred = log_odds - trained.mean(axis=1, keepdims=True)
+        return np.vstack([np.ones(log_odds.shape[1]), centred])
+
+    patients, n_arms = fit.patients, len(propensity)
+    matrix = ArmMatrix(terms(trained), np.arange(n_arms), patients.matrix.arm, n_arms)
+    known = np.log(patients.trial.exposure[patients.rows]) + fit.nuisances.baseline
+    regression = Equation(
+        matrix=matrix,
+        y=patients.y,
+        offset=patients.matrix.own(fit.result.eta) + known,
+        sampling_weight=patients.sampling_weight,
+        propensity=fit.nuisances.propensity,
+        link=fit.spec.link_function,
+        weighting=OVERLAP,
+        frozen=patients.sampling_weight,
+    )
+    root = solve(regression, np.zeros(matrix.size), np.full(matrix.size, 4.0), 1e-4)
+    if not root.converged:
+        return 0.0
+    return matrix.coefficients(root.theta) @ terms(np.log(propensity[1:] / propensity[0]))

@@ -1,1 +1,0 @@
-"""The account of the patients that a trial lost, and of how far that could move its result."""

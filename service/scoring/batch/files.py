@@ -1,0 +1,181 @@
+"""Scoring a file of patients, and answering with CSV."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from service.labels import Scalar
+from service.limits import DEFAULT_LIMITS, Limits
+from service.scoring import Scorer, cautions
+from service.scoring.batch.csv_writer import as_written, write_csv
+from service.scoring.batch.patient_columns import one_row_each, read_variable
+from service.scoring.columns import Scores, score_columns
+from service.scoring.fields import Fault, field_for
+from service.scoring.patients import too_extreme
+from service.scoring.stage_scorer import Question, StageScorer
+from service.spec import ReadOptions
+from service.spec.benefit import MinBenefit
+from service.tables.cells import Floats, Mask
+from service.tables.content import Request
+from service.tables.reading import NO_OPTIONS, read_file
+from service.tables.source import Source
+from service.tables.table import Table
+
+_BLIP = ["blip", "blip_se", "blip_low", "blip_high", "blip_bootstrap_low", "blip_bootstrap_high"]
+_EFFECT = ["effect", "effect_low", "effect_high"]
+_MARGIN = ["margin", "margin_low", "margin_high"]
+_NEWER = [
+    *("blip_given_selection_low", "blip_given_selection_high", "probability_best"),
+    *("benefit", "benefit_low", "benefit_high"),
+    *("net_benefit", "net_benefit_low", "net_benefit_high"),
+]
+
+
+@dataclass(frozen=True)
+class ScoredFile:
+    csv: bytes
+    recommended: list[str | None]
+    """Each patient's arm, in order; None for a row with an error."""
+
+
+def score_file(
+    scorer: Scorer,
+    source: Source,
+    options: ReadOptions = NO_OPTIONS,
+    *,
+    stage: int | None = None,
+    allowed_arms: Sequence[Scalar] | None = None,
+    min_benefit: MinBenefit | None = None,
+    allow_missing: bool = False,
+    limits: Limits = DEFAULT_LIMITS,
+    batch_id: str | None = None,
+) -> ScoredFile:
+    """The file's own columns, and after them each row's recommendation or its error.
+
+    With a `batch_id`, the recommendation in row n gets the id `{batch_id}-{n}`.
+    """
+    decision = scorer.decision(stage)
+    question = decision.question(allowed_arms, min_benefit, allow_missing)
+    wanted = _required(decision, question) or list(decision.reader.fields)
+    table = read_file(
+        source, Request(options, limits, wanted, batch=True, inherited=[scorer.model.spec])
+    )
+    table = one_row_each(table, decision.reader.fields, scorer.model.spec.outcome)
+    added = score_table(decision, table, question)
+    if batch_id:
+        failed = added["error"].is_valid().to_numpy(zero_copy_only=False)
+        numbers = pa.array(np.arange(1, table.n_rows + 1), mask=failed).cast(pa.string())
+        added["recommendation_id"] = pc.binary_join_element_wise(batch_id, numbers, "-")
+    own = [as_written(table.content.cells(i)) for i in range(len(table.content.headers))]
+    headers = [*table.content.headers, *(_unused(name, table) for name in added)]
+    return ScoredFile(write_csv(headers, [*own, *added.values()]), added["recommended"].to_pylist())
+
+
+def score_table(decision: StageScorer, table: Table, question: Question) -> dict[str, pa.Array]:
+    """Each row's recommendation, warnings and error, as columns."""
+    allowed = question.allowed
+    values, faults = _read_patients(table, decision, _required(decision, question))
+    scores = score_columns(decision, values, table.n_rows, allowed, question, chances=True)
+    for row in np.flatnonzero(~scores["scored"]).tolist():
+        if row not in faults:
+            patient = {
+                name: column[row] for name, column in values.items() if not np.isnan(column[row])
+            }
+            faults[row] = [too_extreme(decision.variables, patient)]
+    failed = np.zeros(table.n_rows, dtype=bool)
+    failed[list(faults)] = True
+
+    flags = _flags(table, decision, values, scores, single_arm=len(allowed) == 1)
+    for text, rows in flags.items():
+        if text.partition(" ")[0] in cautions.DOUBTS:
+            scores["clear"] = scores["clear"] & ~rows
+    added = _results(decision, scores, failed)
+    parts = [pc.if_else(rows, f"{text}; ", "") for text, rows in flags.items()]
+    warnings = pc.utf8_rtrim(pc.binary_join_element_wise(*parts, ""), "; ")
+    added["warnings"] = pc.if_else(failed, None, warnings)
+    added["error"] = _errors(faults, table.n_rows)
+    return added
+
+
+def _required(decision: StageScorer, question: Question) -> list[str]:
+    return [] if question.allow_missing else decision.stage.tailoring_variables
+
+
+def _read_patients(
+    table: Table, decision: StageScorer, required: list[str]
+) -> tuple[dict[str, Floats], dict[int, list[Fault]]]:
+    values, faults = {}, defaultdict(list)
+    for variable in decision.stage.variables:
+        if variable.name not in required and variable.name not in table:
+            continue
+        field = field_for(variable, table.missing_codes(variable.name))
+        values[field.name], bad = read_variable(table, field)
+        if variable.name in required:
+            gaps = np.flatnonzero(np.isnan(values[field.name])).tolist()
+            bad = dict.fromkeys(gaps, field.absent()) | bad
+        for row, fault in bad.items():
+            faults[row].append(fault)
+    return values, faults
+
+
+def _results(decision: StageScorer, scores: Scores, failed: Mask) -> dict[str, pa.Array]:
+    stage, measure = decision.stage, decision.model.measure
+
+    def by_arm(key: str, values: Sequence[object]) -> pa.Array:
+        return pa.array(values).take(pa.array(scores[key], mask=failed))
+
+    def figures(keys: list[str]) -> dict[str, pa.Array]:
+        return {key: pa.array(scores[key], mask=failed) for key in keys if key in scores}
+
+    results = {"recommended": by_arm("recommended", stage.arms), **figures(["clear"])}
+    if stage.doses:
+        doses = [stage.doses[arm] for arm in stage.arms]
+        results["dose_low"] = by_arm("recommended", [dose.range[0] for dose in doses])
+        results["dose_high"] = by_arm("recommended", [dose.range[1] for dose in doses])
+        results["dose_median"] = by_arm("recommended", [dose.median for dose in doses])
+    results["blip_arm"] = by_arm("blip_arm", stage.arms)
+    results |= figures(_BLIP + _EFFECT)
+    results["effect_measure"] = by_arm("blip_arm", [measure] * len(stage.arms))
+    # With two arms the margin is the blip over again.
+    if len(stage.arms) > 2 and "runner_up" in scores:
+        results |= {"runner_up": by_arm("runner_up", stage.arms), **figures(_MARGIN)}
+    results |= figures(_NEWER)
+    return results
+
+
+def _flags(
+    table: Table, decision: StageScorer, values: dict[str, Floats], scores: Scores, single_arm: bool
+) -> dict[str, Mask]:
+    """Each row's warning codes, with the variable where one is about a variable."""
+    flags: dict[str, Mask] = {}
+    for name, (low, high, caution) in decision.reader.ranges.items():
+        if name in values:
+            flags[f"{caution['code']} ({name})"] = (values[name] < low) | (values[name] > high)
+    for name, by_value in decision.reader.doubtful.items():
+        for value, found in by_value.items() if name in values else ():
+            for text in (f"{caution['code']} ({name})" for caution in found):
+                flags[text] = flags.get(text, False) | (values[name] == value)
+    for place in np.unique(scores["most_informative"][scores["most_informative"] >= 0]):
+        name = decision.stage.variables[place].name
+        flags[f"unknown_value ({name})"] = scores["most_informative"] == place
+    flags[cautions.UNCLEAR_AFTER_SELECTION["code"]] = scores["unclear_after_selection"]
+    always = [*([cautions.SINGLE_ARM] if single_arm else []), *decision.cautions]
+    codes = [caution["code"] for caution in always] + [notice.code for notice in table.notices]
+    return flags | dict.fromkeys(codes, np.ones(table.n_rows, dtype=bool))
+
+
+def _errors(faults: dict[int, list[Fault]], rows: int) -> pa.Array:
+    errors: list[str | None] = [None] * rows
+    for row, found in faults.items():
+        errors[row] = f"{found[0].code}: " + " ".join(fault.message for fault in found)
+    return pa.array(errors, pa.string())
+
+
+def _unused(name: str, table: Table) -> str:
+    while name in table:
+        name = f"pdr_{name}"
+    return name
