@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import numpy as np
 
+from service.codes import RANK
 from service.errors import FitError
 from service.evaluation import notices
 from service.evaluation.calibration import stored_predictions
@@ -25,7 +26,6 @@ from service.labels import label_key
 from service.limits import DEFAULT_LIMITS, Limits
 from service.model import Model
 from service.model.evaluation import Evaluation, Findings
-from service.model.severity import RANK
 from service.running import Progress, numerics
 from service.spec.evaluation import EvaluationSpec
 from service.trial.reader import TableReader

@@ -6,11 +6,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
+from service.codes import RANK
 from service.errors import InputError, Place
 from service.model.losses import Losses
 from service.model.parts import Notice, Part
 from service.model.rows import RowAccount
-from service.model.severity import RANK
 from service.model.stage import Stage
 from service.model.stored_spec import read_stored_spec
 from service.model.upgrades import FORMAT_VERSION, upgrade

@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from service.model.severity import Severity, severity_of
+from service.codes import WARNINGS, Severity, severity_of
 
 Interval = tuple[float, float]
 
@@ -31,11 +31,17 @@ class Notice(Part):
     severity: Severity = "medium"
     """High changes what the reader should do; medium is worth a check; low is for the record."""
 
+    @classmethod
+    def of(cls, code: str, message: str, *, exception: bool = False) -> Self:
+        """A new warning, with the registry's severity, or with the `exception` that it lists."""
+        return cls(code=code, message=message, severity=severity_of(code, exception=exception))
+
     @model_validator(mode="before")
     @classmethod
     def _severity_by_code(cls, given: Any) -> Any:
-        if isinstance(given, dict) and isinstance(given.get("code"), str):
-            return {"severity": severity_of(given["code"])} | given
+        """Format 1 stored no severity. A stored warning may have any code."""
+        if isinstance(given, dict) and (entry := WARNINGS.get(str(given.get("code")))):
+            return {"severity": entry.severity} | given
         return given
 
 

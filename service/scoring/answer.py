@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from service.model.severity import RANK
+from service.codes import RANK
 from service.scoring import cautions
 from service.scoring.cautions import Caution
 from service.scoring.chances import most_informative, probability_best

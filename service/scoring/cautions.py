@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from service.codes import WARNINGS, casts_doubt, severity_of
 from service.model import Model, Stage
-from service.model.severity import severity_of
 from service.scoring.fields import CategoryField, NumberField
 from service.values import closest
 from service.wording import listed, quoted
@@ -12,15 +12,7 @@ Caution = dict[str, str]
 
 SMALL_SAMPLE = 100
 
-DOUBTS = frozenset(
-    {
-        "not_converged",
-        "outside_training_range",
-        "thin_level",
-        "unclear_after_selection",
-        "unsupported_level",
-    }
-)
+DOUBTS = frozenset(filter(casts_doubt, WARNINGS))
 """With one of these, an interval that excludes no effect cannot be taken at its word."""
 AVERAGED_BENEFIT = "This is the average for patients who share the values given."
 INTERVAL_INCLUDES_ZERO = "interval_includes_zero"

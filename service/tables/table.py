@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
+from service.codes import Severity
 from service.errors import InputError, ServiceError
 from service.labels import label_key, label_text
 from service.model import Notice
-from service.model.severity import Severity
 from service.spec import ReadOptions
 from service.tables.cells import Cells
 from service.tables.columns import CategoryColumn, Column, NumberColumn

@@ -3,9 +3,9 @@
 import json
 from typing import Any, Self
 
+from service.codes import Severity
 from service.model import Notice
 from service.model.parts import Part
-from service.model.severity import Severity
 
 
 class Remedy(Part):
