@@ -11,7 +11,6 @@ from scipy.special import expit, softmax
 from service import Model, fit
 from service.arrays import Array, Index
 from service.scoring import Scorer
-from service.scoring.columns import score_columns
 
 NAMES = ["x1", "x2", "x3", "x4", "x5"]
 HORIZON = 1.0
@@ -103,4 +102,4 @@ def truth(cohort: Cohort) -> tuple[float, float]:
 
 def _recommended(model: Model, x: Array) -> Index:
     scorer, values = Scorer(model).decision(1), dict(zip(NAMES, x, strict=True))
-    return score_columns(scorer, values, x.shape[1], scorer.allowed(None))["recommended"]
+    return scorer.columns(values, x.shape[1]).recommended

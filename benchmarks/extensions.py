@@ -14,7 +14,6 @@ from benchmarks.replicates import parser, print_table, replicate
 from service import fit
 from service.arrays import Array, Index
 from service.model import Model, Stage
-from service.model.splines import curve
 
 N, TEST_PATIENTS = 2000, 10_000
 NAMES = [f"x{j}" for j in range(1, 11)]
@@ -41,13 +40,13 @@ def _fit(trial: pd.DataFrame, **spec: Any) -> Model:
 
 
 def _error(stage: Stage, patients: pd.DataFrame, best: Index) -> float:
-    knots = {variable.name: variable.knots for variable in stage.variables}
+    codings = {variable.name: variable for variable in stage.variables}
+    values = {name: patients[name].to_numpy(float) for name in stage.tailoring_variables}
     blips = np.zeros((len(stage.arms), len(patients)))
     for blip, (intercept, *terms) in zip(blips[1:], stage.blip.values(), strict=True):
-        blip += intercept.estimate
-        for term in terms:
-            x = patients[name := str(term.variable)].to_numpy(float)
-            blip += term.estimate * (x if term.curve is None else curve(x, knots[name], term.curve))
+        blip += intercept.estimate + sum(
+            t.estimate * t.definition.value(values, codings) for t in terms
+        )
     return float(np.mean(blips.argmax(axis=0) != best))
 
 

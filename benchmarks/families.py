@@ -10,6 +10,7 @@ from scipy.special import expit
 from service import Model, fit
 from service.arrays import Array
 from service.example.simulation.design import Cell, nonlinear_part
+from service.example.simulation.study import recommends_treatment
 
 OUTCOMES = ("count", "overdispersed count", "binary", "continuous")
 
@@ -61,8 +62,6 @@ def _population_means(design: Design) -> Array:
 
 
 def true_value(design: Design, model: Model) -> float:
-    intercept, *terms = model.decisions[0].blip_terms
-    x, names = _population(), design.cell.names
-    blip = intercept.estimate + sum(t.estimate * x[names.index(t.term)] for t in terms)
+    treats = recommends_treatment(model, design.cell, _population())
     control, treated = _population_means(design)
-    return float(np.where(blip > 0, treated, control).mean())
+    return float(np.where(treats, treated, control).mean())

@@ -6,7 +6,6 @@ from benchmarks.weak_designs import Draw
 from service import fit
 from service.arrays import Array, Mask
 from service.scoring import Scorer
-from service.scoring.columns import score_columns
 
 
 def regret(treats: Mask, benefit: Array) -> float:
@@ -23,25 +22,29 @@ def measure(draw: Draw, method: str) -> dict[str, float]:
     """Shares of the new patients, but for the regret, the root mean square error and the width."""
     model = fit(draw.trial, draw.spec | {"method": method})
     values = {str(name): column.to_numpy() for name, column in draw.patients.items()}
-    scores = score_columns(Scorer(model).decision(1), values, len(draw.blip), [0, 1])
-    treats = scores["recommended"] == 1
+    scores = Scorer(model).decision(1).columns(values, len(draw.blip))
+    treats = scores.recommended == 1
 
     def covers(name: str, truth: Array) -> float:
-        return float(np.mean((scores[f"{name}_low"] <= truth) & (truth <= scores[f"{name}_high"])))
+        return float(
+            np.mean(
+                (scores.figures[f"{name}_low"] <= truth) & (truth <= scores.figures[f"{name}_high"])
+            )
+        )
 
-    own_half = scores["blip_given_selection_high"] - scores["blip"]
+    own_half = scores.figures["blip_given_selection_high"] - scores.figures["blip"]
     right = (treats == (draw.blip > 0)) & (draw.blip != 0)
     return {
         "regret": regret(treats, draw.benefit),
-        "error": _error(scores["benefit"], draw.benefit),
+        "error": _error(scores.figures["benefit"], draw.benefit),
         "coverage": covers("blip", draw.blip),
         "given selection": covers("blip_given_selection", draw.blip),
         "benefit coverage": covers("benefit", draw.benefit),
-        "wrongly clear": float(np.mean(scores["clear"] & ~right)),
-        "rightly clear": float(np.mean(scores["clear"] & right)),
-        "clear": float(np.mean(scores["clear"])),
-        "clear given selection": float(np.mean(np.abs(scores["blip"]) > own_half)),
-        "half-width": float(np.mean(scores["blip_high"] - scores["blip_low"]) / 2),
+        "wrongly clear": float(np.mean(scores.clear & ~right)),
+        "rightly clear": float(np.mean(scores.clear & right)),
+        "clear": float(np.mean(scores.clear)),
+        "clear given selection": float(np.mean(np.abs(scores.figures["blip"]) > own_half)),
+        "half-width": float(np.mean(scores.figures["blip_high"] - scores.figures["blip_low"]) / 2),
         "variables": len(model.tailoring_variables),
     }
 

@@ -4,7 +4,9 @@ Matrices hold one term per row and one patient per column, so that a term is con
 Products go through the patients in chunks that stay in cache and need no copy of the matrix.
 """
 
+import math
 from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +14,23 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Values = TypeVar("Values", float, Array)
+"""A figure for one patient, or for many. NumPy's overhead would be most of one patient's time."""
 
 # Patients to a chunk: with 50 terms that is 0.8 MB, about a core's second-level cache.
 _CHUNK = 2048
+
+
+def least(a: Values, b: Values | float) -> Values:
+    return (b if b < a else a) if isinstance(a, float) else np.minimum(a, b)
+
+
+def most(a: Values, b: Values | float) -> Values:
+    return (b if b > a else a) if isinstance(a, float) else np.maximum(a, b)
+
+
+def exp(x: Values) -> Values:
+    return math.exp(x) if isinstance(x, float) else np.exp(x)
 
 
 def chunks(rows: slice) -> Iterator[slice]:

@@ -6,20 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.model import Coefficient, Estimate, Model, Stage, Variable
-from service.scoring.figures import ColumnFigures
-from service.scoring.stage_scorer import StageScorer
+from service.model.profiles import mean_terms, terms_along
+from service.rule.decide import Estimated
+from service.scoring import Scorer
 
 Floats = NDArray[np.float64]
 GRID_POINTS = 41
 
 
-@dataclass(frozen=True)
-class Band:
-    """A blip and its 95% interval at each of some points."""
-
-    estimate: Floats
-    low: Floats
-    high: Floats
+Band = Estimated[Floats]
+"""A blip and its 95% interval at each of some points."""
 
 
 @dataclass(frozen=True)
@@ -38,15 +34,16 @@ class Blips:
     """Worked out by scoring, so that a band is the interval that a patient would be given."""
 
     def __init__(self, model: Model, stage: Stage) -> None:
-        scorer, given = StageScorer(model, model.decisions.index(stage)), stage.tailoring_variables
-        self._stage, self._view = stage, scorer.view(frozenset(given))
-        burdens = zip(stage.arms, scorer.question().burdens or (), strict=False)
+        scorer = Scorer(model).decision(model.decisions.index(stage) + 1)
+        self._stage, self._given = stage, scorer.given(frozenset(stage.tailoring_variables))
+        stored = {term.definition: term for term in scorer.arrays.posterior.terms}
+        self._terms = [stage.blip_terms[0], *(stored[term] for term in self._given.terms)]
+        utility, is_ratio = scorer.question().utility, model.spec.link_function.unit_free
+        burdens = zip(stage.arms, utility.burdens, strict=True)
         self.thresholds = {
-            arm: scorer.sign * gain for arm, gain in burdens if gain and not scorer.link.unit_free
+            arm: utility.sign * gain for arm, gain in burdens if gain and not is_ratio
         }
         """The blip at which an arm gains its `min_benefit`. A ratio's would depend on the risk."""
-        self._owners = [term.variable for term in self._view.basis.terms if term.variable in given]
-        """The variable of each of the view's terms after the constant."""
 
     def across(self, variable: Variable) -> Profile:
         if variable.range is None or variable.indicator:
@@ -55,24 +52,18 @@ class Blips:
         else:
             levels = []
             positions = np.linspace(*variable.range, GRID_POINTS)
-        return Profile(variable, positions, levels, self._bands(variable.name, positions))
+        terms = terms_along(self._terms, variable, positions)
+        return Profile(variable, positions, levels, self._bands(terms))
 
     def average(self, arm: str) -> Estimate:
         """The blip with every term at its training mean."""
-        band = self._bands(None, np.zeros(1))[arm]
+        band = self._bands(mean_terms(self._terms)[None])[arm]
         return Estimate(estimate=band.estimate[0], ci=(band.low[0], band.high[0]))
 
-    def _bands(self, moving: str | None, positions: Floats) -> dict[str, Band]:
-        view, ones = self._view, np.ones(len(positions))
-        terms = view.terms(dict.fromkeys(self._stage.tailoring_variables, positions), ones)
-        for at, owner in enumerate(self._owners, start=1):
-            if owner != moving:
-                terms[at] = view.centres[at] * ones
-        figures, bands = ColumnFigures(view, np.array(terms)), {}
-        for number, arm in enumerate(self._stage.arms[1:], start=1):
-            estimate, _, low, high, _ = figures.contrast(number, 0)
-            bands[arm] = Band(estimate, low, high)
-        return bands
+    def _bands(self, terms: Floats) -> dict[str, Band]:
+        """`terms` is points by terms."""
+        found = self._given.for_many((terms - self._given.centres).T, self._given.variances)
+        return {arm: found.blip(at, 0) for at, arm in enumerate(self._stage.arms) if at}
 
 
 def strength(term: Coefficient) -> float:

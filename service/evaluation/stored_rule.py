@@ -11,7 +11,6 @@ from service.evaluation.cohort_spec import Rename
 from service.model import Model, Stage, Variable
 from service.scoring import Scorer
 from service.scoring.batch.patient_columns import read_variable
-from service.scoring.columns import score_columns
 from service.scoring.fields import field_for
 from service.scoring.stage_scorer import StageScorer
 from service.spec.benefit import MinBenefit
@@ -99,10 +98,10 @@ def _answers(
         values[variable.name], unknown[variable.name] = read, faults["unknown_category"]
         if variable.name in required:
             gaps |= {(code, name): rows & (given >= 0) for code, rows in faults.items()}
-    scores = score_columns(decision, values, table.n_rows, question.allowed, question)
-    scored = scores["scored"] & ~(np.abs(scores["expected"]) > _LARGEST).any(axis=0)
+    scores = decision.columns(values, table.n_rows, question)
+    scored = scores.scored & ~(np.abs(scores.expected) > _LARGEST).any(axis=0)
     gaps["value_too_extreme", None] = ~scored & (given >= 0)
-    said = scores["recommended"], scores["blips"], scores["expected"]
+    said = scores.recommended, scores.blips, scores.expected
     return Answers(stage, given, values, unknown, required, *said, gaps)
 
 

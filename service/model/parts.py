@@ -2,9 +2,10 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from service.codes import WARNINGS, Severity, severity_of
+from service.rule.terms import Term
 
 Interval = tuple[float, float]
 
@@ -76,20 +77,26 @@ class Variable(Part):
         return self
 
 
-class Coefficient(Estimate):
-    """One term in the user's units.
+class StoredTerm(Part):
+    """The intercept if it has no `variable`. Else as `service.rule.terms.Term` defines it."""
 
-    Its value for a patient is 1 for the intercept, 1{variable = level} for a level,
-    `service.model.splines.curve(x, knots, curve)` for a curve, and otherwise the number itself.
-    """
-
-    term: str
-    se: float
     variable: str | None = None
     level: str | None = None
     curve: int | None = None
+    times: Term | None = Field(None, exclude_if=lambda term: term is None)
     center: float = 0.0
     """The training mean of the term's value; 0 for the intercept."""
+
+    @property
+    def definition(self) -> Term:
+        return Term(self.variable or "", self.level, self.curve, self.times)
+
+
+class Coefficient(StoredTerm, Estimate):
+    """One term's coefficient, in the user's units."""
+
+    term: str
+    se: float
 
 
 class DoseBin(Part):

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from service.arrays import Array
-from service.model.parts import Part
+from service.model.parts import Part, StoredTerm
 
 # A larger matrix keeps only this many leading directions, so a model stays a few megabytes.
 _MOST_FACTORS = 128
@@ -42,13 +42,9 @@ class Factored(Part):
         return {len(self.remainder), *map(len, self.factors)} == {size} and min(self.remainder) >= 0
 
 
-class StandardTerm(Part):
-    """A term as in `Coefficient`, less its training mean and over its standard deviation."""
+class StandardTerm(StoredTerm):
+    """A term less its training mean, and over its standard deviation."""
 
-    variable: str | None = None
-    level: str | None = None
-    curve: int | None = None
-    center: float = 0.0
     scale: float = Field(1.0, gt=0)
 
 

@@ -3,29 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from service.model.parts import Coefficient, Variable
-from service.model.splines import curve
+from service.arrays import Array
+from service.model.parts import StoredTerm, Variable
 
 
-def mean_terms(terms: Sequence[Coefficient]) -> NDArray[np.float64]:
+def mean_terms(terms: Sequence[StoredTerm]) -> Array:
     """Each term at its training mean, the intercept first."""
     return np.array([1.0, *(term.center for term in terms[1:])])
 
 
-def terms_along(
-    terms: Sequence[Coefficient], variable: Variable, positions: NDArray[np.float64]
-) -> NDArray[np.float64]:
+def terms_along(terms: Sequence[StoredTerm], variable: Variable, positions: Array) -> Array:
     """Positions by terms. A position is a value of `variable`, or an index into its levels."""
-    values = np.tile(mean_terms(terms), (len(positions), 1))
+    values, name = np.tile(mean_terms(terms), (len(positions), 1)), variable.name
     for column, term in enumerate(terms):
-        if term.variable != variable.name:
-            continue
-        if term.level is not None:
-            values[:, column] = positions == variable.levels.index(term.level)
-        elif term.curve is not None:
-            values[:, column] = curve(positions, variable.knots, term.curve)
-        else:
-            values[:, column] = positions
+        if term.definition.variables == [name]:
+            values[:, column] = term.definition.value({name: positions}, {name: variable})
     return values

@@ -14,8 +14,9 @@ from service.model.evidence import (
     Selection,
 )
 from service.model.learning import LearnedModel
-from service.model.parts import Coefficient, DoseBin, Part, Variable
-from service.model.posterior import Posterior, StandardTerm, TailoringEvidence
+from service.model.parts import Coefficient, DoseBin, Part, StoredTerm, Variable
+from service.model.posterior import Posterior, TailoringEvidence
+from service.rule.terms import Term
 
 
 class Stage(Part):
@@ -66,10 +67,7 @@ class Stage(Part):
         _require(self.control == self.arms[0], "`control` is not the first arm")
         _require(set(self.blip) == set(self.arms[1:]), "`blip` does not match `arms`")
         _require(not self.doses or set(self.doses) == set(self.arms), "`doses` lacks an arm")
-        layouts = {
-            tuple((c.variable, c.level, c.curve, c.center) for c in terms)
-            for terms in self.blip.values()
-        }
+        layouts = {tuple((c.definition, c.center) for c in terms) for terms in self.blip.values()}
         _require(len(layouts) == 1, "the arms of `blip` have different terms")
         self._check_terms(self.blip_terms, self.tailoring_variables, "blip")
         self._check_terms(self.baseline, self.baseline_variables, "baseline")
@@ -93,31 +91,32 @@ class Stage(Part):
         return self
 
     def _check_posterior(self, posterior: Posterior) -> None:
-        terms, names = posterior.terms, [term.variable or "" for term in posterior.terms[1:]]
-        self._check_terms(terms, names, "posterior")
-        keys = {(term.variable, term.level, term.curve) for term in terms}
+        terms = posterior.terms
+        self._check_terms(terms, None, "posterior")
+        keys = {term.definition for term in terms}
         _require(
             len(keys) == len(terms)
-            and all((c.variable, c.level, c.curve) in keys for c in self.blip_terms)
+            and all(c.definition in keys for c in self.blip_terms)
             and len(posterior.mean) == len(terms) + len(self.blip) * len(posterior.in_blip),
             "`posterior` does not match `blip`",
         )
 
     def _check_terms(
-        self, terms: Sequence[Coefficient | StandardTerm], names: list[str], field: str
+        self, terms: Sequence[StoredTerm], names: list[str] | None, field: str
     ) -> None:
         _require(bool(terms) and terms[0].variable is None, f"`{field}` has no intercept first")
-        _require({c.variable for c in terms[1:]} == set(names), f"`{field}` has other variables")
+        factors = [factor for term in terms[1:] for factor in term.definition.factors]
+        used = {factor.variable for factor in factors}
+        _require(names is None or used == set(names), f"`{field}` has other variables")
         variables = {variable.name: variable for variable in self.variables}
-        for term in terms[1:]:
-            variable = variables.get(term.variable or "")
+        for factor in factors:
             _require(
-                variable is not None and _encodes(variable, term),
-                f"`variables` does not encode a term of {term.variable!r}",
+                factor.variable in variables and _encodes(variables[factor.variable], factor),
+                f"`variables` does not encode a term of {factor.variable!r}",
             )
 
 
-def _encodes(variable: Variable, term: Coefficient | StandardTerm) -> bool:
+def _encodes(variable: Variable, term: Term) -> bool:
     if variable.kind != "number":
         return term.level in variable.levels and term.curve is None
     return term.level is None and (term.curve is None or 0 <= term.curve < len(variable.knots) - 2)

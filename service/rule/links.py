@@ -2,16 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
-from service.arrays import Array
+from service.arrays import Array, Values, exp, least, most
 
 LinkName = Literal["log", "logit", "identity"]
 
 # exp(100) can be squared and multiplied by a few of its like within a double's 1e308.
 _LARGEST_PREDICTOR = 100.0
+
+
+class InverseLink(Protocol):
+    def __call__(self, eta: Values, /) -> Values: ...
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,7 @@ class Link:
     name: LinkName
     apply: Callable[[Array], Array]
     """η = g(μ)."""
-    mean: Callable[[Array], Array]
+    mean: InverseLink
     """μ = g⁻¹(η)."""
     slope: Callable[[Array], Array]
     """dμ/dη, from μ."""
@@ -37,10 +41,17 @@ class Link:
     """Whether a blip is unchanged by leaving out a covariate that predicts only the outcome."""
 
 
-def bounded_exp(eta: Array) -> Array:
+def bounded_exp(eta: Values) -> Values:
     """exp, kept finite and positive through products and squares."""
-    bounded: Array = np.exp(np.minimum(np.maximum(eta, -_LARGEST_PREDICTOR), _LARGEST_PREDICTOR))
-    return bounded
+    return exp(least(most(eta, -_LARGEST_PREDICTOR), _LARGEST_PREDICTOR))
+
+
+def _identity(eta: Values) -> Values:
+    return eta
+
+
+def _expit(eta: Values) -> Values:
+    return 1 / (1 + bounded_exp(-eta))
 
 
 def _logistic_loss(y: Array, eta: Array, _: Array) -> Array:
@@ -52,7 +63,7 @@ LINKS: dict[LinkName, Link] = {
     "identity": Link(
         name="identity",
         apply=lambda mu: mu,
-        mean=lambda eta: eta,
+        mean=_identity,
         slope=np.ones_like,
         loss=lambda y, eta, _: (y - eta) ** 2 / 2,
         least_loss=np.zeros_like,
@@ -70,7 +81,7 @@ LINKS: dict[LinkName, Link] = {
     "logit": Link(
         name="logit",
         apply=lambda mu: np.log(mu / (1 - mu)),
-        mean=lambda eta: 1 / (1 + bounded_exp(-eta)),
+        mean=_expit,
         slope=lambda mu: mu * (1 - mu),
         loss=_logistic_loss,
         least_loss=np.zeros_like,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from service.codes import WARNINGS, casts_doubt, severity_of
+from service.codes import severity_of
 from service.model import Model, Stage
 from service.scoring.fields import CategoryField, NumberField
 from service.values import closest
@@ -12,10 +12,7 @@ Caution = dict[str, str]
 
 SMALL_SAMPLE = 100
 
-DOUBTS = frozenset(filter(casts_doubt, WARNINGS))
-"""With one of these, an interval that excludes no effect cannot be taken at its word."""
 AVERAGED_BENEFIT = "This is the average for patients who share the values given."
-INTERVAL_INCLUDES_ZERO = "interval_includes_zero"
 
 
 def caution(code: str, message: str) -> Caution:
@@ -59,11 +56,6 @@ def of_model(model: Model, stage: Stage) -> list[Caution]:
         found["estimate_stabilised"] = (
             "The trial had too little information for an ordinary estimate, so this one was "
             "shrunk towards no effect. Its size and interval are rough."
-        )
-    if not stage.posterior:
-        found["refit_advised"] = (
-            "This model is from an earlier release. Its intervals do not allow for variables that "
-            "selection may have missed, and it gives no benefit. Ask for it to be fitted again."
         )
     if not stage.convergence.converged:
         found["not_converged"] = "The fit did not converge. Do not rely on this recommendation."

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from functools import cache
 from itertools import combinations
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
-from service.arrays import Array, Index
-from service.scoring.figures import Figures, Number
+from service.arrays import Array, Index, Values, most
+from service.rule.decide import Utility
+from service.scoring.intervals import Contrasts
 
 # Fixed normal draws, in opposite pairs. A probability from them is right to about 0.01.
 _PAIRS = 512
@@ -19,68 +19,65 @@ _erfc = np.frompyfunc(math.erfc, 1, 1)
 
 
 def probability_best(
-    figures: Figures, sign: int, allowed: Sequence[int], burdens: Sequence[float] | None
-) -> list[Number]:
-    """For each arm, among the allowed ones, under the posterior. With `burdens`, net of them.
+    found: Contrasts[Values], utility: Utility, allowed: list[int]
+) -> dict[int, Values]:
+    """For each allowed arm, under the posterior, and net of the burdens.
 
     The posterior is widened so that it is never surer than the estimate's own error allows.
     """
-    view, z = figures.view, figures.z
-    arms = view.arms
-    chances: list[Number] = [0.0] * arms
     if len(allowed) == 1:
-        chances[allowed[0]] = 1.0
-    elif len(allowed) == 2 and not burdens:
-        centre, variance = figures.belief(allowed[1], allowed[0])
-        widening = figures.widening(allowed[1], allowed[0]) / _Z
-        score = -sign * centre / (widening * (2 * variance) ** 0.5 + 1e-300)
-        second = (math.erfc(score) if z.ndim == 1 else _erfc(score).astype(float)) / 2
-        chances[allowed[0]], chances[allowed[1]] = 1 - second, second
-    else:
-        among, columns = np.array(allowed), z.reshape(len(z), -1)
-        forms = view.quadratic[arms * arms :][(among[:, None] * arms + among).ravel()]
-        covariance = ((forms @ columns) * columns).sum(axis=1).T.reshape(-1, len(among), len(among))
-        values, vectors = np.linalg.eigh(np.nan_to_num(covariance))
-        root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT
-        widening = np.max([figures.widening(*pair) for pair in combinations(allowed, 2)], axis=0)
-        noise = np.reshape(widening / _Z, (-1, 1, 1)) * root @ _draws(len(among))
-        if burdens:
-            damping = _stacked(figures.damping, among)
-            means = view.link.mean(_stacked(figures.line, arms + among) + damping * noise)
-            merits = sign * np.clip(means, *view.bounds) - np.array(burdens)[among, None]
-        else:
-            merits = sign * (_stacked(figures.line, 2 * arms + among) + noise)
-        winners = merits.argmax(axis=1)
-        for place, arm in enumerate(allowed):
-            share = (winners == place).mean(axis=1)
-            chances[arm] = float(share[0]) if z.ndim == 1 else share
-    return chances
+        return {allowed[0]: found.blips[0] + 1.0}
+    if len(allowed) == 2 and not utility.weighs_burdens:
+        centre, deviation = found.posterior_contrast(allowed[1], allowed[0])
+        deviation = deviation * _widening(found, allowed[1], allowed[0])
+        score = -utility.sign * centre / (math.sqrt(2) * deviation + 1e-300)
+        second: Values = (
+            math.erfc(score) if isinstance(score, float) else _erfc(score).astype(float)
+        )
+        return {allowed[0]: 1 - second / 2, allowed[1]: second / 2}
+
+    arms, shape = len(found.eta), np.shape(found.eta)
+    covariance = np.reshape(found.covariance, (arms, arms, -1))[allowed][:, allowed].T
+    values, vectors = np.linalg.eigh(np.nan_to_num(covariance))
+    root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT
+    widening = np.max([_widening(found, *pair) for pair in combinations(allowed, 2)], axis=0)
+    noise = np.zeros((arms, len(root), 2 * _PAIRS))
+    noise[allowed] = (np.reshape(widening, (-1, 1, 1)) * root @ _draws(len(allowed))).swapaxes(0, 1)
+    eta, level, attenuation = (
+        np.reshape(by_arm, (arms, -1, 1))
+        for by_arm in (found.eta, found.averaged, found.attenuation)
+    )
+    expected = found.stage.mean(level + attenuation * noise) if utility.weighs_burdens else level
+    winners = utility.merits(eta + noise, expected)[allowed].argmax(axis=0)
+    shares = np.reshape(
+        [(winners == at).mean(axis=1) for at in range(len(allowed))], (-1, *shape[1:])
+    )
+    return dict(zip(allowed, shares.tolist() if shares.ndim == 1 else shares, strict=True))
+
+
+def _widening(found: Contrasts[Values], a: int, b: int) -> Values:
+    """What makes the posterior's normal interval as wide as the wider of the two half-widths."""
+    own = found.own_half_width(a, b) / (found.posterior_contrast(a, b)[1] + 1e-150)
+    return most(own, found.stage.posterior.critical_value) / _Z
 
 
 def most_informative(
-    figures: Figures, names: Sequence[str], a: Number, b: Number, *, in_outcome: bool
-) -> Any:
-    """The place in `names` of the unknown whose value would move the lead of a over b the most.
+    found: Contrasts[Values], utility: Utility, revealed: Sequence[Array], a: int, b: int
+) -> Index:
+    """For each patient, which of some unknowns would move the lead of a over b the most.
 
     The lead is the same whichever is learned, so that one is the likeliest to reverse it. It is
-    −1 for a patient who has them all.
+    −1 for a patient who has them all. `revealed` is as `Gaps` gives it, for each unknown.
     """
     on_a, on_b = (
-        figures.view.link.slope(np.asarray(figures.means[arm])) if in_outcome else 1.0
+        found.stage.link.slope(np.asarray(found.stage.mean(found.fitted[arm])))
+        if utility.weighs_burdens
+        else 1.0
         for arm in (a, b)
     )
-    arms = figures.view.arms
-    moves = [
-        on_a**2 * v[a * arms + a] + on_b**2 * v[b * arms + b] - 2 * on_a * on_b * v[a * arms + b]
-        for v in map(figures.revealed, names)
-    ]
+    moves = [on_a**2 * v[a, a] + on_b**2 * v[b, b] - 2 * on_a * on_b * v[a, b] for v in revealed]
     known = np.isnan(moves)
     return np.where(known.all(axis=0), -1, np.where(known, -np.inf, moves).argmax(axis=0))
-
-
-def _stacked(table: Any, rows: Index) -> Array:
-    """(patients, rows, 1), to go with the draws."""
-    return np.reshape([table[row] for row in rows.tolist()], (len(rows), -1)).T[..., None]
 
 
 @cache

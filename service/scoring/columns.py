@@ -1,135 +1,163 @@
-"""Scoring many patients at once, a column at a time."""
+"""The figures of `answer` for many patients at once, a column at a time."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from service.arrays import Array, Index
+from service.arrays import Array, Index, Mask
+from service.rule.decide import Choice, Estimated, Flag, verdict
+from service.scoring import cautions
 from service.scoring.chances import most_informative, probability_best
-from service.scoring.figures import LARGEST_FIGURE, ColumnFigures
-from service.scoring.stage_scorer import Question, StageScorer
+from service.scoring.conditional import ConditionalModel
+from service.scoring.gaps import fill_gaps
+from service.scoring.intervals import Contrasts
 
-Scores = dict[str, NDArray[Any]]
+if TYPE_CHECKING:
+    from service.scoring.stage_scorer import Question, StageScorer
 
 # Bound the memory of the bootstrap's and the probabilities' draws, and of the quadratic forms.
 _BLOCK_ROWS = 2048
 _BLOCK_NUMBERS = 4_000_000
 
+Warnings = dict[tuple[str, str | None], Mask]
+"""Who gets each warning, by its code and the variable that it is about."""
+
+
+class Scores(NamedTuple):
+    """Patients are along the last axis, and arms are given by their numbers."""
+
+    scored: Mask
+    """False where the result is absurdly large."""
+    recommended: Index
+    runner_up: Index
+    """−1 if only one arm is allowed."""
+    blip_arm: Index
+    clear: Mask
+    blips: Array
+    expected: Array
+    """This and `blips` have a row for each arm."""
+    figures: dict[str, Array]
+    """By the names that a scored file gives them."""
+    warnings: Warnings
+
 
 def score_columns(
-    scorer: StageScorer,
-    values: Mapping[str, Array],
-    rows: int,
-    allowed: list[int],
-    question: Question | None = None,
-    *,
-    chances: bool = False,
+    scorer: "StageScorer", values: Mapping[str, Array], rows: int, question: "Question"
 ) -> Scores:
-    """The figures of `answer`, with arms as their numbers and patients along the last axis.
-
-    NaN in `values` is an absent value. `blips` and `expected` have a row for each arm. `scored` is
-    false where the result is absurdly large. `clear` is by the interval alone. `most_informative`
-    is a place in `stage.variables`, or −1. Without a `question`, the spec's `min_benefit` holds.
-    """
-    question = (question or scorer.question())._replace(allowed=allowed)
     deciding, absent = scorer.deciding(question), np.full(rows, np.nan)
-    given = {name: values.get(name, absent) for name in scorer.variables}
-    gaps = {name: np.isnan(column) for name, column in given.items()}
-    view = scorer.view(frozenset(n for n in given if n in deciding or not gaps[n].all()))
-    patchy = {name: places for name, places in view.places.items() if gaps[name].any()}
+    columns = {name: values.get(name, absent) for name in scorer.variables}
+    gaps = {name: np.isnan(column) for name, column in columns.items()}
+    given = scorer.given(frozenset(n for n in columns if n in deciding or not gaps[n].all()))
+    patchy = {name: places for name, places in given.places.items() if gaps[name].any()}
     unknowns = [name for name in deciding if name in patchy]
-    each = len(view.quadratic) * len(view.centres) + sum(map(len, patchy.values())) ** 2
+    each = given.quadratic[..., 0].size + sum(map(len, patchy.values())) ** 2
     step = min(max(_BLOCK_NUMBERS // each, 1), _BLOCK_ROWS)
 
-    blocks = []
+    scored, clear = np.zeros((2, rows), dtype=bool)
+    best, second, shown = np.zeros((3, rows), dtype=np.intp)
+    blips, expected = np.empty((2, len(scorer.stage.arms), rows))
+    warnings = _warnings(scorer, values, rows, unknowns, single_arm=len(question.allowed) == 1)
+    scores = Scores(scored, best, second, shown, clear, blips, expected, {}, warnings)
     for part in (slice(start, start + step) for start in range(0, rows, step)):
         with np.errstate(all="ignore"):
-            block = {name: given[name][part] for name in view.places}
-            terms = np.array(view.terms(block, np.ones(len(absent[part]))))
+            z = given.centred({n: columns[n][part] for n in given.places}, np.ones(len(best[part])))
+            z[np.isnan(z)] = np.inf  # from overflow; a gap is marked below
             for name, places in patchy.items():
-                terms[np.ix_(np.array(places), gaps[name][part])] = np.nan
-            figures = ColumnFigures(view, terms, unknowns)
-            blocks.append(_score(scorer, figures, question, unknowns, chances))
-    scores = {key: np.concatenate([block[key] for block in blocks], axis=-1) for key in blocks[0]}
-    if not scorer.stage.posterior:
-        for name in scorer.stage.baseline_variables:
-            scores["expected"][:, gaps[name]] = np.nan
+                z[np.ix_(np.array(places), gaps[name][part])] = np.nan
+            variances, revealed = _fill(given, z, unknowns)
+            blips[:, part], levels, *_ = given.lines(z, variances)
+            expected[:, part] = scorer.arrays.mean(levels)
+            order = question.utility.rank(blips[:, part], expected[:, part])
+            for choice, members in _alike(order, question.allowed):
+                found = given.for_many(z[:, members], variances[:, members])
+                own = {name: table[..., members] for name, table in revealed.items()}
+                _put(scores, part.start + members, found, choice, question, own)
     return scores
 
 
-def _score(
-    scorer: StageScorer,
-    figures: ColumnFigures,
-    question: Question,
+def _fill(given: ConditionalModel, z: Array, unknowns: list[str]) -> tuple[Array, dict[str, Array]]:
+    """Fill the gaps in z. Gives what they leave unknown, and what each unknown would reveal."""
+    arms, n = len(given.blips), z.shape[1]
+    variances = np.repeat(given.variances, n, axis=1)
+    revealed = {name: np.full((arms, arms, n), np.nan) for name in unknowns}
+    for members, gaps in fill_gaps(z, given.precision):
+        variances[:, members] += gaps.variances(given.predictors)
+        for name, table in revealed.items():
+            table[..., members] = gaps.revealed(given.places[name], given.predictors[:arms])
+    return variances, revealed
+
+
+def _alike(order: Index, allowed: list[int]) -> Iterator[tuple[Choice, Index]]:
+    """The patients whose arms are ranked alike as far as the `Choice` goes."""
+    # The first two allowed arms decide it, or else the first of all that is not the control.
+    among = allowed if len(allowed) > 1 else range(1, len(order))
+    leaders = order.T[np.isin(order.T, among)].reshape(-1, len(among))[:, :2]
+    kinds = leaders[:, 0] * len(order) + leaders[:, -1]
+    for kind in np.flatnonzero(np.bincount(kinds)):
+        members = np.flatnonzero(kinds == kind)
+        yield Choice.of(order[:, members[0]].tolist(), allowed), members
+
+
+def _put(
+    scores: Scores,
+    rows: Index,
+    found: Contrasts[Array],
+    choice: Choice,
+    question: "Question",
+    revealed: dict[str, Array],
+) -> None:
+    (best, second, shown), utility, lead = choice, question.utility, None
+    blip, half = found.blip(shown, 0), found.own_half_width(shown, 0)
+    figures = _named("blip", blip) | _named("effect", found.effect(blip))
+    figures |= _named("benefit", found.difference(shown, 0).signed(utility.sign))
+    figures["blip_se"] = found.error(shown, 0)
+    figures["blip_given_selection_low"] = blip.estimate - half
+    figures["blip_given_selection_high"] = blip.estimate + half
+    if resampled := found.bootstrap(shown, 0):
+        figures["blip_bootstrap_low"], figures["blip_bootstrap_high"] = resampled[1:]
+    if question.chances:
+        figures["probability_best"] = probability_best(found, utility, question.allowed)[best]
+    if second is not None:
+        lead = utility.lead(found, best, second)
+        figures |= _named("margin", found.blip(best, second))
+        figures |= _named("net_benefit", lead.gain) if utility.weighs_burdens else {}
+        code = cautions.UNCLEAR_AFTER_SELECTION["code"]
+        scores.warnings[code, None][rows] = lead.unclear_after_selection
+    if revealed:
+        place = most_informative(found, utility, list(revealed.values()), best, choice.rival)
+        for at, name in enumerate(revealed):
+            scores.warnings["unknown_value", name][rows] = place == at
+    warned: Iterator[tuple[str, Flag]] = ((c, who[rows]) for (c, _), who in scores.warnings.items())
+    scores.clear[rows], scores.scored[rows] = verdict(lead, warned)[0], found.scored
+    scores.recommended[rows], scores.blip_arm[rows] = best, shown
+    scores.runner_up[rows] = -1 if second is None else second
+    for name, figure in figures.items():
+        scores.figures.setdefault(name, np.empty(len(scores.clear)))[rows] = figure
+
+
+def _named(name: str, figure: Estimated[Array]) -> dict[str, Array]:
+    return {name: figure.estimate, f"{name}_low": figure.low, f"{name}_high": figure.high}
+
+
+def _warnings(
+    scorer: "StageScorer",
+    values: Mapping[str, Array],
+    rows: int,
     unknowns: list[str],
-    chances: bool,
-) -> Scores:
-    (allowed, burdens, _), sign, view = question, scorer.sign, figures.view
-    blips = np.array(figures.blips)
-    expected = np.array([figures.means[arm] for arm in range(view.arms)])
-    merits = sign * expected - np.array(burdens)[:, None] if burdens else sign * blips
-
-    def ranked(arms: list[int]) -> Index:
-        return np.array(arms)[np.argsort(-merits[arms], axis=0, kind="stable")]
-
-    ranking = ranked(allowed)
-    best, shown = ranking[0], ranked([arm for arm in allowed if arm] or [*range(1, view.arms)])[0]
-    blip, se, low, high, own_half = figures.contrast(shown, 0)
-    scores = {"recommended": best, "blip_arm": shown, "blip_se": se, "blips": blips}
-    scores["expected"] = expected
-    scores |= _with_ends("blip", blip, low, high)
-    scores |= _with_ends("effect", *figures.effects(blip, low, high))
-    if view.basis.draws is not None:
-        ends = _bootstrap(figures, shown, np.zeros_like(shown))
-        scores["blip_bootstrap_low"], scores["blip_bootstrap_high"] = ends
-    if figures.posterior:
-        scores |= {"blip_given_selection_low": blip - own_half}
-        scores |= {"blip_given_selection_high": blip + own_half}
-        estimate, *ends = figures.difference(shown, 0, own_half)
-        scores |= _with_ends("benefit", sign * estimate, *np.sort(sign * np.array(ends), axis=0))
-        if chances:
-            by_arm = np.broadcast_arrays(blip, *probability_best(figures, sign, allowed, burdens))
-            scores["probability_best"] = np.array(by_arm[1:])[best, np.arange(len(best))]
-    scores["clear"] = scores["unclear_after_selection"] = np.zeros(len(best), dtype=bool)
-    if len(allowed) > 1:
-        scores |= _compare(figures, sign, best, ranking[1], burdens)
-    scores["most_informative"] = np.full(len(best), -1)
-    if unknowns:
-        rival = ranking[1] if len(allowed) > 1 else np.where(best, 0, shown)
-        at = most_informative(figures, unknowns, best, rival, in_outcome=bool(burdens))
-        places = [list(scorer.reader.fields).index(name) for name in unknowns]
-        scores["most_informative"] = np.array([*places, -1])[at]
-    scores["scored"] = figures.size < LARGEST_FIGURE
-    return scores
-
-
-def _compare(
-    figures: ColumnFigures, sign: int, best: Index, second: Index, burdens: list[float] | None
-) -> Scores:
-    margin, _, low, high, own_half = figures.contrast(best, second)
-    scores = {"runner_up": second, "clear": (low > 0) | (high < 0)}
-    scores |= _with_ends("margin", margin, low, high)
-    burden = np.zeros(len(best))
-    if burdens:
-        burden = np.array(burdens)[best] - np.array(burdens)[second]
-        estimate, *ends = figures.difference(best, second, own_half)
-        net = np.sort(sign * np.array(ends), axis=0) - burden
-        scores |= _with_ends("net_benefit", sign * estimate - burden, *net) | {"clear": net[0] > 0}
-    if figures.view.basis.draws is not None:
-        doubtful = (sign * _bootstrap(figures, best, second)).min(axis=0) <= 0
-        scores["unclear_after_selection"] = scores["clear"] & (burden >= 0) & doubtful
-    return scores
-
-
-def _with_ends(name: str, estimate: Array, low: Array, high: Array) -> Scores:
-    return {name: estimate, f"{name}_low": low, f"{name}_high": high}
-
-
-def _bootstrap(figures: ColumnFigures, a: Index, b: Index) -> Any:
-    ends, pairs = np.empty((2, len(a))), a * figures.view.arms + b
-    for pair in np.unique(pairs).tolist():
-        among, (first, second) = pairs == pair, divmod(pair, figures.view.arms)
-        ends[:, among] = figures.bootstrap_interval(first, second, among)
-    return ends
+    *,
+    single_arm: bool,
+) -> Warnings:
+    """All that a row can get. Those that depend on its figures are not yet set."""
+    found: Warnings = {}
+    for name, (low, high, caution) in scorer.reader.ranges.items():
+        if name in values:
+            found[caution["code"], name] = (values[name] < low) | (values[name] > high)
+    for name, by_value in scorer.reader.doubtful.items():
+        for value, brought in by_value.items() if name in values else ():
+            for key in ((caution["code"], name) for caution in brought):
+                found[key] = found.get(key, False) | (values[name] == value)
+    found |= {("unknown_value", name): np.zeros(rows, dtype=bool) for name in unknowns}
+    found[cautions.UNCLEAR_AFTER_SELECTION["code"], None] = np.zeros(rows, dtype=bool)
+    always = [*([cautions.SINGLE_ARM] if single_arm else []), *scorer.cautions]
+    return found | {(caution["code"], None): np.ones(rows, dtype=bool) for caution in always}

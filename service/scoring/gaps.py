@@ -1,56 +1,57 @@
-"""Fill each patient's own gaps, as a `View` does for the variables that all of them lack."""
+"""What unknown terms leave open, when each is replaced by its linear prediction from the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from service.arrays import Array, Index
-from service.scoring.view import View
 
 
 @dataclass(frozen=True)
-class Filled:
-    """With K arms, T terms and n patients."""
+class Gaps:
+    """For n patients who each lack u terms. `slopes` are some predictors' coefficients (R, T)."""
 
-    terms: Array
-    """(T, n), each gap replaced by its linear prediction."""
-    variances: Array
-    """What the gaps leave unknown of each row of `View.predictors`, by patients."""
-    revealed: dict[str, Array]
-    """As `View.unknowns`, for each patient (K², n). NaN for one who has the variable."""
+    terms: Index
+    """Which terms they lack (n, u)."""
+    covariance: Array
+    """Of those terms, given the rest (n, u, u)."""
+
+    def variances(self, slopes: Array) -> Array:
+        """What stays unknown of each predictor (R, n)."""
+        own = slopes.T[self.terms]
+        variances: Array = (own * (self.covariance @ own)).sum(axis=1).T
+        return variances
+
+    def revealed(self, terms: Sequence[int], slopes: Array) -> Array:
+        """The predictors' covariance that these terms would explain (R, R, n): C' S⁻¹ C.
+
+        S is their covariance, and C that with the predictors. It is NaN for one who has them.
+        """
+        found = np.full((len(self.terms), len(slopes), len(slopes)), np.nan)
+        wanted = np.isin(self.terms, terms)
+        wanted &= wanted.sum(axis=1, keepdims=True) == len(terms)
+        patient, place = (at.reshape(-1, len(terms)) for at in wanted.nonzero())
+        across = self.covariance[patient, place] @ slopes.T[self.terms[patient[:, 0]]]
+        within = self.covariance[patient[..., None], place[..., None], place[:, None]]
+        # The others may determine a term, which then has no variance left.
+        within += (1e-9 * np.abs(within) + 1e-300) * np.eye(len(terms))
+        found[patient[:, 0]] = across.mT @ np.linalg.solve(within, across)
+        return found.T
 
 
-def fill_gaps(view: View, terms: Array, wanted: Sequence[str]) -> Filled:
-    """`terms` has NaN for a gap. `wanted` are the variables for `Filled.revealed`.
+def fill_gaps(z: Array, precision: Array) -> Iterator[tuple[Index, Gaps]]:
+    """Replace each NaN in z, centred terms by patients. Gives those who had equally many.
 
-    With Λ the inverse of the terms' covariance and u a patient's gaps, z_u has the covariance
-    S = Λ_uu⁻¹ and the mean −S Λ_us z_s. Patients with equally many gaps are solved together.
+    With Λ the terms' precision and u a patient's gaps, z_u has the covariance S = Λ_uu⁻¹ and the
+    mean −S Λ_us z_s.
     """
-    gaps, arms, n = np.isnan(terms), view.arms, terms.shape[1]
-    z = np.where(gaps, 0, terms - view.centres[:, None])
-    variances = np.zeros((len(view.predictors), n))
-    revealed = {name: np.full((arms * arms, n), np.nan) for name in wanted}
-    counts = gaps.sum(axis=0) * (view.basis.posterior is not None)
+    gaps = np.isnan(z)
+    z[gaps], counts = 0, gaps.sum(axis=0)
     for count in np.unique(counts[counts > 0]):
         rows = np.flatnonzero(counts == count)
         unseen = gaps[:, rows].T.nonzero()[1].reshape(-1, count)
-        spread: Any = np.linalg.inv(view.precision[unseen[:, :, None], unseen[:, None]])
-        pull = np.take_along_axis(z[:, rows].T @ view.precision, unseen, axis=1)
-        z[unseen, rows[:, None]] = -(spread @ pull[..., None])[..., 0]
-        slopes = view.predictors.T[unseen]
-        across = spread @ slopes
-        variances[:, rows] = (slopes * across).sum(axis=1).T
-        for name, table in revealed.items():
-            lacks, found = _revealed(view.places[name], unseen, spread, across[..., :arms])
-            table[:, rows[lacks]] = found.reshape(-1, arms * arms).T
-    return Filled(np.where(gaps, z + view.centres[:, None], terms), variances, revealed)
-
-
-def _revealed(own: list[int], unseen: Index, spread: Array, across: Array) -> tuple[Index, Array]:
-    """Who lacks a variable, and for them C' S_vv⁻¹ C, with C its covariance with the arms' η."""
-    patient, place = (found.reshape(-1, len(own)) for found in np.isin(unseen, own).nonzero())
-    pulls = across[patient, place]
-    within = spread[patient[..., None], place[..., None], place[:, None]]
-    return patient[:, 0], pulls.mT @ np.linalg.solve(within, pulls)
+        covariance = np.asarray(np.linalg.inv(precision[unseen[..., None], unseen[:, None]]), float)
+        known = np.take_along_axis(z[:, rows].T @ precision, unseen, axis=1)
+        z[unseen, rows[:, None]] = -(covariance @ known[..., None])[..., 0]
+        yield rows, Gaps(unseen, covariance)

@@ -6,7 +6,8 @@ from typing import Any
 from service.errors import InputError
 from service.labels import Scalar
 from service.model import Model, MultiStageModel
-from service.scoring.answer import Answer, answer
+from service.scoring.answer import Answer
+from service.scoring.format1 import Format1Scorer
 from service.scoring.stage_scorer import StageScorer
 from service.spec.benefit import MinBenefit
 
@@ -16,7 +17,10 @@ class Scorer:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._decisions = [StageScorer(model, index) for index in range(len(model.decisions))]
+        self._decisions = [
+            StageScorer(model, at, stage.posterior) if stage.posterior else Format1Scorer(model, at)
+            for at, stage in enumerate(model.decisions)
+        ]
 
     def decision(self, stage: int | None) -> StageScorer:
         return self._decisions[stage_index(self.model, stage)]
@@ -32,9 +36,7 @@ class Scorer:
     ) -> Answer:
         """A `Recommendation`, as plain values ready for JSON."""
         decision = self.decision(stage)
-        return answer(
-            decision, patient, decision.question(allowed_arms, min_benefit, allow_missing)
-        )
+        return decision.answer(patient, decision.question(allowed_arms, min_benefit, allow_missing))
 
     def recommend_many(
         self,
@@ -53,7 +55,7 @@ class Scorer:
         results = []
         for row, patient in enumerate(patients, 1):
             try:
-                results.append(answer(decision, patient, question))
+                results.append(decision.answer(patient, question))
             except InputError as error:
                 places = [
                     {"field": p.field, "row": row, "message": p.message} for p in error.places

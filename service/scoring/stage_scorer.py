@@ -1,20 +1,25 @@
 """One stage of a model, prepared for scoring."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from service.arrays import Array
 from service.errors import InputError
 from service.labels import Scalar, label_key
 from service.model import Model, MultiStageModel
+from service.model.posterior import Posterior
+from service.rule.decide import Utility
 from service.scoring import cautions
-from service.scoring.basis import Basis
+from service.scoring.answer import Answer, answer
+from service.scoring.columns import Scores, score_columns
+from service.scoring.conditional import ConditionalModel
 from service.scoring.patients import PatientReader
-from service.scoring.view import View
+from service.scoring.stage_arrays import StageArrays
 from service.spec.benefit import MinBenefit, arm_burdens
 from service.wording import listed, quoted
 
-# The views that a stage keeps hold about this many numbers together, 32 MB.
+# The conditional models that a stage keeps hold about this many numbers together, 32 MB.
 _KEPT_NUMBERS = 4_000_000
 
 
@@ -23,31 +28,42 @@ class Question(NamedTuple):
 
     allowed: list[int]
     """The numbers of the allowed arms, in the model's order."""
-    burdens: list[float] | None = None
-    """Each arm's `min_benefit`. None if all are zero."""
+    utility: Utility
     allow_missing: bool = False
+    chances: bool = False
+    """Whether columns get `probability_best`, which is slow with several arms or with burdens."""
 
 
 class StageScorer:
-    def __init__(self, model: Model, index: int) -> None:
+    can_average = True
+    """Whether an unknown value can be predicted from the others."""
+
+    def __init__(self, model: Model, index: int, posterior: Posterior) -> None:
         self.model, self.stage = model, model.decisions[index]
-        spec, stage, basis = model.spec, self.stage, Basis(self.stage)
+        spec, stage = model.spec, self.stage
+        self.arrays = arrays = StageArrays(spec, stage, posterior)
         self.reader = PatientReader(model, stage)
         self.cautions = cautions.of_model(model, stage)
-        self.sign, self.link, self.family = spec.sign, spec.link_function, spec.outcome_family
+        self.family = spec.outcome_family
         self.number = index + 1 if isinstance(model, MultiStageModel) else None
         self.expected_note = cautions.expected_note(model, final=index + 1 == len(model.decisions))
-        self.benefit_measure = spec.outcome_family.measures.get("identity", "rate difference")
-        self.variables = frozenset(term.variable for term in basis.terms if term.variable)
+        self.variables = frozenset(name for term in arrays.terms[1:] for name in term.variables)
         """Those that any figure uses."""
-        kept = min(max(_KEPT_NUMBERS // (2 * basis.rule.size**2), 2), 256)
-        self.view = lru_cache(kept)(partial(View, basis, self.link, self.family.bounds))
-        """From a frozen set of the variables given."""
+        kept = min(max(_KEPT_NUMBERS // (2 * arrays.blips.size**2), 2), 256)
+        self.given = lru_cache(kept)(partial(ConditionalModel, arrays))
+        """The stage for patients who have a frozen set of variables."""
         self._arm_by_key = {label_key(arm): number for number, arm in enumerate(stage.arms)}
-        self._other_arms = [
-            a for other in model.decisions if other is not stage for a in other.arms
-        ]
-        self._usual = Question(list(range(len(stage.arms))), self._burdens(spec.min_benefit))
+        self._other_arms = [a for s in model.decisions if s is not stage for a in s.arms]
+        self._usual = Question(list(range(len(stage.arms))), self._utility(spec.min_benefit))
+
+    def answer(self, patient: Mapping[str, Any], question: Question) -> Answer:
+        return answer(self, patient, question)
+
+    def columns(
+        self, values: Mapping[str, Array], rows: int, question: Question | None = None
+    ) -> Scores:
+        """NaN in `values` is an absent value. Without a `question`, the spec's holds."""
+        return score_columns(self, values, rows, question or self._usual)
 
     def question(
         self,
@@ -57,10 +73,8 @@ class StageScorer:
     ) -> Question:
         if allowed_arms is None and min_benefit is None and not allow_missing:
             return self._usual
-        burdens = self._usual.burdens if min_benefit is None else self._burdens(min_benefit)
-        # An earlier release kept nothing from which to predict an unknown value.
-        can_average = self.stage.posterior is not None
-        return Question(self.allowed(allowed_arms), burdens, allow_missing and can_average)
+        utility = self._usual.utility if min_benefit is None else self._utility(min_benefit)
+        return Question(self.allowed(allowed_arms), utility, allow_missing and self.can_average)
 
     def allowed(self, arms: Sequence[Scalar] | None) -> list[int]:
         """The numbers of the allowed arms, in the model's order."""
@@ -77,19 +91,11 @@ class StageScorer:
         return sorted({self._arm_by_key[label_key(arm)] for arm in arms})
 
     def deciding(self, question: Question) -> list[str]:
-        """The variables that the choice depends on, of those that may be unknown."""
-        if not self.stage.posterior:
-            return []
-        by_risk = question.burdens and self.link.unit_free
+        """The variables that the choice depends on."""
+        by_risk = question.utility.weighs_burdens and self.arrays.link.unit_free
         needed = self.stage.tailoring_variables + (self.stage.risk_variables if by_risk else [])
         return [name for name in self.reader.fields if name in needed and name in self.variables]
 
-    def _burdens(self, min_benefit: MinBenefit | None) -> list[float] | None:
+    def _utility(self, min_benefit: MinBenefit | None) -> Utility:
         burdens = arm_burdens(min_benefit, self.stage.arms, self.family, self._other_arms)
-        if any(burdens) and not self.stage.posterior:
-            detail = (
-                "This model is from an earlier release, and has no interval for a benefit. "
-                "Fit it again to use `min_benefit`."
-            )
-            raise InputError.at("min_benefit", "refit_required", detail)
-        return burdens if any(burdens) else None
+        return Utility(self.model.spec.sign, burdens)

@@ -14,8 +14,9 @@ from service.estimation.design.design import (
     raw_columns,
 )
 from service.estimation.design.rank import aliased
-from service.estimation.design.terms import Encoding, LevelEncoding, Term, cell_counts, encode
+from service.estimation.design.terms import Encoding, LevelEncoding, cell_counts, encode
 from service.limits import Limits
+from service.rule.terms import Term
 from service.tables.columns import Column
 
 

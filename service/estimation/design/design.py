@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from service.arrays import Array, Index
-from service.estimation.design.terms import Encoding, Term
+from service.estimation.design.terms import Encoding
+from service.rule.terms import Term
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,10 @@ def raw_columns(
     encodings: dict[str, Encoding], terms: list[Term], rows: Index
 ) -> Iterator[tuple[int, Array]]:
     """Each term's column number, and its values in these rows."""
-    for variable, columns in columns_by_variable(terms).items():
-        values = encodings[variable].values(rows, [terms[column - 1] for column in columns])
-        yield from zip(columns, values, strict=True)
+    for columns in columns_by_variable(terms).values():
+        names = {name for column in columns for name in terms[column - 1].variables}
+        values = {name: np.asarray(encodings[name].read(rows), dtype=float) for name in names}
+        yield from ((column, terms[column - 1].value(values, encodings)) for column in columns)
 
 
 def columns_by_variable(terms: list[Term]) -> dict[str, list[int]]:

@@ -1,32 +1,18 @@
 """How each covariate becomes terms: a number, its spline terms, or one indicator per level."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from service.arrays import Array, Index
-from service.model.splines import curve
+from service.rule.terms import Term
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 
 # Harrell's quantiles: four knots for a small sample, five for a large one.
 _FOUR_KNOTS = (0.05, 0.35, 0.65, 0.95)
 _FIVE_KNOTS = (0.05, 0.275, 0.5, 0.725, 0.95)
 _ROWS_FOR_FIVE_KNOTS = 500
-
-
-@dataclass(frozen=True)
-class Term:
-    variable: str
-    level: str | None = None
-    curve: int | None = None
-
-    @property
-    def name(self) -> str:
-        if self.level is not None:
-            return f"{self.variable} = {self.level}"
-        return self.variable if self.curve is None else f"{self.variable} (curve {self.curve + 1})"
 
 
 @dataclass(frozen=True)
@@ -49,9 +35,9 @@ class NumberEncoding:
         x = self.column.values.take(rows)
         return x if self.fill is None else np.where(np.isnan(x), self.fill, x)
 
-    def values(self, rows: Index, terms: list[Term]) -> Iterator[Array]:
-        x = self.read(rows)
-        return (x if term.curve is None else curve(x, self.knots, term.curve) for term in terms)
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return ()
 
     def is_indicator(self, rows: Index) -> bool:
         """Whether it is always 0 or 1 in these rows, and is both."""
@@ -80,13 +66,17 @@ class LevelEncoding:
     def terms(self) -> list[Term]:
         return [Term(self.column.name, self.column.levels[code]) for code in self.codes[1:]]
 
+    @property
+    def levels(self) -> tuple[str, ...]:
+        return self.column.levels
+
+    @property
+    def knots(self) -> list[float]:
+        return []
+
     def read(self, rows: Index) -> Index:
         codes = self.column.codes[rows].astype(np.intp)
         return codes if self.fill is None else np.where(codes < 0, self.fill, codes)
-
-    def values(self, rows: Index, terms: list[Term]) -> Iterator[Array]:
-        codes, levels = self.read(rows), self.column.levels
-        return ((codes == levels.index(term.level)).astype(float) for term in terms)
 
 
 Encoding = NumberEncoding | LevelEncoding

@@ -12,6 +12,8 @@ from service.arrays import Array, Mask
 from service.errors import FitError
 from service.example.simulation.design import TEST_PATIENTS, TRUE_TAILORING, Cell, true_blip
 from service.fitting import fit
+from service.model import Model
+from service.scoring import Scorer
 
 MEASURES = ("error rate", "value", "false negatives", "false positives")
 
@@ -28,12 +30,18 @@ Learner = Callable[[Cell, pd.DataFrame, Array], Learned]
 """From a draw and the test patients' covariates. It raises FitError if it fails."""
 
 
+def recommends_treatment(model: Model, cell: Cell, patients: Array) -> Mask:
+    scorer = Scorer(model).decision(1)
+    given = {name: patients[cell.names.index(name)] for name in scorer.stage.tailoring_variables}
+    treats: Mask = scorer.columns(given, patients.shape[1]).recommended == 1
+    return treats
+
+
 def _learn(method: str, cell: Cell, draw: pd.DataFrame, patients: Array) -> Learned:
-    stage = fit(draw, cell.spec() | {"method": method}).decisions[0]
-    intercept, *terms = stage.blip_terms
-    slopes = {term.variable: term.estimate for term in terms}
-    blip = intercept.estimate + np.array([slopes.get(name, 0) for name in cell.names]) @ patients
-    return Learned(blip > 0, stage.tailoring_variables, stage.convergence.start == "ridge")
+    model = fit(draw, cell.spec() | {"method": method})
+    stage = model.decisions[0]
+    treats = recommends_treatment(model, cell, patients)
+    return Learned(treats, stage.tailoring_variables, stage.convergence.start == "ridge")
 
 
 LEARNERS: dict[str, Learner] = {

@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from service.arrays import Index
 from service.labels import Scalar
 from service.limits import DEFAULT_LIMITS, Limits
-from service.scoring import Scorer, cautions
+from service.scoring import Scorer
 from service.scoring.batch.csv_writer import as_written, write_csv
 from service.scoring.batch.patient_columns import one_row_each, read_variable
-from service.scoring.columns import Scores, score_columns
+from service.scoring.columns import Scores
 from service.scoring.fields import Fault, field_for
 from service.scoring.patients import too_extreme
 from service.scoring.stage_scorer import Question, StageScorer
@@ -28,7 +29,7 @@ from service.tables.table import Table
 _BLIP = ["blip", "blip_se", "blip_low", "blip_high", "blip_bootstrap_low", "blip_bootstrap_high"]
 _EFFECT = ["effect", "effect_low", "effect_high"]
 _MARGIN = ["margin", "margin_low", "margin_high"]
-_NEWER = [
+_BENEFIT = [
     *("blip_given_selection_low", "blip_given_selection_high", "probability_best"),
     *("benefit", "benefit_low", "benefit_high"),
     *("net_benefit", "net_benefit_low", "net_benefit_high"),
@@ -77,10 +78,9 @@ def score_file(
 
 def score_table(decision: StageScorer, table: Table, question: Question) -> dict[str, pa.Array]:
     """Each row's recommendation, warnings and error, as columns."""
-    allowed = question.allowed
     values, faults = _read_patients(table, decision, _required(decision, question))
-    scores = score_columns(decision, values, table.n_rows, allowed, question, chances=True)
-    for row in np.flatnonzero(~scores["scored"]).tolist():
+    scores = decision.columns(values, table.n_rows, question._replace(chances=True))
+    for row in np.flatnonzero(~scores.scored).tolist():
         if row not in faults:
             patient = {
                 name: column[row] for name, column in values.items() if not np.isnan(column[row])
@@ -89,10 +89,10 @@ def score_table(decision: StageScorer, table: Table, question: Question) -> dict
     failed = np.zeros(table.n_rows, dtype=bool)
     failed[list(faults)] = True
 
-    flags = _flags(table, decision, values, scores, single_arm=len(allowed) == 1)
-    for text, rows in flags.items():
-        if text.partition(" ")[0] in cautions.DOUBTS:
-            scores["clear"] = scores["clear"] & ~rows
+    flags = {
+        f"{code} ({name})" if name else code: who for (code, name), who in scores.warnings.items()
+    }
+    flags |= {notice.code: np.ones(table.n_rows, dtype=bool) for notice in table.notices}
     added = _results(decision, scores, failed)
     parts = [pc.if_else(rows, f"{text}; ", "") for text, rows in flags.items()]
     warnings = pc.utf8_rtrim(pc.binary_join_element_wise(*parts, ""), "; ")
@@ -125,47 +125,27 @@ def _read_patients(
 def _results(decision: StageScorer, scores: Scores, failed: Mask) -> dict[str, pa.Array]:
     stage, measure = decision.stage, decision.model.measure
 
-    def by_arm(key: str, values: Sequence[object]) -> pa.Array:
-        return pa.array(values).take(pa.array(scores[key], mask=failed))
+    def by_arm(arms: Index, values: Sequence[object]) -> pa.Array:
+        return pa.array(values).take(pa.array(arms, mask=failed))
 
     def figures(keys: list[str]) -> dict[str, pa.Array]:
-        return {key: pa.array(scores[key], mask=failed) for key in keys if key in scores}
+        return {k: pa.array(scores.figures[k], mask=failed) for k in keys if k in scores.figures}
 
-    results = {"recommended": by_arm("recommended", stage.arms), **figures(["clear"])}
+    results = {"recommended": by_arm(scores.recommended, stage.arms)}
+    results["clear"] = pa.array(scores.clear, mask=failed)
     if stage.doses:
         doses = [stage.doses[arm] for arm in stage.arms]
-        results["dose_low"] = by_arm("recommended", [dose.range[0] for dose in doses])
-        results["dose_high"] = by_arm("recommended", [dose.range[1] for dose in doses])
-        results["dose_median"] = by_arm("recommended", [dose.median for dose in doses])
-    results["blip_arm"] = by_arm("blip_arm", stage.arms)
+        results["dose_low"] = by_arm(scores.recommended, [dose.range[0] for dose in doses])
+        results["dose_high"] = by_arm(scores.recommended, [dose.range[1] for dose in doses])
+        results["dose_median"] = by_arm(scores.recommended, [dose.median for dose in doses])
+    results["blip_arm"] = by_arm(scores.blip_arm, stage.arms)
     results |= figures(_BLIP + _EFFECT)
-    results["effect_measure"] = by_arm("blip_arm", [measure] * len(stage.arms))
+    results["effect_measure"] = by_arm(scores.blip_arm, [measure] * len(stage.arms))
     # With two arms the margin is the blip over again.
-    if len(stage.arms) > 2 and "runner_up" in scores:
-        results |= {"runner_up": by_arm("runner_up", stage.arms), **figures(_MARGIN)}
-    results |= figures(_NEWER)
+    if len(stage.arms) > 2 and "margin" in scores.figures:
+        results |= {"runner_up": by_arm(scores.runner_up, stage.arms), **figures(_MARGIN)}
+    results |= figures(_BENEFIT)
     return results
-
-
-def _flags(
-    table: Table, decision: StageScorer, values: dict[str, Floats], scores: Scores, single_arm: bool
-) -> dict[str, Mask]:
-    """Each row's warning codes, with the variable where one is about a variable."""
-    flags: dict[str, Mask] = {}
-    for name, (low, high, caution) in decision.reader.ranges.items():
-        if name in values:
-            flags[f"{caution['code']} ({name})"] = (values[name] < low) | (values[name] > high)
-    for name, by_value in decision.reader.doubtful.items():
-        for value, found in by_value.items() if name in values else ():
-            for text in (f"{caution['code']} ({name})" for caution in found):
-                flags[text] = flags.get(text, False) | (values[name] == value)
-    for place in np.unique(scores["most_informative"][scores["most_informative"] >= 0]):
-        name = decision.stage.variables[place].name
-        flags[f"unknown_value ({name})"] = scores["most_informative"] == place
-    flags[cautions.UNCLEAR_AFTER_SELECTION["code"]] = scores["unclear_after_selection"]
-    always = [*([cautions.SINGLE_ARM] if single_arm else []), *decision.cautions]
-    codes = [caution["code"] for caution in always] + [notice.code for notice in table.notices]
-    return flags | dict.fromkeys(codes, np.ones(table.n_rows, dtype=bool))
 
 
 def _errors(faults: dict[int, list[Fault]], rows: int) -> pa.Array:

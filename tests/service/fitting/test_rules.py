@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from service import recommend
-from service.model.splines import curve
+from service.rule.terms import curve
 from tests.support.trials import blip, codes, fitted, trial
 
 DATA = trial("continuous", 4000, slope=0)

@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from service.errors import InputError
-from service.model.splines import curve
+from service.rule.terms import curve
 from service.scoring import FailedRow, Recommendation, Scorer, recommend
 from tests.service.scoring import documents
 from tests.service.scoring.documents import PATIENT, model, stage
