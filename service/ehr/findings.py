@@ -2,7 +2,6 @@
 
 from service.ehr.markdown import text
 from service.scoring.answer import Answer
-from service.scoring.cautions import DOUBTS
 from service.spec import Spec
 from service.wording import rounded
 
