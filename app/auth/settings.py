@@ -37,23 +37,35 @@ def _base_url(url: str) -> str:
 _JSON = BeforeValidator(_from_json)
 
 
-class TokenSettings(BaseModel):
+class TokenSettings(BaseModel, use_attribute_docstrings=True):
     oidc_issuer: Annotated[str, AfterValidator(secure_url)] | None = None
+    """Exactly the tokens' `iss`. It must be `https://`, except on this machine."""
     oidc_audience: str | None = None
+    """What a token's `aud` must hold."""
     oidc_client_id: str | None = None
+    """The page's client id. Default: the audience. Prefer one that differs from it, so that no ID
+    token can pass for an access token."""
     oidc_scope: str = "openid profile"
+    """The scopes that the page asks for."""
     oidc_parameters: Annotated[dict[str, str], NoDecode, _JSON] = {}
+    """A JSON object of further parameters for signing in, such as `audience` or `resource`."""
     oidc_name_claim: str = "preferred_username"
+    """The claim that names the person."""
     oidc_role_claim: str = "roles"
+    """The claim with a person's roles or groups. Dots reach a nested one: `realm_access.roles`."""
     oidc_roles: Annotated[dict[str, Role], NoDecode, _JSON] = {
         "pdr-analyst": "analyst",
         "pdr-clinician": "clinician",
     }
+    """A JSON object from that claim's values to `analyst` or `clinician`. The higher role wins."""
 
     public_url: Annotated[str, AfterValidator(_base_url)] | None = None
+    """The address that health records call, less `/cds-services`. Needed with `PDR_EHR_ISSUERS`."""
     ehr_issuers: Annotated[
         dict[str, Annotated[str, AfterValidator(_key_source)]], NoDecode, _JSON
     ] = {}
+    """A JSON object from each health record's `iss` to its JWK Set, as an `https://` address or a
+    file. Setting it closes the service to callers without a key or token."""
 
     @field_validator("oidc_audience")
     @classmethod

@@ -19,7 +19,7 @@ STYLE_SOURCE = f"'sha256-{_STYLE_HASH}'"
 
 
 def render_report(model: Model, evaluations: Sequence[Evaluation] = ()) -> str:
-    """The page runs no script, loads nothing, and holds no patient's values.
+    """The report, as one HTML page that runs no script and holds no patient's values.
 
     `evaluations` has the newest first.
     """

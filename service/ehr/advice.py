@@ -25,6 +25,8 @@ _IN_WORDS = {"true": "yes", "false": "no"}
 
 @dataclass
 class Advice:
+    """The values read from a record and the `answer`, or why the patient is `excluded`."""
+
     excluded: str | None = None
     """Why the binding does not apply. The patient then gets no card."""
     used: list[tuple[str, Reading]] = field(default_factory=list)
@@ -42,7 +44,7 @@ class Advice:
 
 
 def advise(binding: Binding, scorer: Scorer, record: Record, now: datetime | None = None) -> Advice:
-    """`binding` must have passed `check_supply` for the scorer's model."""
+    """Read a patient's values and score them. `binding` must have passed `check_supply`."""
     now = now or datetime.now(UTC)
     advice = _screen(binding, record, now)
     if advice.excluded:

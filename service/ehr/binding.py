@@ -65,16 +65,21 @@ Criterion = Annotated[AgeRange | MeasurementRange | OfSex | Recorded, Field(disc
 
 
 class Binding(Strict):
+    """Publishes a model to health records: for whom, and from which of their data."""
+
     model: str = Field(max_length=200)
-    """`name@alias`, which follows promotions, or `name:3`."""
+    """`name@alias`, which follows promotions, or `name:3`. A name alone is refused, because every
+    new fit would then reach clinicians unreviewed."""
     stage: Annotated[StrictInt, Field(ge=1)] | None = None
     """From 1. Needed for a model with stages."""
     title: Text
     """Names the service in discovery, and is the source on each card."""
     description: str | None = Field(default=None, min_length=1, max_length=1000)
+    """Describes the service in discovery."""
     outcome: Text | None = None
     """What the card calls the outcome. Default: the trial's column."""
     hooks: list[Hook] = Field(default=["patient-view"], min_length=1)
+    """When the record asks for a card."""
     orders: list[Code] = []
     """On `order-select`, give a card only when one of these is selected. Default: any order."""
     allowed_arms: list[Label] | None = None

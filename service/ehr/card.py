@@ -27,6 +27,7 @@ NAME_LENGTH = 36
 
 
 def make_card(advice: Advice, binding: Binding, model: Model) -> Card:
+    """Word the advice as a CDS Hooks card."""
     answer = advice.answer
     if answer is None:
         paragraphs = [f"**{text(label)}** is {text(fault.why)}." for label, fault in advice.lacking]

@@ -118,6 +118,8 @@ def points_at(reference: str, entry: fhir.Entry) -> bool:
 
 
 class Record:
+    """One patient's FHIR data."""
+
     def __init__(self, patient_id: str | None, prefetch: Mapping[str, Any]) -> None:
         self._prefetch = prefetch
         self._contents: dict[str, Contents] = {}

@@ -41,9 +41,16 @@ def evaluate(
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Judge a stored rule on new patients, without refitting it. `data` is as for `fit`.
+    """Judge a stored rule on new patients, without refitting it.
 
-    `against` is another model to compare with, and `by` names columns that make groups.
+    Args:
+        model: The rule to judge.
+        data: The new patients, in any form that `fit` takes.
+        spec: How their file differs from the trial's.
+        against: Another model to compare with.
+        by: Columns whose groups are also judged apart.
+        limits: The largest table to accept.
+        progress: Is called with the share done and the step under way.
     """
     given = EvaluationSpec.model_validate(spec or {})
     models = [model, against] if against else [model]

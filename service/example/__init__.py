@@ -21,6 +21,7 @@ EXAMPLE_SPEC: dict[str, Any] = {
     "synthetic": True,
     **_FIRST_STAGE,
 }
+"""A spec for the "small" and "large" trials."""
 EXAMPLE_SMART_SPEC: dict[str, Any] = {
     "name": "stress-smart",
     "outcome": "dass_12w",
@@ -37,6 +38,7 @@ EXAMPLE_SMART_SPEC: dict[str, Any] = {
         },
     ],
 }
+"""A spec for the two stages of "smart"."""
 EXAMPLE_PATIENT: dict[str, Any] = {
     "age": 61,
     "sex": "female",
@@ -47,6 +49,7 @@ EXAMPLE_PATIENT: dict[str, Any] = {
     "pcs": 44.0,
     "dass_0": 22,
 }
+"""A patient with all eight covariates."""
 
 
 def example_path(name: str) -> Path:

@@ -42,10 +42,15 @@ def fit(
     progress: Progress | None = None,
     learners: Learners | None = None,
 ) -> Model:
-    """Learn a treatment rule from a table, a data frame, a list of rows or a file's path.
+    """Learn a treatment rule.
 
-    `progress` is told the share done and the step under way. `learners` are scikit-learn estimators
-    for `nuisance: learned`, under the keys "propensity", "outcome" and "dropout".
+    Args:
+        data: A file's path, a list of rows, a `Table`, or a pandas, polars or Arrow table.
+        spec: A `Spec`, or a dictionary of its fields.
+        limits: The largest table and model to accept.
+        progress: Is called with the share done and the step under way.
+        learners: scikit-learn estimators for `nuisance: learned`, under the keys "propensity",
+            "outcome" and "dropout".
     """
     spec = Spec.model_validate(spec)
     check_learners(learners := learners or {}, spec)

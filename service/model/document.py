@@ -22,14 +22,17 @@ class Model(Part, ABC):
     """What every model has. `decisions` gives its stages, whether it has one or several."""
 
     format_version: Literal[2] = FORMAT_VERSION
+    """The layout of the document. A later release opens every earlier format."""
     id: str
     name: str = Field(pattern=NAME_PATTERN)
     version: int = Field(ge=1)
     created_at: datetime
     software_version: str
+    """The release that fitted it."""
     data_hash: str
-    """SHA-256 of the values used, so every format of the same table gives the same hash."""
+    """SHA-256 of the values used, in their order, whatever the file's format."""
     spec: Spec
+    """With every default filled in."""
     n_used: int
     n_dropped: int
     row_account: RowAccount | None = None
@@ -39,12 +42,15 @@ class Model(Part, ABC):
     measure: str
     """The scale of an effect, such as "rate ratio": exp(blip), unless the link is identity."""
     rule: str
+    """The rule in words. They are rounded, and a recommendation is exact."""
     tailoring_variables: list[str]
+    """The columns that the rule needs."""
     validation: Validation | None
-    """Null when `validation_folds` is 0."""
+    """How the rule did on held-out patients. Null when `validation_folds` is 0."""
     losses: Losses | None = None
     """For survival, and with `dropout`."""
     warnings: list[Notice]
+    """The most severe first."""
 
     @property
     @abstractmethod
@@ -70,12 +76,16 @@ class Model(Part, ABC):
 
 
 class SingleStageModel(Stage, Model):
+    """A model with one decision, whose fields stand at its top level."""
+
     @property
     def decisions(self) -> list[Stage]:
         return [self]
 
 
 class MultiStageModel(Model):
+    """A model with several decisions, which `stages` lists."""
+
     stages: list[Stage] = Field(min_length=1)
 
     @property

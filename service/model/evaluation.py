@@ -71,6 +71,8 @@ class Findings(Performance):
 
 
 class Evaluation(Findings):
+    """A stored rule, judged on new patients."""
+
     format_version: Literal[1] = 1
     id: str
     model: ModelRef

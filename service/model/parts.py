@@ -19,6 +19,8 @@ class Part(BaseModel):
 
 
 class Estimate(Part):
+    """A number with its interval."""
+
     estimate: float
     ci: Interval
     """The 95% interval."""
@@ -100,5 +102,7 @@ class Coefficient(StoredTerm, Estimate):
 
 
 class DoseBin(Part):
+    """The doses that make up one arm."""
+
     range: Interval
     median: float

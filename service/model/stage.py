@@ -20,6 +20,8 @@ from service.rule.terms import Term
 
 
 class Stage(Part):
+    """One treatment decision."""
+
     treatment: str
     arms: list[str] = Field(min_length=2)
     """The control first."""
@@ -32,7 +34,8 @@ class Stage(Part):
     baseline_variables: list[str]
     """The covariates in the fitted baseline. Every tailoring variable is one."""
     blip: dict[str, list[Coefficient]]
-    """Each non-control arm against the control: the same terms for each, the intercept first."""
+    """Each other arm against the control, in the data's units, the intercept first. For `averaged`,
+    it is the average for patients who share the tailoring variables."""
     baseline: list[Coefficient]
     covariance: list[list[float]]
     """Of the blip, arm after arm, for terms taken less their `center`."""
@@ -50,7 +53,8 @@ class Stage(Part):
     risk_variables: list[str] = []
     """The covariates that are known to predict the outcome."""
     posterior: Posterior | None = None
-    """Null in a model from an earlier release."""
+    """What is known of every covariate, selected or not. Its layout is for scoring, and may change.
+    Null in a model from release 0.1."""
     tailoring_evidence: TailoringEvidence | None = None
     """Null also where no variable could have been left out of the blip."""
     learned: list[LearnedModel] = []

@@ -28,7 +28,8 @@ class Agreement(Observation):
     """For all the patients, and by quantile of the prediction."""
 
     slope: Estimate | None
-    """Of observed on predicted; 1 is right. Null if everyone has the same prediction."""
+    """Of observed on predicted. 1 is right, and below 1 the predictions are too spread out. Null if
+    everyone has the same prediction."""
     groups: list[Observation]
     """The lowest predictions first."""
 
@@ -59,9 +60,10 @@ class Rate(Part):
     """The rank-weighted average treatment effect: 0 for a ranking that is no better than chance."""
 
     autoc: Estimate
-    """The mean, over all shares, of how far the benefit in that top share exceeds the average."""
+    """The mean, over all shares, of how far the benefit in that top share exceeds the average. It
+    is the more sensitive when few patients gain much."""
     qini: Estimate
-    """The same, with each share weighted by its size."""
+    """The same, with each share weighted by its size. It suits many who gain a little."""
 
 
 class Predictions(Part):
@@ -71,6 +73,7 @@ class Predictions(Part):
     benefit_by_risk: dict[str, list[RiskGroup]] | None = None
     """For each arm but the control, the lowest baseline first."""
     gain_curve: list[GainPoint] | None = None
+    """The most predicted benefit first. Each interval is for its own point."""
     rate: Rate | None = None
     """For new patients only: folds share training rows, which would make its interval too short."""
 
@@ -79,6 +82,7 @@ class Performance(Predictions):
     """With too few data the numbers are null and `summary` says so."""
 
     summary: str
+    """The verdict in words."""
     established: bool = False
     """Whether the rule tailors and the interval for the gain lies above zero."""
     value: Estimate | None = None

@@ -5,6 +5,8 @@ from service.model.parts import Interval, Part
 
 
 class ModelRef(Part):
+    """The model that answered."""
+
     id: str
     name: str
     version: int
@@ -62,6 +64,8 @@ class ArmResult(Part):
 
 
 class Recommendation(Part):
+    """The shape of an answer."""
+
     model: ModelRef
     recommended: str
     clear: bool

@@ -13,7 +13,7 @@ from service.spec.benefit import MinBenefit
 
 
 class Scorer:
-    """Safe to share between threads."""
+    """Prepares a model once, to score many patients. Threads may share it."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -23,6 +23,7 @@ class Scorer:
         ]
 
     def decision(self, stage: int | None) -> StageScorer:
+        """The scorer of one stage, counted from 1. `None` will do for a model without stages."""
         return self._decisions[stage_index(self.model, stage)]
 
     def recommend(
@@ -74,7 +75,16 @@ def recommend(
     min_benefit: MinBenefit | None = None,
     allow_missing: bool = False,
 ) -> Answer:
-    """One recommendation. For many, keep a `Scorer`."""
+    """One `Recommendation`, as a dictionary. For many, keep a `Scorer`.
+
+    Args:
+        model: A fitted or loaded model.
+        patient: The covariates by name, as a mapping or a row of a data frame.
+        stage: Which decision this is, from 1. A model with stages needs it.
+        allowed_arms: The arms that this patient can take. Default: all.
+        min_benefit: The gain over the control that an arm must offer. Default: the spec's.
+        allow_missing: Average over a tailoring variable that is not given, instead of refusing.
+    """
     return Scorer(model).recommend(
         patient,
         stage=stage,

@@ -17,7 +17,8 @@ class EvaluationSpec(RowOptions):
     columns: dict[ColumnName, ColumnName] = {}
     """For a column that was renamed: from the model's name for it to the file's."""
     propensity: PropensitySpec | list[PropensitySpec] | None = None
-    """How the new patients got their arms; a list has one for each stage. Default: fitted."""
+    """How the new patients got their arms; a list has one for each stage. It may name confounders
+    that the trial lacked. Default: estimated. The trial's randomisation is never assumed."""
     event: Label | Annotated[list[Label], Field(min_length=1)] | None = None
     """The label of the event, if the new file codes it differently."""
     censored: Label | Annotated[list[Label], Field(min_length=1)] | None = None
@@ -31,10 +32,11 @@ class EvaluationSpec(RowOptions):
     cluster: ColumnName | None = None
     """A column of cluster ids."""
     missing: Literal["drop", "impute"] = "impute"
-    """For a patient with a gap in a covariate that the rule does not require."""
+    """For a gap in a covariate that the rule does not require: `impute` fills it in for the
+    adjustment, and `drop` leaves the patient out."""
     categorical: list[ColumnName] = []
     """Further columns of numbers that are codes, in `by` or `propensity`."""
     splines: list[ColumnName] = []
     """Covariates that get a curve in the evaluation's own models."""
     min_benefit: MinBenefit | None = None
-    """Judge the rule at this threshold in place of its own, as a request to recommend can."""
+    """Judge the rule, and the one in `against`, at this threshold in place of their own."""

@@ -19,49 +19,65 @@ _STAGE_FIELDS = tuple(StageSpec.model_fields)
 
 
 class Spec(OutcomeSpec, RowOptions):
-    """What to fit."""
+    """What to fit: the outcome, the treatment, and the columns that might tell who benefits."""
 
     treatment: ColumnName | None = None
     """The treatment column. Required without `stages`."""
     covariates: list[ColumnName] | None = None
-    """Columns measured before treatment. Required without `stages`."""
+    """Columns measured before treatment. Required without `stages`. There is no default, because a
+    column measured afterwards would bias the rule with no sign of it."""
     name: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
-    """Fitting again under a name adds a version. Default: a generated one."""
+    """Up to 64 letters, digits and `._-`. Fitting under it again adds a version. Default: a
+    generated one."""
     control: Label | None = None
-    """The control arm. Default: the evident one, else the first in sorted order."""
+    """The arm that the others are compared with. Default: one labelled 0, false, no, control or
+    placebo; otherwise the first in sorted order, with a warning."""
     tailoring: list[ColumnName] | None = None
-    """The covariates that may enter the blip. Default: all."""
+    """The covariates that the rule may use. Default: all. `[]` fits one effect for everyone."""
     keep: list[ColumnName] = []
-    """Covariates that selection may not drop."""
+    """Covariates that selection may not drop. They stay in the baseline and, if they are in
+    `tailoring`, in the rule. For a spline this keeps the straight line."""
     categorical: list[ColumnName] = []
-    """Columns of numbers that are codes."""
+    """Columns whose numbers are codes, such as a site's number."""
     propensity: PropensitySpec | None = None
-    """Default: fitted on `covariates`."""
+    """How treatment was assigned. Default: estimated from `covariates`."""
     method: MethodName = "pdr"
+    """`pdr` tailors on the variables that pass a test, and `averaged` averages many rules. The
+    others are the paper's estimators, of which `a-learning` and `irglm` keep every variable."""
     penalty: PenaltyName = "adaptive-lasso"
+    """What orders the variables for selection."""
     tuning: Literal["gic", "cv"] = "gic"
+    """What decides how many to keep: an information criterion, or five-fold cross-validation."""
     false_tailoring_rate: Probability | None = 0.05
-    """The accepted chance of tailoring on noise. Null skips the confirmation step of `pdr`."""
+    """The accepted chance that `pdr` tailors when the effect is the same for everyone. Null skips
+    that test."""
     weights: ColumnName | None = None
-    """A column of sampling weights."""
+    """A column of sampling weights. Their scale does not matter; for counts, see `frequency`."""
     cluster: ColumnName | None = None
-    """A column of cluster ids."""
+    """A column that groups patients who are not independent, such as those of one practice.
+    Intervals, folds and resamples then keep each group together."""
     missing: Literal["error", "drop", "impute"] = "error"
+    """What to do with empty cells. `drop` leaves out incomplete rows. `impute` fills a covariate
+    with its median or commonest level, and drops rows that lack anything else."""
     validation_folds: int = Field(5, ge=0, le=20)
-    """Folds for the cross-fitted value of the rule; 0 skips validation."""
+    """The rule is fitted again without each of this many parts of the data, and tried on that part.
+    At most 20; 0 skips validation."""
     bootstrap: int = Field(0, ge=0, le=2000)
-    """Replicates for selection stability."""
+    """Repeats the whole fit on this many resamples, to show how often each variable is chosen. Use
+    from 200 to 2,000."""
     splines: list[ColumnName] = []
-    """Covariates that may get a smooth curve."""
+    """Numbers whose effect may be a curve, in the baseline and in the rule."""
     dose_bins: Annotated[int, Field(ge=2, le=20)] | None = None
     """Cut a numeric treatment into this many bins, a bin for zero included."""
     stages: Annotated[list[StageSpec], Field(min_length=1, max_length=6)] | None = None
-    """Several decisions, first stage first, in place of `treatment` and `covariates`."""
+    """Up to six decisions, the first one first, in place of `treatment` and `covariates`."""
     min_benefit: MinBenefit | None = None
-    """The gain over the control, in the outcome's units, that an arm must offer to be chosen."""
+    """The benefit over the control that makes an arm worth its burden, in the outcome's units. One
+    number, or one for each arm but the control: `{"a": 0.02, "b": 0.05}`."""
     synthetic: bool = False
     """Marks the data as made up, so that the model and its recommendations say so."""
     seed: int = Field(0, ge=0, lt=2**32)
+    """Fixes the folds and resamples."""
 
     @property
     def decisions(self) -> list[StageSpec]:

@@ -22,14 +22,18 @@ class OutcomeSpec(Strict):
     outcome: ColumnName
     """The outcome column. For survival, the time to the event or to censoring."""
     family: FamilyName
+    """The kind of outcome. `survival` also needs `status` and `horizon`."""
     better: Literal["higher", "lower"]
-    """Which direction of the outcome, or of a survival `target`, is good for the patient."""
+    """Which direction of the outcome, or of a survival `target`, is good for the patient. For a
+    binary outcome, give `higher` if the event is wanted."""
     event: Label | Annotated[list[Label], Field(min_length=1)] | None = None
-    """The label of a binary outcome, or labels of `status`, that count. Needed unless evident."""
+    """The label of a binary outcome, or the labels of `status`, that count as the event. True, yes,
+    and a 1 beside 0 or −1 are evident. With codes 1 and 2 you must state it."""
     link: LinkName | None = None
-    """Default: log for counts, logit for binary outcomes, and otherwise identity."""
+    """The scale on which effects add up. Default: log for counts, logit for a binary outcome (log
+    with `stages`), and otherwise identity."""
     exposure: ColumnName | None = None
-    """A column of time at risk."""
+    """A column of time at risk, for the log link. Effects and expected outcomes are then rates."""
     status: ColumnName | None = None
     """For survival: the column that says how each patient's follow-up ended."""
     censored: Label | Annotated[list[Label], Field(min_length=1)] | None = None
@@ -37,7 +41,8 @@ class OutcomeSpec(Strict):
     horizon: Annotated[float, Field(gt=0)] | None = None
     """For survival: the time that the question is about, in the outcome's units."""
     target: Target | None = None
-    """For survival: the risk of the event by the horizon (default), or the mean time up to it."""
+    """For survival: the risk of the event by the horizon (default), or the mean time free of any
+    event up to it. Both take the identity and log links, and a risk also the logit."""
     dropout: DropoutSpec | None = None
     """Keep patients with no outcome, and correct for their loss. `{}` uses the covariates."""
     nuisance: Literal["linear", "learned"] = "linear"

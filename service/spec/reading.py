@@ -34,7 +34,8 @@ class ReadOptions(Strict):
     decimal: Mark | None = None
     """The decimal mark, needed where `1,234` could be read both ways."""
     encoding: str | None = None
-    """The text encoding, such as `cp1250`, needed where the file does not show it."""
+    """The text encoding, by any of Python's names, such as `cp1250`. It applies to SPSS, Stata and
+    SAS files too, except SPSS portable. A byte-order mark overrules it."""
     missing_values: list[Label] | dict[ColumnName, Labels] = []
     """Further codes that mean missing: `[-99]` in every column, or `{"age": [99]}` in one."""
     blank_means: dict[ColumnName, Label] | None = None
@@ -42,7 +43,8 @@ class ReadOptions(Strict):
     not_missing: dict[ColumnName, Labels] | None = None
     """Words that are values although they look missing, by column: `{"region": ["NA"]}`."""
     where: Filter | None = None
-    """Keep only the rows with these values: `{"visit": 4}`."""
+    """Keep the rows in which each column holds the value given, or one of a list: `{"visit":
+    4}`."""
 
     @property
     def row_columns(self) -> list[str]:
@@ -54,9 +56,9 @@ class RowOptions(ReadOptions):
     """How the rows of a trial's file become its patients."""
 
     id: ColumnName | None = None
-    """The column that names the patient. A patient's rows are joined into one."""
+    """The column that names the patient. After `where`, a patient's rows are joined into one."""
     outcome_where: Filter | None = None
-    """With `id`: the row that holds each patient's outcome."""
+    """With `id`: the row that holds each patient's outcome, and its `exposure` or `status`."""
     baseline_where: Filter | None = None
     """With `id`: the row that holds the other columns. Default: the patient's one value."""
     independent_rows: bool = False

@@ -11,11 +11,12 @@ class PropensitySpec(Strict):
     """How treatment was assigned. Give exactly one field."""
 
     covariates: list[ColumnName] | None = None
-    """Fit a logistic model on these columns."""
+    """Estimate it from these columns, which need not be among the spec's `covariates`."""
     probability: Probability | dict[str, Probability] | None = None
-    """The known chance of the non-control arm, or of each arm by label."""
+    """The known chance of the arm that is not the control, or of each of several equal arms; or of
+    each arm by label: `{"a": 0.5, "b": 0.25, "c": 0.25}`."""
     column: ColumnName | None = None
-    """A column that holds each patient's chance of the non-control arm."""
+    """With two arms: a column with each patient's chance of the arm that is not the control."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -33,10 +34,15 @@ class StageSpec(Strict):
     """One treatment decision."""
 
     treatment: ColumnName
+    """This decision's treatment column."""
     covariates: list[ColumnName]
+    """Columns that are known when it is made. They may include earlier treatments."""
     control: Label | None = None
+    """As for a single decision."""
     tailoring: list[ColumnName] | None = None
+    """As for a single decision."""
     propensity: PropensitySpec | None = None
+    """As for a single decision."""
 
     @property
     def predictors(self) -> list[str]:

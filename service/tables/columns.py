@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class NumberColumn:
+    """A column of numbers."""
+
     name: str
     values: NDArray[np.float64]
     """Finite, or NaN where missing."""
@@ -19,6 +21,8 @@ class NumberColumn:
 
 @dataclass(frozen=True)
 class CategoryColumn:
+    """A column of labels."""
+
     name: str
     codes: NDArray[np.int32]
     """An index into `levels`, or -1 where missing."""

@@ -61,6 +61,7 @@ def table_from_rows(
     *,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Table:
+    """From a list of dictionaries, one for each row."""
     request = Request(options, limits)
     return _table(read_rows(rows, request), request)
 

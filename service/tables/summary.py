@@ -23,6 +23,8 @@ _KIND_BY_CODE: dict[str, ColumnKind] = {
 
 
 class ColumnSummary(BaseModel):
+    """What `Table.describe` says of one column."""
+
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     name: str

@@ -34,6 +34,8 @@ _SAMPLED_LABELS = 2000
 
 
 class Table:
+    """A table that has been read. Its columns are typed when they are asked for."""
+
     def __init__(self, content: Content, request: Request) -> None:
         self.content = content
         self.n_rows = len(content.row_numbers)
