@@ -6,15 +6,26 @@ import socket
 import sys
 from contextlib import ExitStack
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import uvicorn
 
 from app.api.metrics import SHARED_FOLDER
 from app.auth.addresses import is_loopback
 from app.jobs.embedded import embedded_workers
-from app.protocol import Protocol
 from app.settings import Settings
 from service.errors import InputError
+
+HTTP_OPTIONS: dict[str, Any] = {
+    # `curl --http2` and Java's client offer HTTP/2 with every plain request. uvicorn's faster
+    # parser, httptools, then drops the body: https://github.com/Kludex/uvicorn/issues/2722.
+    "http": "h11",
+    "h11_max_incomplete_event_size": 64 * 1024,  # Room in the headers for a long token.
+    "ws": "none",
+    "log_config": None,
+    "access_log": False,  # It would write paths and queries, which hold whatever was typed.
+    "server_header": False,
+}
 
 
 def local_url(host: str, port: int) -> str:
@@ -52,11 +63,7 @@ def run(settings: Settings, host: str, port: int, workers: int, fit_workers: int
             host=host,
             port=port,
             workers=workers,
-            http=Protocol,
-            ws="none",
-            log_config=None,
-            access_log=False,  # It would write paths and queries, which hold whatever was typed.
-            server_header=False,
             timeout_graceful_shutdown=settings.shutdown_seconds,
             timeout_worker_healthcheck=30,
+            **HTTP_OPTIONS,
         )

@@ -10,11 +10,20 @@ import json
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import typer
 
 from benchmarks.replicates import print_table
-from benchmarks.serving_rig import Service, empty_server, full_load, running_service, spread, timed
+from benchmarks.serving_rig import (
+    Service,
+    empty_server,
+    full_load,
+    openid_provider,
+    running_service,
+    spread,
+    timed,
+)
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
 from service.fitting import fit
 from service.spec import Spec
@@ -29,9 +38,10 @@ Row = tuple[str, str]
 def main(seconds: int = 2, rounds: int = 9, database_url: str = "") -> None:
     with (
         tempfile.TemporaryDirectory() as name,
-        running_service(Path(name), database_url) as service,
+        openid_provider() as (settings, token),
+        running_service(Path(name), database_url, **settings) as service,
     ):
-        rows = [fit_overhead(service), *throughput(service, seconds, rounds)]
+        rows = [fit_overhead(service), *throughput(service, token, seconds, rounds)]
         rows.append(("Memory of all processes at rest, MiB", f"{service.memory() / 2**20:.0f}"))
         rows.append(batch_rate(service, rounds))
     print_table(["measure", "median (range)"], rows)
@@ -51,19 +61,24 @@ def fit_overhead(service: Service) -> Row:
     return "What HTTP and the queue add to a small fit, s", spread(extra[1:], ".2f")
 
 
-def throughput(service: Service, seconds: int, rounds: int) -> list[Row]:
-    """The two take turns, so that a change in the machine's load falls on both."""
-    with empty_server() as url:
-        pairs = [
-            (full_load(url, seconds), full_load(service.url, seconds, service.key))
-            for _ in range(rounds)
-        ]
-    assert service.audit_lines() >= sum(ours.requests for _, ours in pairs)
-    return [
-        ("An empty FastAPI route, requests a second", spread([e.rate for e, _ in pairs], ",.0f")),
-        ("`/recommend`, requests a second", spread([ours.rate for _, ours in pairs], ",.0f")),
-        ("The second over the first", spread([ours.rate / e.rate for e, ours in pairs], ".2f")),
+def throughput(service: Service, token: str, seconds: int, rounds: int) -> list[Row]:
+    """Rates are for a second of the server's CPU, and take turns, so other load matters little."""
+    with empty_server() as empty, empty_server("httptools") as fastest:
+        loads = [(empty, ""), (service, service.key), (service, token), (fastest, "")]
+        done = [[full_load(to, seconds, key) for to, key in loads] for _ in range(rounds)]
+    requests, rates = np.array(done).T
+    assert service.audit_lines() >= requests[1:3].sum()
+    bare, by_key, by_token, by_httptools = rates
+    figures = [
+        ("An empty FastAPI route, requests a CPU-second", bare, ",.0f"),
+        ("`/recommend` with a key", by_key, ",.0f"),
+        ("`/recommend` with a token", by_token, ",.0f"),
+        ("The empty route under httptools", by_httptools, ",.0f"),
+        ("A key over the empty route", by_key / bare, ".2f"),
+        ("A token over a key", by_token / by_key, ".2f"),
+        ("A key over the empty route under httptools", by_key / by_httptools, ".2f"),
     ]
+    return [(label, spread(list(values), form)) for label, values, form in figures]
 
 
 def batch_rate(service: Service, rounds: int) -> Row:

@@ -17,9 +17,14 @@ from pathlib import Path
 from typing import IO
 
 import httpx
+import jwt
 import psutil
+import typer
+import uvicorn
+from cryptography.hazmat.primitives.asymmetric import rsa
 from fastapi import FastAPI
 
+from app.server import HTTP_OPTIONS
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
 
 PDR = [sys.executable, "-m", "app.cli"]
@@ -30,7 +35,7 @@ RECOMMEND = json.dumps({"model": "stress", "patient": EXAMPLE_PATIENT})
 REPORT = """
 done = function(summary, latency)
   local e = summary.errors
-  io.write(string.format("%d %d %d %d %d\\n", summary.requests, summary.duration,
+  io.write(string.format("%d %d %d %d\\n", summary.requests,
     latency:percentile(99), latency.max, e.connect + e.read + e.write + e.status + e.timeout))
 end
 """
@@ -46,18 +51,25 @@ async def empty() -> dict[str, str]:
 @dataclass(frozen=True)
 class Load:
     requests: int
-    rate: float
     p99_ms: float
     max_ms: float
 
 
 @dataclass(frozen=True)
-class Service:
+class Server:
     url: str
+    pid: int
+
+    def cpu_seconds(self) -> float:
+        """Of the process that answers requests, with all its threads."""
+        return float(sum(psutil.Process(self.pid).cpu_times()[:2]))
+
+
+@dataclass(frozen=True)
+class Service(Server):
     key: str
     client: httpx.Client
     log: Path
-    pid: int
 
     def audit_lines(self) -> int:
         with self.log.open("rb") as lines:
@@ -82,11 +94,13 @@ def spread(values: list[float], form: str) -> str:
     return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
-def full_load(url: str, seconds: float, key: str = "") -> Load:
-    """As fast as the server answers."""
-    with _wrk(url, key, REPORT) as load:
+def full_load(server: Server, seconds: float, key: str = "") -> tuple[int, float]:
+    """As fast as the server answers. Gives the requests, and those for each second of its CPU."""
+    before = server.cpu_seconds()
+    with _wrk(server.url, key, REPORT) as load:
         time.sleep(seconds)
-    return load.result()
+    requests = load.result().requests
+    return requests, requests / (server.cpu_seconds() - before)
 
 
 def steady_load(service: Service) -> AbstractContextManager[Future[Load]]:
@@ -114,45 +128,64 @@ def _wrk(url: str, key: str, script: str) -> Iterator[Future[Load]]:
             finally:
                 process.send_signal(signal.SIGINT)
             output = process.communicate()[0]
-    requests, microseconds, p99, slowest, errors = map(int, output.splitlines()[-1].split())
+    requests, p99, slowest, errors = map(int, output.splitlines()[-1].split())
     if errors:
         raise SystemExit(f"{errors} requests to {url} failed.")
-    load.set_result(Load(requests, 1e6 * requests / microseconds, p99 / 1000, slowest / 1000))
+    load.set_result(Load(requests, p99 / 1000, slowest / 1000))
 
 
 @contextmanager
-def empty_server() -> Iterator[str]:
-    command = [sys.executable, "-m", "uvicorn", f"{__name__}:empty_app", "--no-access-log"]
-    with _server([*command, "--no-server-header", "--log-level=warning"]) as (url, _):
-        yield url
+def empty_server(parser: str = HTTP_OPTIONS["http"]) -> Iterator[Server]:
+    """A bare FastAPI app, with no key, log or metric, under the service's options for uvicorn."""
+    with _server([sys.executable, "-m", __name__, parser]) as (url, pid):
+        yield Server(url, pid)
 
 
 @contextmanager
-def running_service(folder: Path, database_url: str) -> Iterator[Service]:
+def openid_provider() -> Iterator[tuple[dict[str, str], str]]:
+    """A provider made of two files. Gives the settings that trust it, and a clinician's token."""
+    key = rsa.generate_private_key(65537, 2048)
+    jwk = jwt.algorithms.RSAAlgorithm.to_jwk(key.public_key(), as_dict=True)
+    with tempfile.TemporaryDirectory() as name, Path(name, "log").open("wb") as log:
+        command = [sys.executable, "-m", "http.server", "--bind=127.0.0.1", "--directory", name]
+        with _server(command, log=log) as (url, _):
+            about = Path(name, ".well-known", "openid-configuration")
+            about.parent.mkdir()
+            about.write_text(json.dumps({"issuer": url, "jwks_uri": f"{url}/keys"}))
+            Path(name, "keys").write_text(json.dumps({"keys": [jwk]}))
+            claims = {"iss": url, "aud": "pdr", "sub": "u1", "roles": ["pdr-clinician"]}
+            token = jwt.encode(claims | {"exp": int(time.time()) + 86_400}, key, "RS256")
+            yield {"oidc_issuer": url, "oidc_audience": "pdr"}, token
+
+
+@contextmanager
+def running_service(folder: Path, database_url: str, **settings: str) -> Iterator[Service]:
     """`pdr serve` with a key, the example's model, and a file for its log. SQLite by default."""
     database_url = database_url or f"sqlite:///{folder / 'pdr.db'}"
-    env, log = os.environ | {"PDR_DATABASE_URL": database_url}, folder / "log"
+    settings["database_url"], log = database_url, folder / "log"
+    env = os.environ | {f"PDR_{name.upper()}": value for name, value in settings.items()}
     with log.open("ab") as file:
         create = [*PDR, "keys", "create", "benchmark", "--role", "analyst"]
         key = subprocess.check_output(create, env=env, stderr=file, text=True).split()[-1]
         headers = {"Authorization": f"Bearer {key}"}
         with (
-            _server([*PDR, "serve"], env, file) as (url, pid),
+            _server([*PDR, "serve", "--port"], env, file) as (url, pid),
             httpx.Client(base_url=url, headers=headers, timeout=600, trust_env=False) as client,
         ):
             spec, trial = json.dumps(EXAMPLE_SPEC), {"file": example_path("large").read_bytes()}
             client.post("/fit", files=trial, data={"spec": spec}).raise_for_status()
             client.post("/recommend", content=RECOMMEND).raise_for_status()
-            yield Service(url, key, client, log, pid)
+            yield Service(url, pid, key, client, log)
 
 
 @contextmanager
 def _server(
     command: list[str], env: dict[str, str] | None = None, log: IO[bytes] | None = None
 ) -> Iterator[tuple[str, int]]:
+    """Runs `command`, with a free port as its last argument."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    with subprocess.Popen([*command, f"--port={port}"], env=env, stdout=log, stderr=log) as process:
+    with subprocess.Popen([*command, str(port)], env=env, stdout=log, stderr=log) as process:
         try:
             _wait_for_port(port)
             yield f"http://127.0.0.1:{port}", process.pid
@@ -167,3 +200,11 @@ def _wait_for_port(port: int) -> None:
         with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
             return
     raise SystemExit("A server did not start.")
+
+
+def _serve_empty(parser: str, port: int) -> None:
+    uvicorn.run(empty_app, port=port, **HTTP_OPTIONS | {"http": parser})
+
+
+if __name__ == "__main__":
+    typer.run(_serve_empty)

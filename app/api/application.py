@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -11,7 +12,6 @@ from fastapi import FastAPI
 from app import web
 from app.api.context import Context
 from app.api.cors import Cors
-from app.api.direct import STATE_KEY, Direct
 from app.api.errors import install_error_handlers
 from app.api.gate import Gate
 from app.api.head import HeadAsGet
@@ -45,15 +45,17 @@ ROUTES = (
     cds_hooks,
     operations,
 )
+# uvicorn warns of each offer of HTTP/2, though to decline one is in order (RFC 9110, section 7.8).
+DECLINED_OFFER = ("Unsupported upgrade request", "No supported WebSocket library")
 
 
 def create_app(context: Context) -> FastAPI:
     """The app closes `context` when it shuts down."""
 
     @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[dict[str, Direct]]:
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         refreshing = asyncio.create_task(context.catalog.keep_fresh())
-        yield {STATE_KEY: Direct(context)}
+        yield
         refreshing.cancel()
         context.close()
 
@@ -73,7 +75,7 @@ def create_app(context: Context) -> FastAPI:
     install_error_handlers(app)
     install_openapi(app, demo=context.settings.demo)
     # Each wraps those before it.
-    app.add_middleware(Gate, context=context, routes=app.routes)
+    app.add_middleware(Gate, context=context, routes=app.routes, direct=recommend.recommend)
     app.add_middleware(HeadAsGet)
     if context.settings.cors_origins:
         app.add_middleware(Cors, origins=context.settings.cors_origins)
@@ -86,6 +88,9 @@ def serving_app() -> FastAPI:
     exit_with_parent()
     settings = Settings()
     configure_logging(settings.log_level)
+    logging.getLogger("uvicorn.error").addFilter(
+        lambda record: not record.getMessage().startswith(DECLINED_OFFER)
+    )
     context = Context(settings)
     context.tasks.grow()  # So that the first batch does not wait for imports.
     app = create_app(context)

@@ -70,18 +70,12 @@ class Catalog:
         self._renewal = self._thread.submit(self._renew)
         self._loaded: OrderedDict[str, Loaded] = OrderedDict()
 
-    def is_fresh(self) -> bool:
-        """Whether `refresh` would not wait. Under steady use, this renews the lease in time."""
-        age = time.monotonic() - self._asked_at
-        if LEASE_SECONDS / 2 < age <= LEASE_SECONDS and self._renewal.done():
-            self._renewal = self._thread.submit(self._renew)
-        return age <= LEASE_SECONDS or not self.reachable
-
     async def refresh(self) -> None:
         """Make `snapshot` hold every change that was confirmed before now."""
-        if self.is_fresh():
-            return
         oldest = time.monotonic() - LEASE_SECONDS
+        # Under steady use the lease is renewed in its second half, so that nobody waits.
+        if 0 <= self._asked_at - oldest < LEASE_SECONDS / 2 and self._renewal.done():
+            self._renewal = self._thread.submit(self._renew)
         while self.reachable and self._asked_at < oldest:
             await self._next_answer()
 
@@ -108,17 +102,12 @@ class Catalog:
         self.require_database()
         raise binding_not_found(binding_id)
 
-    def in_memory(self, ref: str) -> Loaded | None:
+    async def load(self, ref: str) -> Loaded:
         model_id = self.find(ref).id
         if loaded := self._loaded.get(model_id):
             self._loaded.move_to_end(model_id)
-        return loaded
-
-    async def load(self, ref: str) -> Loaded:
-        if loaded := self.in_memory(ref):
             return loaded
         self.require_database()
-        model_id = self.find(ref).id
         loaded = self._loaded[model_id] = await run_in_threadpool(
             lambda: Loaded.parse(self._store.models.document(model_id))
         )

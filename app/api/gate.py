@@ -1,15 +1,17 @@
 """What every request passes through: an id, the access check, a log line and a metric.
 
-The check comes before any of the body is read. `app.api.direct` does the same for what it answers.
+The check comes before any of the body is read.
 """
 
 import asyncio
 import re
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from http import HTTPMethod
 
-from starlette.requests import ClientDisconnect
+from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
 from starlette.routing import BaseRoute
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -19,6 +21,7 @@ from app.api.errors import error_response
 from app.audit import Caller, new_id
 from app.logs import log, log_exception
 from app.problems import internal_error
+from app.roles import least_role
 from models_store.errors import UnavailableError
 from service.errors import ServiceError
 
@@ -36,24 +39,32 @@ _METHODS = {method.value for method in HTTPMethod}
 _REQUEST_ID = re.compile(rb"[A-Za-z0-9._-]{1,64}")
 
 
-def request_id_of(headers: Mapping[bytes, bytes]) -> str:
-    """The caller's own if it is fit for a log, and otherwise a new one."""
-    given = headers.get(b"x-request-id")
-    return given.decode() if given and _REQUEST_ID.fullmatch(given) else new_id()
-
-
 class Gate:
-    def __init__(self, app: ASGIApp, context: Context, routes: Sequence[BaseRoute]) -> None:
+    """Calls the endpoint `direct` itself, which saves the cost of the framework's routing."""
+
+    def __init__(
+        self,
+        app: ASGIApp,
+        context: Context,
+        routes: Sequence[BaseRoute],
+        direct: Callable[[Request], Awaitable[Response]],
+    ) -> None:
         self._app = app
         self._routes = routes
         self._context = context
+        self._direct = {
+            (method, route.path): route
+            for route in routes
+            if isinstance(route, APIRoute) and route.endpoint is direct
+            for method in route.methods or ()
+        }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started = time.perf_counter()
         context, headers = self._context, dict(scope["headers"])
-        request_id, key, status = request_id_of(headers), NO_KEY, CLIENT_GONE
+        request_id, key, status = _request_id(headers.get(b"x-request-id")), NO_KEY, CLIENT_GONE
 
         async def respond(message: Message) -> None:
             nonlocal status
@@ -66,11 +77,16 @@ class Gate:
 
         try:
             await context.catalog.refresh()
-            needed = needed_role(self._routes, scope)
+            route = self._direct.get((scope["method"], scope["path"]))
+            needed = least_role(route) if route else needed_role(self._routes, scope)
             name = admit(needed, scope, headers, context.catalog.snapshot.keys, context.settings)
             key = name or await context.tokens.admit(bearer(headers) or "", needed, scope["path"])
             scope["pdr.context"], scope["pdr.caller"] = context, Caller(key, request_id)
-            await self._app(scope, receive, respond)
+            answer = self._app
+            if route:
+                scope["route"] = route
+                answer = await route.endpoint(Request(scope, receive))
+            await answer(scope, receive, respond)
         except ClientDisconnect:
             pass
         except (Exception, asyncio.CancelledError) as error:
@@ -94,6 +110,11 @@ class Gate:
                 status=status,
                 ms=round(1000 * seconds, 1),
             )
+
+
+def _request_id(given: bytes | None) -> str:
+    """The caller's own if it is fit for a log, and otherwise a new one."""
+    return given.decode() if given and _REQUEST_ID.fullmatch(given) else new_id()
 
 
 def _as_service_error(error: BaseException, request_id: str) -> ServiceError:

@@ -1,21 +1,34 @@
 """People, by the access tokens of an OpenID provider."""
 
-from dataclasses import dataclass
-from typing import Any
+import time
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from app.auth.addresses import secure_url
 from app.auth.published import Published, download
 from app.auth.settings import TokenSettings
 from app.auth.signatures import Claims, KeySet, Token, refused
-from models_store.keys import Role
+from models_store.keys import Role, digest
 
 ENDPOINTS = ("authorization_endpoint", "token_endpoint", "end_session_endpoint")
+MOST_REMEMBERED = 10_000
+
+
+class Person(NamedTuple):
+    name: str
+    """For the audit trail."""
+    role: Role | None
+    """The highest that the person has."""
+    expires_at: int
 
 
 @dataclass(frozen=True)
 class Provider:
     keys: KeySet
     endpoints: dict[str, str]
+    verified: OrderedDict[str, Person] = field(default_factory=OrderedDict)
+    """By the token's digest. Kept with the keys, so that each fetch of them forgets every token."""
 
 
 class People:
@@ -25,14 +38,23 @@ class People:
         self._audience = audience
         self._settings = settings
 
-    async def identify(self, token: Token) -> tuple[str, Role | None]:
-        """The name for the audit trail, and the highest role that the person has."""
+    def recall(self, text: str) -> Person | None:
+        """Whose token this is, if keys that are still fresh verified it and it has not expired."""
+        provider = self.provider.fresh()
+        person = provider.verified.get(digest(text)) if provider else None
+        return person if person and time.time() < person.expires_at else None
+
+    async def identify(self, token: Token) -> Person:
         provider = await self.provider.get(lambda known: bool(known.keys.key_for(token)))
         claims = provider.keys.verify(token, self._audience, ["sub"])
         # An ID token has our audience too when the page's client id is the same.
         if "at_hash" in claims or claims.get("typ") == "ID" or claims.get("token_use") == "id":
             raise refused("It is an ID token. Send the access token.")
-        return self._name(claims), self._role(claims)
+        person = Person(self._name(claims), self._role(claims), int(claims["exp"]))
+        provider.verified[digest(token.text)] = person
+        if len(provider.verified) > MOST_REMEMBERED:
+            provider.verified.popitem(last=False)
+        return person
 
     def _name(self, claims: Claims) -> str:
         """With the subject, since a user name can change hands. No key's name holds a colon."""

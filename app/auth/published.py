@@ -38,6 +38,10 @@ class Published(Generic[Value]):
         self._failing = False
         self._task: asyncio.Task[None] | None = None
 
+    def fresh(self) -> Value | None:
+        """The copy, unless it is time to fetch it again."""
+        return self._value if time.monotonic() - self._fetched_at <= FRESH_SECONDS else None
+
     async def get(self, suffices: Callable[[Value], bool] = lambda _: True) -> Value:
         """Fetched again if it is old, or if it does not suffice, as when a key is new."""
 
@@ -46,7 +50,7 @@ class Published(Generic[Value]):
             return self._value is not None and is_kept and suffices(self._value)
 
         now = time.monotonic()
-        if not usable() or now - self._fetched_at > FRESH_SECONDS:
+        if not usable() or self.fresh() is None:
             if self._task is None and now >= self._next_try:
                 saved_up = now - (BURST - 1) * RETRY_SECONDS
                 self._next_try = max(self._next_try, saved_up) + RETRY_SECONDS

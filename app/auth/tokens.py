@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from app.auth.health_records import HealthRecords
-from app.auth.people import People
+from app.auth.people import People, Person
 from app.auth.settings import TokenSettings
 from app.auth.signatures import Token, refused
 from app.problems import ForbiddenError
@@ -20,6 +20,8 @@ class Tokens:
 
     async def admit(self, text: str, needed: LeastRole | None, path: str) -> str:
         """Give the caller's name, or refuse the request."""
+        if self.people and (person := self.people.recall(text)):
+            return self._permit(person, needed)
         token = Token.parse(text)
         if token.issuer in self._records.issuers:
             if needed != "health_record":
@@ -27,14 +29,16 @@ class Tokens:
             return await self._records.identify(token, path)
         if self.people is None or token.issuer != self.people.issuer:
             raise refused("Its issuer is not one that this service trusts.")
-        name, role = await self.people.identify(token)
-        if role is None:
+        return self._permit(await self.people.identify(token), needed)
+
+    def _permit(self, person: Person, needed: LeastRole | None) -> str:
+        if person.role is None:
             detail = (
                 "You are signed in, but have no role here. Ask whoever runs the service: the "
                 f"token's `{self._role_claim}` holds no value that PDR_OIDC_ROLES lists."
             )
             raise ForbiddenError("no_role", detail)
-        if needed == "analyst" and role != "analyst":
+        if needed == "analyst" and person.role != "analyst":
             detail = "This needs an analyst. You are signed in as a clinician."
             raise ForbiddenError("forbidden", detail)
-        return name
+        return person.name

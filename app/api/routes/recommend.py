@@ -19,16 +19,15 @@ from app.api.bodies import (
 from app.api.context import Context, caller_of, context_of
 from app.api.openapi import problems, request_body
 from app.api.responses import JSON, chunked
-from app.audit import Caller, log_recommendations, new_id
+from app.audit import log_recommendations, new_id
 from app.requests import BatchBody, BatchForm, RecommendBody
-from app.roles import LeastRole, requires
+from app.roles import requires
 from app.tasks.batch import Batch, parse_batch, score_json, score_patients, score_upload
 from app.validation import validate
 from service import scoring
 
 router = APIRouter(tags=["Recommending"])
 
-ROLE: LeastRole = "clinician"
 # A batch of up to this many is scored where it arrives, in a few milliseconds.
 INLINE_PATIENTS = 100
 
@@ -48,19 +47,12 @@ class BatchResults(BaseModel):
     responses=problems(400, 404, 410, 413, 422),
     openapi_extra=request_body(RecommendBody, example=examples.recommend()),
 )
-@requires(ROLE)
+@requires("clinician")
 async def recommend(request: Request) -> Response:
     """The better arm for one patient, how sure that is, and why."""
     context = context_of(request)
     body = await read_json(request, RecommendBody)
     scorer = (await context.catalog.load(body.model)).scorer
-    return Response(recommendation(context, caller_of(request), body, scorer), media_type=JSON)
-
-
-def recommendation(
-    context: Context, caller: Caller, body: RecommendBody, scorer: scoring.Scorer
-) -> bytes:
-    """Score, write the audit line and count. `app.api.direct` calls this too."""
     answer = scorer.recommend(
         body.patient,
         stage=body.stage,
@@ -70,9 +62,9 @@ def recommendation(
     )
     answer["id"] = new_id()
     made = [(answer["id"], answer["recommended"])]
-    log_recommendations(caller, scorer.model, body.stage, made)
+    log_recommendations(caller_of(request), scorer.model, body.stage, made)
     context.metrics.recommendations.inc()
-    return to_json(answer)
+    return Response(to_json(answer), media_type=JSON)
 
 
 @router.post(
@@ -82,7 +74,7 @@ def recommendation(
     responses={200: {"content": {"text/csv": {}}}, **problems(400, 404, 410, 413, 415, 422)},
     openapi_extra=request_body(BatchBody, example=examples.batch(), form=BatchForm),
 )
-@requires(ROLE)
+@requires("clinician")
 async def recommend_batch(request: Request) -> Response:
     """Results come in order, and a bad row holds an `error` in place of a recommendation."""
     context = context_of(request)

@@ -15,7 +15,7 @@ import pytest
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from pydantic import ValidationError
 
-from app.auth import published
+from app.auth import people, published, signatures
 from app.settings import Settings
 from service.ehr.example import example_call
 from tests.support.api import bearer, post_recommend, problem
@@ -127,6 +127,68 @@ def test_a_new_key_works_at_once_and_a_withdrawn_one_soon_does_not(caller, issue
     del issuer.keys["first"]
     clock.now += published.FRESH_SECONDS + 1
     problem(caller.send(caller.token(signer=first)), 401, "invalid_token")
+
+
+@pytest.fixture
+def verified(monkeypatch):
+    """Each token whose signature is checked."""
+    texts, verify = [], signatures.KeySet.verify
+
+    def noting(keys, token, *rest):
+        texts.append(token.text)
+        return verify(keys, token, *rest)
+
+    monkeypatch.setattr(signatures.KeySet, "verify", noting)
+    return texts
+
+
+def test_a_persons_token_is_verified_once_and_keeps_its_name_and_role(
+    serve, issuer, verified, capfd
+):
+    client = serve(**trusting_people(issuer))
+    token = issuer.token("pdr", sub="u1", roles=["pdr-clinician"])
+    assert [post_recommend(client, "stress", bearer(token)).status_code for _ in "12"] == [200] * 2
+    problem(client.get("/audit", headers=bearer(token)), 403, "forbidden")
+    assert verified == [token]
+    assert capfd.readouterr().err.count('"key":"oidc:u1"') == 2
+    forged = f"{token.rpartition('.')[0]}.{issuer.token('pdr').rpartition('.')[2]}"
+    problem(post_recommend(client, "stress", bearer(forged)), 401, "invalid_token")
+
+
+def test_a_remembered_token_expires(serve, issuer, monkeypatch):
+    client = serve(**trusting_people(issuer))
+    token = bearer(issuer.token("pdr", **ANALYST, exp=int(time.time()) - 1))
+    monkeypatch.setattr(signatures, "LEEWAY_SECONDS", 600)
+    assert client.get("/models", headers=token).status_code == 200
+    monkeypatch.setattr(signatures, "LEEWAY_SECONDS", 0)
+    assert (
+        "expired" in problem(client.get("/models", headers=token), 401, "invalid_token")["detail"]
+    )
+
+
+@pytest.mark.parametrize("noticed", ["in time", "through a new key", "never"])
+def test_a_remembered_token_ends_with_its_key(serve, issuer, clock, noticed):
+    client, token = serve(**trusting_people(issuer)), bearer(issuer.token("pdr", **ANALYST))
+    assert client.get("/models", headers=token).status_code == 200
+    issuer.keys = {"second": ("ES384", new_key())}
+    refusal = (401, "invalid_token")
+    if noticed == "in time":
+        clock.now = published.FRESH_SECONDS + 1
+    elif noticed == "through a new key":
+        client.get("/models", headers=bearer(issuer.token("pdr", "second", **ANALYST)))
+    else:
+        issuer.status, clock.now = 500, published.OUTAGE_SECONDS + 1
+        refusal = (503, "issuer_unavailable")
+    problem(client.get("/models", headers=token), *refusal)
+
+
+def test_the_oldest_token_is_forgotten_first(serve, issuer, verified, monkeypatch):
+    monkeypatch.setattr(people, "MOST_REMEMBERED", 2)
+    client = serve(**trusting_people(issuer))
+    a, b, c = (issuer.token("pdr", **ANALYST) for _ in range(3))
+    for token in (a, b, c, b, c, a):
+        assert client.get("/models", headers=bearer(token)).status_code == 200
+    assert verified == [a, b, c, a]
 
 
 def test_made_up_key_ids_cannot_flood_the_issuer(caller, issuer, clock):
