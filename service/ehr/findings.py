@@ -1,5 +1,6 @@
 """A recommendation's figures, as the paragraphs of a card."""
 
+from service.codes import casts_doubt
 from service.ehr.markdown import text
 from service.scoring.answer import Answer
 from service.spec import Spec
@@ -111,7 +112,7 @@ def _certainty(answer: Answer) -> str:
 
 def _is_doubted(answer: Answer) -> bool:
     """A probability beside an extrapolation would look surer than anything that is known."""
-    return not DOUBTS.isdisjoint(answer["unclear_because"])
+    return any(map(casts_doubt, answer["unclear_because"]))
 
 
 def _dose(answer: Answer) -> str:

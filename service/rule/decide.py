@@ -26,10 +26,11 @@ class Estimated(NamedTuple, Generic[Values]):
     low: Values
     high: Values
 
-    def signed(self, sign: int, less: float = 0.0) -> "Estimated[Values]":
-        """sign · figure − `less`."""
-        low, high = (self.low, self.high) if sign > 0 else (self.high, self.low)
-        return Estimated(sign * self.estimate - less, sign * low - less, sign * high - less)
+
+def signed(figure: Estimated[Values], sign: int, less: float = 0.0) -> Estimated[Values]:
+    """sign · figure − `less`."""
+    low, high = (figure.low, figure.high) if sign > 0 else (figure.high, figure.low)
+    return Estimated(sign * figure.estimate - less, sign * low - less, sign * high - less)
 
 
 class Evidence(Protocol[Values]):
@@ -102,11 +103,11 @@ class Utility:
     def lead(self, evidence: Evidence[Values], best: int, second: int) -> Lead[Values]:
         burden = self.burdens[best] - self.burdens[second] if self.burdens else 0.0
         compare = evidence.difference if self.weighs_burdens else evidence.blip
-        gain = compare(best, second).signed(self.sign, burden)
+        gain = signed(compare(best, second), self.sign, burden)
         # An arm that wins by its lighter burden need not be the more effective one.
         if burden < 0 or (resampled := evidence.bootstrap(best, second)) is None:
             return Lead(gain, False)
-        return Lead(gain, (gain.low > 0) & (resampled.signed(self.sign).low <= 0))
+        return Lead(gain, (gain.low > 0) & (signed(resampled, self.sign).low <= 0))
 
 
 def verdict(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from service.arrays import Array
 from service.codes import RANK
-from service.rule.decide import Choice, Estimated, verdict
+from service.rule.decide import Choice, Estimated, signed, verdict
 from service.scoring import cautions
 from service.scoring.chances import most_informative, probability_best
 from service.scoring.conditional import ConditionalModel
@@ -51,7 +51,7 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
         "intercept": given.intercepts[shown],
         "contributions": _contributions(scorer, given, values, z, shown),
         "blip_ci_given_selection": [blip - half, blip + half],
-        "benefit": _benefit(scorer, found.difference(shown, 0).signed(utility.sign), given.absent),
+        "benefit": _benefit(scorer, signed(found.difference(shown, 0), utility.sign), given.absent),
         "expected_note": scorer.expected_note,
     }
     if resampled := found.bootstrap(shown, 0):

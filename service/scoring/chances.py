@@ -15,7 +15,7 @@ from service.scoring.intervals import Contrasts
 # Fixed normal draws, in opposite pairs. A probability from them is right to about 0.01.
 _PAIRS = 512
 _Z = NormalDist().inv_cdf(0.975)
-_erfc = np.frompyfunc(math.erfc, 1, 1)
+_erfc = np.vectorize(math.erfc, otypes=[float])
 
 
 def probability_best(
@@ -31,12 +31,10 @@ def probability_best(
         centre, deviation = found.posterior_contrast(allowed[1], allowed[0])
         deviation = deviation * _widening(found, allowed[1], allowed[0])
         score = -utility.sign * centre / (math.sqrt(2) * deviation + 1e-300)
-        second: Values = (
-            math.erfc(score) if isinstance(score, float) else _erfc(score).astype(float)
-        )
+        second: Values = math.erfc(score) if isinstance(score, float) else _erfc(score)
         return {allowed[0]: 1 - second / 2, allowed[1]: second / 2}
 
-    arms, shape = len(found.eta), np.shape(found.eta)
+    arms, one = len(found.eta), isinstance(found.eta[0], float)
     covariance = np.reshape(found.covariance, (arms, arms, -1))[allowed][:, allowed].T
     values, vectors = np.linalg.eigh(np.nan_to_num(covariance))
     root = (vectors * np.sqrt(np.maximum(values, 0))[:, None]) @ vectors.mT
@@ -49,10 +47,8 @@ def probability_best(
     )
     expected = found.stage.mean(level + attenuation * noise) if utility.weighs_burdens else level
     winners = utility.merits(eta + noise, expected)[allowed].argmax(axis=0)
-    shares = np.reshape(
-        [(winners == at).mean(axis=1) for at in range(len(allowed))], (-1, *shape[1:])
-    )
-    return dict(zip(allowed, shares.tolist() if shares.ndim == 1 else shares, strict=True))
+    shares = np.array([(winners == at).mean(axis=1) for at in range(len(allowed))])
+    return dict(zip(allowed, shares[:, 0].tolist() if one else shares, strict=True))
 
 
 def _widening(found: Contrasts[Values], a: int, b: int) -> Values:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from service.arrays import Array, Index, Mask
-from service.rule.decide import Choice, Estimated, Flag, verdict
+from service.rule.decide import Choice, Estimated, Flag, signed, verdict
 from service.scoring import cautions
 from service.scoring.chances import most_informative, probability_best
 from service.scoring.conditional import ConditionalModel
@@ -110,7 +110,7 @@ def _put(
     (best, second, shown), utility, lead = choice, question.utility, None
     blip, half = found.blip(shown, 0), found.own_half_width(shown, 0)
     figures = _named("blip", blip) | _named("effect", found.effect(blip))
-    figures |= _named("benefit", found.difference(shown, 0).signed(utility.sign))
+    figures |= _named("benefit", signed(found.difference(shown, 0), utility.sign))
     figures["blip_se"] = found.error(shown, 0)
     figures["blip_given_selection_low"] = blip.estimate - half
     figures["blip_given_selection_high"] = blip.estimate + half

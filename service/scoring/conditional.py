@@ -24,7 +24,8 @@ class ConditionalModel:
     """Every figure is linear or quadratic in z, the given terms less their centres."""
 
     def __init__(self, arrays: StageArrays, given: frozenset[str]) -> None:
-        self.arrays, needs = arrays, [term.variables for term in arrays.terms]
+        self.arrays: StageArrays = arrays
+        needs = [term.variables for term in arrays.terms]
         self._seen = seen = [0, *(at for at, own in enumerate(needs) if given.issuperset(own))]
         unseen = sorted(set(range(len(needs))).difference(seen))
         self.absent = list(dict.fromkeys(n for at in unseen for n in needs[at] if n not in given))
@@ -62,8 +63,7 @@ class ConditionalModel:
 
     def centred(self, values: Mapping[str, Values], one: Values) -> Array:
         """z, with any patients along the last axis. A category's value is its level's index."""
-        codings = self.arrays.codings
-        terms = np.array([one, *[term.value(values, codings) for term in self.terms]])
+        terms = np.array([one, *[term.value(values, self.arrays.codings) for term in self.terms]])
         z: Array = (terms.T - self.centres).T
         return z
 
