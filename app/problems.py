@@ -5,15 +5,8 @@ from http import HTTPStatus
 
 from pydantic import BaseModel
 
-from models_store.errors import (
-    ConflictError,
-    NotFoundError,
-    QueueFullError,
-    RetiredError,
-    UnavailableError,
-)
-from service.ehr.record import PrefetchError
-from service.errors import LimitError, Place, ServiceError
+from service.codes import ERRORS
+from service.errors import Place, ServiceError
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -36,24 +29,6 @@ class MediaTypeError(ServiceError):
 
 class InternalError(ServiceError):
     """The fault is the service's."""
-
-
-STATUSES: dict[type[ServiceError], int] = {
-    MalformedError: 400,
-    UnauthorizedError: 401,
-    ForbiddenError: 403,
-    NotFoundError: 404,
-    ConflictError: 409,
-    RetiredError: 410,
-    PrefetchError: 412,
-    LimitError: 413,
-    MediaTypeError: 415,
-    QueueFullError: 429,
-    InternalError: 500,
-    UnavailableError: 503,
-}
-# Past these limits the remedy is another spec, not a smaller request.
-SHAPE_LIMITS = ("too_many_levels", "too_many_arms", "too_many_terms", "json_too_deep")
 
 
 class ProblemPlace(BaseModel):
@@ -80,7 +55,8 @@ class Problem(BaseModel):
 
     @classmethod
     def from_error(cls, error: ServiceError) -> "Problem":
-        status = 422 if error.code in SHAPE_LIMITS else STATUSES.get(type(error), 422)
+        entry = ERRORS.get(error.code)
+        status = (entry and entry.status) or (400 if isinstance(error, MalformedError) else 422)
         return cls.of(status, error.code, error.detail, error.places)
 
 

@@ -11,7 +11,8 @@ from models_store.database import Database
 from models_store.errors import NotFoundError
 from models_store.tables import Instant, metadata, now
 from service.model import Estimate
-from service.model.evaluation import Comparison, Evaluation, ModelRef
+from service.model.evaluation import Comparison, Evaluation
+from service.model.parts import ModelRef
 
 evaluations = sa.Table(
     "evaluations",

@@ -128,7 +128,7 @@ class MedicationRequest(Clinical, Order):
     authored_on: str | None = None
 
 
-class Link(Element):
+class BundleLink(Element):
     relation: str | None = None
 
 
@@ -139,7 +139,7 @@ class Entry(Element):
 
 class Bundle(Element):
     total: int | None = None
-    link: list[Link] = _many()
+    link: list[BundleLink] = _many()
     entry: list[Entry] = _many()
 
 

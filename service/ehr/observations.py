@@ -10,7 +10,7 @@ from service.ehr.demographics import labelled
 from service.ehr.prefetch import key_of
 from service.ehr.reading import PAGED, Reading, Unusable
 from service.ehr.record import Record
-from service.ehr.sources import Finding, Measurement
+from service.ehr.sources import CodedObservation, Measurement
 
 COUNTED = ("final", "amended", "corrected")
 UCUM = "http://unitsofmeasure.org"
@@ -18,7 +18,9 @@ UCUM = "http://unitsofmeasure.org"
 CLOCK_SLACK = timedelta(days=1)
 
 
-def read_observation(source: Measurement | Finding, record: Record, now: datetime) -> Reading:
+def read_observation(
+    source: Measurement | CodedObservation, record: Record, now: datetime
+) -> Reading:
     """If the newest value cannot be used, an older one never stands in for it."""
     key, codes = key_of(source), set(source.codes)
     found, contents = record.search(key, fhir.Observation), record.contents(key)
@@ -52,8 +54,8 @@ def read_observation(source: Measurement | Finding, record: Record, now: datetim
     return readings[0]
 
 
-def _reading(source: Measurement | Finding, result: fhir.Result, date: str) -> Reading:
-    if isinstance(source, Finding):
+def _reading(source: Measurement | CodedObservation, result: fhir.Result, date: str) -> Reading:
+    if isinstance(source, CodedObservation):
         concept = result.value_codeable_concept
         return labelled(concept.codes if concept else set(), source.values, date)
     quantity = result.value_quantity or fhir.Quantity(value=result.value_integer)

@@ -90,7 +90,7 @@ class Measurement(Observed):
     """The unit of the trial's column, in UCUM. For a score, {score}."""
 
 
-class Finding(Observed):
+class CodedObservation(Observed):
     """The newest Observation with one of these codes, as a category."""
 
     source: Literal["coded_observation"]
@@ -117,5 +117,6 @@ class Presence(Listed):
 
 
 Covariate = Annotated[
-    Age | Sex | MaritalStatus | Measurement | Finding | Presence, Field(discriminator="source")
+    Age | Sex | MaritalStatus | Measurement | CodedObservation | Presence,
+    Field(discriminator="source"),
 ]

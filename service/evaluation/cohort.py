@@ -20,8 +20,8 @@ from service.evaluation.cohort_spec import (
     without_absent_options,
     without_covariates,
 )
+from service.evaluation.notices import count_unscored, listed_reasons
 from service.evaluation.stored_rule import Answers, Gaps, all_gaps, ask, require_column, scorable
-from service.evaluation.unscored import count_unscored, listed_reasons
 from service.evaluation.value import FEWEST_IN_ARM, FEWEST_ROWS, too_few
 from service.labels import label_key
 from service.limits import Limits
@@ -197,8 +197,7 @@ def _reading_notices(trial: Trial, absent: list[str], lacking: list[str]) -> lis
             "them, and the comparison of the arms could not allow for them. If they steered "
             "treatment, it is biased: add them, or give their names in `columns`."
         )
-        severity: Literal["medium", "low"] = "medium" if fitted else "low"
-        notices.append(Notice(code="covariates_absent", message=message, severity=severity))
+        notices.append(Notice.of("covariates_absent", message, exception=not fitted))
     filled = {
         column.name: count
         for decision in trial.decisions
@@ -212,12 +211,12 @@ def _reading_notices(trial: Trial, absent: list[str], lacking: list[str]) -> lis
             f"In allowing for covariates, gaps were filled with the median or the commonest level: "
             f"{counts}. If those columns steered treatment, some bias remains."
         )
-        notices.append(Notice(code="covariates_imputed", message=message))
+        notices.append(Notice.of("covariates_imputed", message))
     if lacking:
         message = (
             f"The model's spec sets {', '.join(f'`{field}`' for field in lacking)}, but the file "
             "has no such column, so every row counts as one independent patient in that respect. "
             "Name the column in the evaluation's spec, or set the option to null."
         )
-        notices.append(Notice(code="option_not_applied", message=message))
+        notices.append(Notice.of("option_not_applied", message))
     return notices

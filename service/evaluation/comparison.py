@@ -13,7 +13,8 @@ from service.evaluation.stored_rule import Answers, scorable
 from service.evaluation.value import gain_over, in_words, shortage, too_few, value_of
 from service.labels import label_key
 from service.model import Model
-from service.model.evaluation import Comparison, ModelRef
+from service.model.evaluation import Comparison
+from service.model.parts import ModelRef
 
 
 def reference(model: Model) -> ModelRef:

@@ -5,25 +5,23 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
+from service.codes import UNSCORED
 from service.errors import FitError
-from service.evaluation.policy import Scores
-from service.evaluation.unscored import listed_reasons
+from service.evaluation.checks import beyond_chance, extreme, few_clusters, foretold
+from service.evaluation.policy import LEAST_PROPENSITY, Scores
+from service.evaluation.stored_rule import Gaps
 from service.model import Model, Notice
 from service.model.evaluation import Findings, Shift, Unscored
 from service.model.validation import Agreement
 from service.trial.trial import Trial
 from service.wording import listed
 
-# As in a fit's diagnostics: a chance, for two arms, and a share of each arm.
-_EXTREME_PROPENSITY = 0.02
-_FORETOLD = 0.97
 _MANY = 0.1
 """A share of the patients that is large enough to change the answer."""
 # Rubin (2001) holds regression adjustment untrustworthy beyond half a standard deviation.
 _LARGE_SHIFT = 0.5
 # A prediction that is off by less than this share of itself is no cause for alarm.
 _TOLERABLE = 0.1
-_FEW_CLUSTERS = 30
 
 
 def fitted_on(model: Model) -> Notice:
@@ -31,18 +29,14 @@ def fitted_on(model: Model) -> Notice:
         f"{model.name}:{model.version} was fitted on these patients, so the figures flatter it. "
         "Use patients whom it has not seen, or read its own `validation`."
     )
-    return Notice(code="training_data", message=message, severity="high")
+    return Notice.of("training_data", message)
 
 
 def overlap(scores: Scores, trial: Trial) -> Iterator[Notice]:
     """Raises if the covariates tell every patient's arm."""
     for forecast, decision in zip(scores.forecasts, trial.decisions, strict=True):
         chances, treatment = forecast.propensity[:, forecast.given >= 0], decision.spec.treatment
-        limit = max(_EXTREME_PROPENSITY * 2 / len(chances), 0.0101)
-        share = float(np.mean(chances.min(axis=0) < limit))
-        arm = forecast.given[forecast.given >= 0]
-        foretold = np.bincount(arm, chances.argmax(axis=0) == arm) / np.bincount(arm)
-        if foretold.min() > _FORETOLD:
+        if foretold(chances, forecast.given[forecast.given >= 0]):
             detail = (
                 f"The covariates tell nearly every new patient's arm of {treatment!r}, as when a "
                 "rule is already followed, so no like patients got different arms. Use a cohort "
@@ -50,18 +44,14 @@ def overlap(scores: Scores, trial: Trial) -> Iterator[Notice]:
                 "the treatment."
             )
             raise FitError.at(treatment, "no_overlap", detail)
-        if share > _MANY:
+        # A learned propensity is held at its floor, so one at the floor counts too.
+        if (share := extreme(chances, 1.01 * LEAST_PROPENSITY).mean()) > _MANY:
             message = (
                 f"{share:.0%} of the new patients had almost no chance of some arm of "
                 f"{treatment!r}. For them the figures rest on the outcome model alone."
             )
-            yield Notice(code="poor_overlap", message=message, severity="high")
-    if scores.averager.cluster is not None and scores.averager.n_clusters < _FEW_CLUSTERS:
-        message = (
-            f"With {scores.averager.n_clusters} clusters the intervals are themselves uncertain. "
-            "Read borderline results as unclear."
-        )
-        yield Notice(code="few_clusters", message=message)
+            yield Notice.of("poor_overlap", message)
+    yield from few_clusters(trial.sample)
 
 
 def unpredicted(scores: Scores) -> Iterator[Notice]:
@@ -72,7 +62,23 @@ def unpredicted(scores: Scores) -> Iterator[Notice]:
             "who lack a value that its baseline uses. Calibration leaves them out; the value and "
             "the gain do not."
         )
-        yield Notice(code="no_expected_outcome", message=message)
+        yield Notice.of("no_expected_outcome", message)
+
+
+def count_unscored(gaps: Gaps) -> list[Unscored]:
+    """The commonest reason first, in words that quote none of the patients' values."""
+    found, counted = [], np.zeros(1, dtype=bool)
+    for (code, column), rows in gaps.items():
+        if count := int(np.count_nonzero(rows & ~counted)):
+            subject = repr(column) if column else "a value"
+            message = f"{subject} {UNSCORED.get(code, 'cannot be read')}"
+            found.append(Unscored(code=code, column=column, n=count, message=message))
+            counted = counted | rows
+    return sorted(found, key=lambda reason: -reason.n)
+
+
+def listed_reasons(unscored: list[Unscored]) -> str:
+    return "; ".join(f"{reason.n} where {reason.message}" for reason in unscored)
 
 
 def left_out(unscored: list[Unscored], n_used: int) -> Iterator[Notice]:
@@ -82,7 +88,7 @@ def left_out(unscored: list[Unscored], n_used: int) -> Iterator[Notice]:
             "figures are for the rest, and are biased if treatment or outcome decided who is left."
         )
         many = count > _MANY * (count + n_used)
-        yield Notice(code="unscored", message=message, severity="high" if many else "medium")
+        yield Notice.of("unscored", message, exception=many)
 
 
 def differences(shifts: list[Shift]) -> Iterator[Notice]:
@@ -94,26 +100,26 @@ def differences(shifts: list[Shift]) -> Iterator[Notice]:
             "are the trial's. If so, the figures hold for these patients, and need not match the "
             "trial's."
         )
-        yield Notice(code="population_shift", message=message)
+        yield Notice.of("population_shift", message)
 
 
 def results(found: Findings) -> Iterator[Notice]:
     if found.gain and found.gain.ci[1] < 0:
         message = "One treatment for all does better here than the rule. Do not adopt the rule."
-        yield Notice(code="worse_than_fixed", message=message, severity="high")
+        yield Notice.of("worse_than_fixed", message)
     checks = [stage.calibration for stage in (found, *found.later_stages) if stage.calibration]
     if _off([check.baseline for check in checks]):
         message = (
             "Outcomes under the control differ here from those that the model expects. Do not "
             "quote its expected outcomes to these patients; its choice of arm may still be good."
         )
-        yield Notice(code="baseline_miscalibrated", message=message)
+        yield Notice.of("baseline_miscalibrated", message)
     if _off([agreement for check in checks for agreement in check.benefit.values()]):
         message = (
             "The benefit seen here differs from the one that the model predicts. Do not quote its "
             "benefits to these patients; see `calibration`."
         )
-        yield Notice(code="benefit_miscalibrated", message=message)
+        yield Notice.of("benefit_miscalibrated", message)
 
 
 def _off(agreements: list[Agreement]) -> bool:
@@ -122,7 +128,7 @@ def _off(agreements: list[Agreement]) -> bool:
     The model's own estimates are uncertain too, so a small error is let pass however sure it is.
     """
     groups = [group for agreement in agreements for group in (agreement, *agreement.groups)]
-    limit = ndtri(1 - 0.005 / max(len(groups), 1)) / ndtri(0.975)
+    limit = beyond_chance(len(groups)) / ndtri(0.975)
     for group in groups:
         seen, (low, high) = group.observed.estimate, group.observed.ci
         margin = high - seen if group.predicted > seen else seen - low

@@ -19,7 +19,7 @@ from service.estimation.nuisance.protocol import Nuisances
 from service.evaluation.policy import LEAST_PROPENSITY, NuisancePredictions, Scores, chosen
 from service.evaluation.stored_rule import Answers
 from service.evaluation.value import shortage, too_few
-from service.evaluation.variance import outcome_variance, plausible
+from service.evaluation.variance import plausible, variance_at
 from service.limits import Limits
 from service.tables import CategoryColumn
 from service.trial.trial import Trial
@@ -59,7 +59,7 @@ def _forecast(patients: Patients, answers: Answers, limits: Limits) -> NuisanceP
         mean = _held_out_means(patients, nuisances.propensity)
     mean = plausible(mean, patients)
     # The scores are those of the outcome itself, which varies more than a later stage's mean.
-    variance = outcome_variance(
+    variance = variance_at(
         trial.spec.outcome_family, trial.y[rows], matrix.own(mean) * exposure, mean * exposure
     )
     floor = LEAST_PROPENSITY if nuisances.predictors else 0

@@ -15,7 +15,7 @@ def plausible(means: Array, patients: Patients) -> Array:
     return means.clip(low, high)
 
 
-def outcome_variance(family: Family, y: Array, fitted: Array, mean: Array) -> Array:
+def variance_at(family: Family, y: Array, fitted: Array, mean: Array) -> Array:
     """At each `mean`: the squared errors of `fitted`, regressed on a quadratic in `fitted`.
 
     That covers a constant variance, the binomial, the Poisson and the negative binomial.

@@ -9,7 +9,7 @@ from service.estimation.equations.solving import solve
 from service.estimation.equations.weights import OVERLAP
 from service.estimation.estimators.stage import StageFit
 from service.evaluation.policy import LEAST_PROPENSITY, NuisancePredictions
-from service.evaluation.variance import outcome_variance, plausible
+from service.evaluation.variance import plausible, variance_at
 
 
 def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
@@ -19,7 +19,7 @@ def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
     said = fit.predict(patients.design.matrix(rows))
     mean = _means(fit, said.eta + baseline + _correction(fit, propensity))
     family = fit.spec.outcome_family
-    variance = outcome_variance(family, patients.y, fit.result.mean, mean * exposure)
+    variance = variance_at(family, patients.y, fit.result.mean, mean * exposure)
     return NuisancePredictions(
         given=patients.decision.arms.given[rows],
         best=said.best,

@@ -3,14 +3,8 @@
 from datetime import datetime
 from typing import Any, Literal
 
-from service.model.parts import Estimate, Notice, Part
+from service.model.parts import Estimate, ModelRef, Notice, Part
 from service.model.validation import Performance
-
-
-class ModelRef(Part):
-    id: str
-    name: str
-    version: int
 
 
 class Unscored(Part):

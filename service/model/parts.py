@@ -26,6 +26,14 @@ class Estimate(Part):
     """The 95% interval."""
 
 
+class ModelRef(Part):
+    """The model that answered."""
+
+    id: str
+    name: str
+    version: int
+
+
 class Notice(Part):
     """A warning: what is wrong and what to do."""
 

@@ -1,6 +1,6 @@
 """The warnings that come with a recommendation. None quotes a patient's value."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from service.codes import severity_of
 from service.model import Model, Stage
@@ -27,39 +27,46 @@ SINGLE_ARM = caution(
 )
 UNCLEAR_AFTER_SELECTION = caution(
     "unclear_after_selection",
-    (
-        "The bootstrap interval, which allows for the choice of variables, includes no "
-        "difference between the two best arms. Treat the result as unclear."
-    ),
+    "The bootstrap interval, which allows for the choice of variables, includes no "
+    "difference between the two best arms. Treat the result as unclear.",
 )
 
 
 def of_model(model: Model, stage: Stage) -> list[Caution]:
     """What every patient's clinician should know about the model itself."""
-    found = {SYNTHETIC["code"]: SYNTHETIC["message"]} if model.spec.synthetic else {}
+    return list(_of_model(model, stage))
+
+
+def _of_model(model: Model, stage: Stage) -> Iterator[Caution]:
+    if model.spec.synthetic:
+        yield SYNTHETIC
     tailors = sum(share > 0 for share in stage.diagnostics.recommended_share.values()) > 1
     if (
         (stage.tailoring_variables or tailors)
         and model.validation
         and not model.validation.established
     ):
-        found["gain_not_established"] = (
+        yield caution(
+            "gain_not_established",
             "Validation did not show that this rule does better than giving everyone the same "
-            "treatment."
+            "treatment.",
         )
     if stage.n_used < SMALL_SAMPLE:
-        found["small_sample"] = (
+        yield caution(
+            "small_sample",
             f"The trial had {stage.n_used} patients, too few to find most differences in who "
-            "benefits. Treat the answer as a hypothesis."
+            "benefits. Treat the answer as a hypothesis.",
         )
     if stage.convergence.stabilised:
-        found["estimate_stabilised"] = (
+        yield caution(
+            "estimate_stabilised",
             "The trial had too little information for an ordinary estimate, so this one was "
-            "shrunk towards no effect. Its size and interval are rough."
+            "shrunk towards no effect. Its size and interval are rough.",
         )
     if not stage.convergence.converged:
-        found["not_converged"] = "The fit did not converge. Do not rely on this recommendation."
-    return [caution(code, message) for code, message in found.items()]
+        yield caution(
+            "not_converged", "The fit did not converge. Do not rely on this recommendation."
+        )
 
 
 def outside_range(field: NumberField, stage: Stage) -> Caution:

@@ -1,15 +1,7 @@
 """The shape of a recommendation. Scoring builds plain dicts, for speed; these describe them."""
 
 from service.model import DoseBin, Estimate, Notice
-from service.model.parts import Interval, Part
-
-
-class ModelRef(Part):
-    """The model that answered."""
-
-    id: str
-    name: str
-    version: int
+from service.model.parts import Interval, ModelRef, Part
 
 
 class Effect(Estimate):

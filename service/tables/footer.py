@@ -39,7 +39,7 @@ def data_rows(
         return keep, []
     keep[gaps[0] :] = False
     message = f"The text below row {first + gaps[0]} was taken for notes, and left out."
-    return keep, [Notice(code="notes_skipped", message=message)]
+    return keep, [Notice.of("notes_skipped", message)]
 
 
 def patients_only(
@@ -66,7 +66,7 @@ def _without_headers(content: Content, request: Request) -> Content:
             return content
     first = content.row_numbers[int(again.argmax())]
     message = f"The header comes again in row {first}. Such rows were left out."
-    notice = Notice(code="header_rows_skipped", message=message)
+    notice = Notice.of("header_rows_skipped", message)
     rest = content.take(np.flatnonzero(~again))
     return rest.after("layout", "The header again", -int(again.sum()), [notice])
 
@@ -82,6 +82,6 @@ def _without_totals(content: Content) -> Content:
     if rows == len(content.row_numbers):
         return content
     message = f"Rows from {content.row_numbers[rows]} on were taken for totals, and left out."
-    notice = Notice(code="totals_skipped", message=message)
+    notice = Notice.of("totals_skipped", message)
     change = rows - len(content.row_numbers)
     return content.take(np.arange(rows)).after("layout", "Totals", change, [notice])

@@ -36,7 +36,7 @@ class Heading:
         first = self.body - self.skipped + 1
         rows = f"Row {first} was" if self.skipped == 1 else f"Rows {first} to {self.body} were"
         message = f"{rows} taken for units or descriptions of the columns, and left out."
-        return [Notice(code="header_rows_skipped", message=message)]
+        return [Notice.of("header_rows_skipped", message)]
 
 
 def find_heading(rows: Sequence[Row], wanted: Set[str]) -> Heading | None:

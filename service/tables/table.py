@@ -119,9 +119,7 @@ class Table:
         column = self._from_numbers(numbers, refuse)
         if cells.unit:
             message = f"{name!r} is a duration, and was read as a number of {cells.unit}."
-            self.warn(
-                "duration_unit", f"{message} Give it in {cells.unit} for a patient too.", "low"
-            )
+            self.warn("duration_unit", f"{message} Give it in {cells.unit} for a patient too.")
         if kind == "auto" and numbers.padded:
             self.warn(
                 "may_be_codes",
@@ -235,8 +233,10 @@ class Table:
             )
         return column
 
-    def warn(self, code: str, message: str, severity: Severity = "medium") -> None:
-        notice = Notice(code=code, message=message, severity=severity)
+    def warn(self, code: str, message: str, severity: Severity | None = None) -> None:
+        """`severity` is for a caller's own codes. The registry has that of the service's."""
+        given = {"code": code, "message": message} | ({"severity": severity} if severity else {})
+        notice = Notice.model_validate(given)
         if notice not in self.notices:
             self.notices.append(notice)
 

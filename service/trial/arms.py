@@ -80,7 +80,7 @@ def dose_arms(
             f"Tied doses in {column.name!r} allow only {len(labels)} bins, not {bins}. "
             "Check that the ranges in `doses` are ones a clinician could prescribe."
         )
-        reader.notices.append(Notice(code="fewer_dose_bins", message=message))
+        reader.notices.append(Notice.of("fewer_dose_bins", message))
     binned = CategoryColumn(column.name, codes, tuple(labels))
     _check_sizes(reader, binned, rows, np.bincount(codes[rows]))
     holding = (
@@ -138,7 +138,7 @@ def _default_control(reader: TableReader, name: str, labels: list[str]) -> str:
             f"No arm of {name!r} is evidently the control, so {control!r} was taken as it. "
             "Every blip is against this arm; set `control` to choose another."
         )
-        reader.notices.append(Notice(code="control_assumed", message=message))
+        reader.notices.append(Notice.of("control_assumed", message))
     return control
 
 

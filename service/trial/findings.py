@@ -3,7 +3,7 @@
 import json
 from typing import Any, Self
 
-from service.codes import Severity
+from service.codes import severity_of
 from service.model import Notice
 from service.model.parts import Part
 
@@ -26,10 +26,8 @@ class Finding(Notice):
     """Alternatives, the likeliest first."""
 
     @classmethod
-    def of(
-        cls, summary: str, advice: str, *remedies: Remedy, code: str, severity: Severity = "medium"
-    ) -> Self:
-        message = f"{summary} {advice}"
+    def advising(cls, code: str, summary: str, advice: str, *remedies: Remedy) -> Self:
+        message, severity = f"{summary} {advice}", severity_of(code)
         return cls(
             code=code, message=message, severity=severity, summary=summary, remedies=list(remedies)
         )

@@ -33,7 +33,7 @@ def false_gaps(table: Table, column: Column) -> Finding | None:
         fields = {"blank_means": {name: as_given(meaning)}}
         remedy = Remedy(label=f"A blank in {name} means {meaning}", spec=fields)
         advice = f"If a blank means {meaning}, set `blank_means`: add {remedy.fields}."
-        return Finding.of(f"{name!r} {sign}.", advice, remedy, code="may_not_be_missing")
+        return Finding.advising("may_not_be_missing", f"{name!r} {sign}.", advice, remedy)
     if isinstance(column, CategoryColumn) and (word := gap_word(table, column)):
         codes = word == "NA" and sum(map(bool, map(_ABBREVIATION.fullmatch, column.levels))) > 1
         if codes or (word == "NA" and _PLACE.search(name)) or (gaps & ~blank).mean() > _COMMON:
@@ -42,7 +42,7 @@ def false_gaps(table: Table, column: Column) -> Finding | None:
             )
             seen = f"{word!r} in {name!r} is read as missing, but looks like one of its categories."
             advice = f"If it is one, set `not_missing`: add {remedy.fields}."
-            return Finding.of(seen, advice, remedy, code="may_not_be_missing")
+            return Finding.advising("may_not_be_missing", seen, advice, remedy)
     return None
 
 

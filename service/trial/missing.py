@@ -58,27 +58,27 @@ def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
     done = "filled in" if spec.missing == "impute" else "dropped"
     for doubt in doubts:
         message = f"{doubt.message} As it is, such rows were {done}, which distorts the rule."
-        reader.notices.append(Notice(code=doubt.code, message=message, severity="high"))
+        reader.notices.append(Notice.of(doubt.code, message, exception=True))
     if heavy and spec.missing == "impute":
         shares = ", ".join(f"{gaps[name].mean():.0%} of {name!r}" for name in heavy)
         message = (
             f"Imputing gave one value to {shares}. That is too many to be harmless: it blurs "
             "tailoring and leaves confounding in. Leave the column out, or use `missing: drop`."
         )
-        reader.notices.append(Notice(code="heavy_imputation", message=message))
+        reader.notices.append(Notice.of("heavy_imputation", message))
     if not usable.all():
         message = (
             f"{np.count_nonzero(~usable)} of {len(usable)} rows were dropped for missing values: "
             f"{_counts(gaps, ~usable)}. If the gaps depend on the outcome, the rule is biased; "
             f"find out why they are there.{keep_them}"
         )
-        reader.notices.append(Notice(code="rows_dropped", message=message))
+        reader.notices.append(Notice.of("rows_dropped", message))
     if filled := _counts(gaps, usable):
         message = (
             f"Gaps were filled with the median or the commonest level: {filled}. The intervals "
             "do not allow for that; compare with `missing: drop`."
         )
-        reader.notices.append(Notice(code="values_imputed", message=message))
+        reader.notices.append(Notice.of("values_imputed", message))
     return usable
 
 

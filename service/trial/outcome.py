@@ -86,4 +86,4 @@ def _check_counts(reader: TableReader, column: NumberColumn, rows: Index) -> Non
     if y[largest] > 20 * (np.partition(y, -2)[-2] + 1):
         row = reader.table.row_number(int(rows[largest]))
         message = f"The count in row {row} of {column.name!r} is over 20 times any other. {remedy}"
-        reader.notices.append(Notice(code="extreme_count", message=message))
+        reader.notices.append(Notice.of("extreme_count", message))

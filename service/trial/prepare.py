@@ -59,7 +59,7 @@ def prepare(
     usable = usable_rows(reader, needs + [n for stage in stages for n in stage.needs], spec)
     if weights and (unweighted := usable & (weights.values == 0)).any():
         message = f"{np.count_nonzero(unweighted)} rows with a weight of zero were left out."
-        reader.notices.append(Notice(code="zero_weights", message=message))
+        reader.notices.append(Notice.of("zero_weights", message))
         usable &= ~unweighted
     rows = np.flatnonzero(usable)
     clusters = cluster.codes.astype(np.intp) if cluster else None

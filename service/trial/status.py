@@ -46,7 +46,7 @@ def read_follow_up(
             f"In {status.name!r}, {listed(competing)} is taken as a competing event. {effect} "
             "If it only ends observation, list it in `censored`."
         )
-        reader.notices.append(Notice(code="competing_events", message=message))
+        reader.notices.append(Notice.of("competing_events", message))
     meaning = dict.fromkeys(map(label_key, events), EVENT)
     meaning |= dict.fromkeys(map(label_key, censored), CENSORED)
     endings = np.array([meaning.get(label_key(level), COMPETING) for level in status.levels])

@@ -24,18 +24,18 @@ from service.trial.gaps import false_gaps
 from service.trial.rows import find_repeats
 from service.trial.rows.advice import alike_finding, repeats_finding
 from service.trial.rows.joining import join_rows
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 
 
 def survey(table: Table, options: RowOptions) -> tuple[Table, list[Finding]]:
     """The table with each patient's rows joined, if `options` asks for that, and the findings."""
     if options.id:
-        table = join_rows(table, options, Roles())
+        table = join_rows(table, options, Timing())
     settled = options.id or options.frequency or options.independent_rows
-    repeats = None if settled else find_repeats(table, Roles())
+    repeats = None if settled else find_repeats(table, Timing())
     if repeats and repeats.certain:
         # Until the rows are chosen, the gaps and extremes are those of a mixture of things.
-        found = [repeats_finding(table, repeats, Roles())]
+        found = [repeats_finding(table, repeats, Timing())]
     else:
         found = [alike_finding(table, repeats)] if repeats else []
         found += [*_collapsed(table, options), *_in_columns(table, options)]

@@ -1,4 +1,4 @@
-"""Warnings about covariates that the data cannot fully support."""
+"""Warnings about covariates that the data cannot fully support, or that a line does not fit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,18 +8,17 @@ import numpy as np
 
 from service.estimation.design.terms import LevelEncoding, NumberEncoding, cell_counts
 from service.estimation.estimators.stage import StageFit
+from service.estimation.nuisance.nonlinearity import shared_nonlinearity
+from service.model import Notice
 from service.wording import listed
-
-Found = Iterator[tuple[str, str]]
-"""Warning codes with their messages."""
 
 _RARE = 5
 
 
-def covariate_notices(fit: StageFit) -> Found:
+def covariate_notices(fit: StageFit) -> Iterator[Notice]:
     design = fit.patients.design
     if constant := [name for name, encoding in design.encodings.items() if not encoding.terms]:
-        yield (
+        yield Notice.of(
             "constant_covariate",
             f"Left out because it never varies: {listed(constant)}. Remove it from `covariates`.",
         )
@@ -28,13 +27,13 @@ def covariate_notices(fit: StageFit) -> Found:
         for term, others in design.dropped.items()
         if term.curve is None
     ]:
-        yield (
+        yield Notice.of(
             "collinear_covariate",
             f"Left out because other covariates determine it: {'; '.join(dropped[:8])}. "
             "List only the one that clinicians will have.",
         )
     if barred := [term.name for term in design.untailorable if term.curve is None]:
-        yield (
+        yield Notice.of(
             "not_tailorable",
             f"The arms cannot be compared on {listed(barred)}, which is too rare or fixed in some "
             "arm, so it gets no effect of its own. Merge rare categories, or add patients.",
@@ -45,12 +44,35 @@ def covariate_notices(fit: StageFit) -> Found:
         if name in fit.spec.splines
         and not (isinstance(encoding, NumberEncoding) and encoding.knots)
     ]:
-        yield (
+        yield Notice.of(
             "spline_not_used",
             f"No curve was fitted for {listed(straight)}: a spline needs a number with at least "
             "three values. Remove it from `splines`.",
         )
     yield from _level_notices(fit)
+    yield from _nonlinear(fit)
+
+
+def _nonlinear(fit: StageFit) -> Iterator[Notice]:
+    """A given propensity is taken to be right, and then the baseline need not be."""
+    patients, model = fit.patients, fit.nuisances.estimated
+    errors = fit.result.weight * (patients.y - fit.result.mean)
+    confounders = dict.fromkeys(
+        name
+        for arm in (model.residuals if model else ())
+        for name in shared_nonlinearity(
+            patients.design, patients.matrix.x, arm, errors, patients.cluster
+        )
+    )
+    completion = patients.trial.completion
+    of_loss = completion.bends if completion else []
+    for cause, names in (("the choice of arm", list(confounders)), ("loss to follow-up", of_loss)):
+        if names:
+            yield Notice.of(
+                "linear_not_enough",
+                f"Both {cause} and the outcome depend on {listed(names)} in a way that the linear "
+                "models miss, so the effects are probably biased. Set `nuisance` to `learned`.",
+            )
 
 
 @dataclass(frozen=True)
@@ -86,25 +108,25 @@ def level_support(fit: StageFit) -> dict[str, LevelSupport]:
     return found
 
 
-def _level_notices(fit: StageFit) -> Found:
+def _level_notices(fit: StageFit) -> Iterator[Notice]:
     found = level_support(fit).items()
     rare = [f"{name} = {level}" for name, own in found for level in own.rare]
     uniform = [f"{name} = {level}" for name, own in found for level in own.uniform]
     absent = [f"{name} = {v}" for name, own in found for v in own.one_armed if v not in own.rare]
     if absent:
-        yield (
+        yield Notice.of(
             "category_in_one_arm",
             f"Some arm has no patient with {listed(absent)}, so a recommendation for such a "
             "patient rests on other patients. Merge the category, or leave those patients out.",
         )
     if rare:
-        yield (
+        yield Notice.of(
             "rare_category",
             f"Fewer than {_RARE} patients have {listed(rare)}. Check the spelling, or merge it "
             "with a similar category.",
         )
     if uniform:
-        yield (
+        yield Notice.of(
             "category_without_variation",
             f"Every patient with {listed(uniform)} has the same outcome, so they say nothing "
             "about which arm is better. Treat recommendations for them as unsupported.",

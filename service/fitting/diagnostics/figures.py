@@ -7,8 +7,8 @@ import numpy as np
 from service.arrays import Array, square
 from service.estimation.equations.solution import events
 from service.estimation.estimators.stage import StageFit
+from service.evaluation.checks import extreme
 from service.evaluation.policy import LEAST_PROPENSITY
-from service.fitting.diagnostics.overlap import extreme
 from service.model.evidence import Balance, Diagnostics, InfluentialRow, Overlap
 from service.model.validation import CalibrationGroup
 
@@ -24,7 +24,7 @@ def diagnose(
     sent = np.bincount(fit.best, patients.sampling_weight, len(arms))
     return Diagnostics(
         overlap=_overlap(fit),
-        extreme_propensity_share=float(extreme(fit).mean()),
+        extreme_propensity_share=float(extreme(fit.nuisances.propensity).mean()),
         effective_sample_size={
             arm: effective_size(fit.result.weight[rows])
             for arm, rows in zip(arms, matrix.groups, strict=True)

@@ -1,19 +1,21 @@
 """Turn each problem with a fit into a warning that says what to do."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.special import ndtri
 
 from service.estimation.estimators.methods import METHODS
 from service.estimation.estimators.stage import StageFit
 from service.estimation.estimators.starts import FEW_EVENTS_PER_TERM
-from service.fitting.diagnostics.covariate_notices import Found, covariate_notices
+from service.evaluation.checks import beyond_chance, few_clusters
+from service.fitting.diagnostics.covariate_notices import covariate_notices
 from service.fitting.diagnostics.figures import (
     close_second,
     effective_size,
     informative_rows,
     inverse_probability_weight,
 )
-from service.fitting.diagnostics.lost_notices import outcome_notices
+from service.fitting.diagnostics.lost_notices import loss_notices
 from service.fitting.diagnostics.overlap import deciding_covariates
 from service.model import Notice, Stage
 from service.model.losses import Losses
@@ -23,8 +25,6 @@ from service.wording import listed
 
 # Twenty events give a rate to about ±45%.
 _RARE_EVENTS = 20
-# The usual least number for cluster-robust errors.
-_FEW_CLUSTERS = 30
 # In standard errors: safely over the half that the message speaks of.
 _LARGE_SHIFT = 0.6
 # Within the 0.6 to 0.9 that Meinshausen and Bühlmann (2010) advise for stability selection.
@@ -43,18 +43,18 @@ def fit_notices(
     notices = []
     for number, (fit, stage) in enumerate(zip(fits, stages, strict=True), start=1):
         prefix = f"Stage {number}: " if fit.spec.stages else ""
-        notices += [Notice(code=c, message=prefix + text) for c, text in stage_notices(fit, stage)]
-    notices += [Notice(code=c, message=text) for c, text in model_notices(fits, validation)]
-    return [*notices, *outcome_notices(fits, losses)]
+        found = list(_stage_notices(fit, stage))
+        codes = {notice.code for notice in found}
+        notices += [
+            Notice.of(notice.code, prefix + notice.message)
+            for notice in found
+            if _IMPLIED_BY.get(notice.code) not in codes
+        ]
+    notices += _model_notices(fits, validation)
+    return [*notices, *(loss_notices(fits[0], losses) if losses else ())]
 
 
-def stage_notices(fit: StageFit, stage: Stage) -> Found:
-    found = list(_all_of_stage(fit, stage))
-    codes = {code for code, _ in found}
-    yield from (notice for notice in found if _IMPLIED_BY.get(notice[0]) not in codes)
-
-
-def _all_of_stage(fit: StageFit, stage: Stage) -> Found:
+def _stage_notices(fit: StageFit, stage: Stage) -> Iterator[Notice]:
     yield from covariate_notices(fit)
     yield from _size(fit, stage)
     yield from _solver(fit, stage)
@@ -64,50 +64,46 @@ def _all_of_stage(fit: StageFit, stage: Stage) -> Found:
     yield from _stability(stage)
 
 
-def model_notices(fits: list[StageFit], validation: Validation | None) -> Found:
+def _model_notices(fits: list[StageFit], validation: Validation | None) -> Iterator[Notice]:
     trial = fits[0].patients.trial
     if trial.spec.synthetic:
-        yield SYNTHETIC["code"], SYNTHETIC["message"]
-    if trial.sample.cluster is not None and trial.sample.n_clusters < _FEW_CLUSTERS:
-        yield (
-            "few_clusters",
-            f"With {trial.sample.n_clusters} clusters the robust intervals are themselves "
-            "uncertain. Read borderline results as unclear.",
-        )
+        yield Notice.of("synthetic_data", SYNTHETIC["message"])
+    yield from few_clusters(trial.sample)
     if validation and validation.gain is None:
-        yield "too_few_to_validate", f"{validation.summary} Test the rule on new patients first."
+        advice = "Test the rule on new patients first."
+        yield Notice.of("too_few_to_validate", f"{validation.summary} {advice}")
     elif validation and not validation.established and any(fit.tailors for fit in fits):
         advice = "Prefer one arm for all until new patients confirm the rule."
-        yield "gain_not_established", f"{validation.summary} {advice}"
+        yield Notice.of("gain_not_established", f"{validation.summary} {advice}")
 
 
-def _size(fit: StageFit, stage: Stage) -> Found:
+def _size(fit: StageFit, stage: Stage) -> Iterator[Notice]:
     if stage.n_used < SMALL_SAMPLE:
-        yield (
+        yield Notice.of(
             "small_sample",
             f"With {stage.n_used} patients, only a very large difference in who benefits can be "
             "found. Treat the rule as a hypothesis for a larger trial.",
         )
     if (count := informative_rows(fit)) < min(_RARE_EVENTS, stage.n_used / 4):
-        yield (
+        yield Notice.of(
             "rare_event",
             f"Only {count:.0f} patients differ from the usual outcome, and the estimates rest on "
             "them. Use a commoner outcome, or add patients.",
         )
     if (per_term := stage.diagnostics.events_per_term) < FEW_EVENTS_PER_TERM:
-        yield (
+        yield Notice.of(
             "few_events_per_term",
             f"There are {per_term:.1f} informative rows for each candidate term, so real "
             "tailoring variables may be missed. Shorten `covariates` or `tailoring`.",
         )
 
 
-def _solver(fit: StageFit, stage: Stage) -> Found:
+def _solver(fit: StageFit, stage: Stage) -> Iterator[Notice]:
     method, convergence = fit.spec.method, stage.convergence
     if fit.result.uses_every_value:  # its prior keeps it finite by design
         return
     if convergence.start == "ridge" and stage.selection is None:
-        yield (
+        yield Notice.of(
             "no_root",
             f"The {method} equation has no sound solution on these data. A ridge estimate with "
             "bounded weights is reported in its place, and is shrunk towards no effect. Use the "
@@ -115,13 +111,13 @@ def _solver(fit: StageFit, stage: Stage) -> Found:
         )
         return
     if convergence.start == "ridge":
-        yield (
+        yield Notice.of(
             "ridge_start",
             "The fit on all terms has no reliable unpenalised solution, so selection started "
             "from a ridge estimate. Set `bootstrap` to see how stable the selection is.",
         )
     if convergence.stabilised:
-        yield (
+        yield Notice.of(
             "separation",
             "In some group of patients the outcome is all but determined, so the estimates were "
             "held finite by a weak ridge. Their sizes are not reliable; merge sparse categories, "
@@ -129,17 +125,17 @@ def _solver(fit: StageFit, stage: Stage) -> Found:
         )
 
 
-def _assignment(fit: StageFit, stage: Stage) -> Found:
+def _assignment(fit: StageFit, stage: Stage) -> Iterator[Notice]:
     diagnostics = stage.diagnostics
     if (share := diagnostics.extreme_propensity_share) >= 0.01:
-        yield (
+        yield Notice.of(
             "poor_overlap",
             f"{share:.0%} of patients had almost no chance of some arm, because of "
             f"{deciding_covariates(fit)}. The rule is extrapolated for such patients; consider "
             "leaving them out, and not using the rule on them.",
         )
     if stage.propensity.penalised:
-        yield (
+        yield Notice.of(
             "propensity_penalised",
             "The propensity model had too many terms or separated the arms, so it was penalised "
             "and may leave some confounding. In a randomised trial give the known `probability`; "
@@ -150,48 +146,48 @@ def _assignment(fit: StageFit, stage: Stage) -> Found:
         advice = "Keep to patients who could have had any arm, and check any sampling weights."
         if METHODS[fit.spec.method].published and fit.spec.link_function.multiplicative:
             advice = "This method's weights are unbounded; use the method pdr."
-        yield (
+        yield Notice.of(
             "low_effective_sample_size",
             f"After weighting, {listed(low)} counts for under half of its patients. {advice}",
         )
     # Beyond the usual 0.1, and beyond what chance gives among this many terms.
     weight, groups = inverse_probability_weight(fit), fit.patients.matrix.groups
     error = np.sqrt(2 / min(effective_size(weight[rows]) for rows in groups))
-    limit = max(0.1, error * _chance(len(diagnostics.balance) * (len(groups) - 1)))
+    limit = max(0.1, error * beyond_chance(len(diagnostics.balance) * (len(groups) - 1)))
     if uneven := [balance.term for balance in diagnostics.balance if balance.after > limit]:
-        yield (
+        yield Notice.of(
             "imbalance",
             f"The arms still differ in {listed(uneven)} after weighting, so the propensity is "
             "probably wrong. Add those covariates, or curves in them, to the propensity model.",
         )
     if stage.guarantee.code == "baseline_only":
-        yield "not_doubly_robust", stage.guarantee.statement
+        yield Notice.of("not_doubly_robust", stage.guarantee.statement)
 
 
-def _outcome_model(fit: StageFit, stage: Stage) -> Found:
+def _outcome_model(fit: StageFit, stage: Stage) -> Iterator[Notice]:
     diagnostics, spec = stage.diagnostics, fit.spec
     if diagnostics.dispersion and diagnostics.dispersion > 2:
         advice = "The intervals allow for it; a covariate that explains it would narrow them."
         if METHODS[spec.method].published and stage.selection and spec.tuning == "gic":
             advice = f"The criterion of {spec.method} then selects noise; use the method pdr."
-        yield (
+        yield Notice.of(
             "overdispersion",
             f"The counts vary {diagnostics.dispersion:.1f} times as much as Poisson counts do. "
             f"{advice}",
         )
     if rows := [str(i.row) for i in diagnostics.influential_rows if i.shift > _LARGE_SHIFT]:
         which = "The cluster of row" if spec.cluster else "Row"
-        yield (
+        yield Notice.of(
             "influential_rows",
             f"{which} {', '.join(rows)} alone moves the blip by over half a standard error. Check "
             "it for entry errors, and refit without it to see whether the rule holds.",
         )
-    limit = _chance(len(diagnostics.calibration)) / 1.96
+    limit = beyond_chance(len(diagnostics.calibration)) / 1.96
     if any(
         abs(g.observed.estimate - g.predicted) > limit * (g.observed.ci[1] - g.observed.ci[0]) / 2
         for g in diagnostics.calibration
     ):
-        yield (
+        yield Notice.of(
             "miscalibrated",
             "In some held-out groups the observed effect differs from the predicted one, so the "
             "baseline or the blip has the wrong shape. Try `splines`, and do not rely on the "
@@ -199,17 +195,17 @@ def _outcome_model(fit: StageFit, stage: Stage) -> Found:
         )
 
 
-def _rule(fit: StageFit, stage: Stage) -> Found:
+def _rule(fit: StageFit, stage: Stage) -> Iterator[Notice]:
     shares = stage.diagnostics.recommended_share
     favourite = max(shares, key=shares.__getitem__)
     if stage.tailoring_variables and shares[favourite] >= 0.98:
-        yield (
+        yield Notice.of(
             "one_arm_for_nearly_all",
             f"The rule sends {shares[favourite]:.0%} of patients to {favourite!r}. Giving it to "
             "everyone is simpler and about as good.",
         )
     if stage.selection and (doubtful := stage.selection.unconfirmed):
-        yield (
+        yield Notice.of(
             "tailoring_unconfirmed",
             f"The effect may depend on {listed(doubtful)}, but the evidence fell short of "
             "`false_tailoring_rate`, so the rule ignores it. Name it in `keep` only if it was "
@@ -217,31 +213,26 @@ def _rule(fit: StageFit, stage: Stage) -> Found:
         )
     if close := close_second(fit):
         best, second = (stage.arms[arm] for arm in close)
-        yield (
+        yield Notice.of(
             "effect_unclear",
             f"The data do not show that {best!r} is better than {second!r}. Choose between them "
             "on cost, harm or preference.",
         )
 
 
-def _stability(stage: Stage) -> Found:
+def _stability(stage: Stage) -> Iterator[Notice]:
     if not (bootstrap := stage.bootstrap):
         return
     frequency = bootstrap.selection_frequency
     if shaky := [name for name in stage.tailoring_variables if frequency[name] < _STABLE]:
-        yield (
+        yield Notice.of(
             "unstable_selection",
             f"{listed(shaky)} was selected in under {_STABLE:.0%} of resamples. Another trial "
             "could well give another rule; rely on the bootstrap intervals.",
         )
     if len(bootstrap.draws) < _FEW_REPLICATES:
-        yield (
+        yield Notice.of(
             "few_replicates",
             f"Intervals from {len(bootstrap.draws)} replicates are rough. Set `bootstrap` to 200 "
             "or more.",
         )
-
-
-def _chance(comparisons: int) -> float:
-    """The z that the largest of this many passes by chance once in a hundred times."""
-    return float(ndtri(1 - 0.005 / max(comparisons, 1)))

@@ -2,28 +2,18 @@
 
 import numpy as np
 
-from service.arrays import Array, Mask
+from service.arrays import Array
 from service.errors import FitError
 from service.estimation.design.design import Design
 from service.estimation.design.terms import LevelEncoding
 from service.estimation.estimators.stage import StageFit
+from service.evaluation.checks import extreme, foretold
 from service.wording import listed
-
-EXTREME_PROPENSITY = 0.02
-
-
-def extreme(fit: StageFit) -> Mask:
-    """The patients who had almost no chance of some arm. With more arms, chances are smaller."""
-    chances = fit.nuisances.propensity
-    found: Mask = chances.min(axis=0) < EXTREME_PROPENSITY * 2 / len(chances)
-    return found
 
 
 def require_overlap(fit: StageFit) -> None:
     """Refuse a trial whose covariates tell every patient's arm."""
-    arm, chances = fit.patients.matrix.arm, fit.nuisances.propensity
-    foretold = np.bincount(arm, chances.argmax(axis=0) == arm) / np.bincount(arm)
-    if fit.nuisances.separated and foretold.min() > 0.97:
+    if fit.nuisances.separated and foretold(fit.nuisances.propensity, fit.patients.matrix.arm):
         treatment = fit.patients.decision.spec.treatment
         detail = (
             f"The arm of {treatment!r} is decided by {deciding_covariates(fit)}, so no like "
@@ -45,7 +35,7 @@ def deciding_covariates(fit: StageFit) -> str:
     names = sorted((n for n in strength if strength[n] >= least), key=lambda n: -strength[n])
     if not names:
         return "the allocation itself"
-    strata = _strata(fit, design, names, extreme(fit).astype(float))
+    strata = _strata(fit, design, names, extreme(fit.nuisances.propensity).astype(float))
     return listed(names) + (f" (above all where {listed(strata)})" if strata else "")
 
 

@@ -11,7 +11,7 @@ from service.tables.levels import distinct_entries
 from service.tables.table import Table
 from service.tables.value_labels import undeclared_codes
 from service.trial.rows.joining import join_rows
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 from service.values import plain_number
 
 Faults = dict[int, Fault]
@@ -23,7 +23,7 @@ def one_row_each(table: Table, variables: Iterable[str], outcome: str) -> Table:
     if not isinstance(options, RowOptions) or not options.id:
         return table
     outcomes = (outcome,) if options.outcome_where and outcome in table else ()
-    return join_rows(table, options, Roles(outcomes, tuple(n for n in variables if n in table)))
+    return join_rows(table, options, Timing(outcomes, tuple(n for n in variables if n in table)))
 
 
 def read_variable(table: Table, field: Field) -> tuple[Floats, Faults]:

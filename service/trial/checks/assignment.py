@@ -40,7 +40,7 @@ def assignment_notices(trial: Trial, stage: TrialStage) -> list[Notice]:
                 f"but {share:.0%} of the patients ({share:.2g}) received it. Check the figure and "
                 "which arm it is for, or leave `propensity` out to have it estimated."
             )
-            return [Notice(code="propensity_mismatch", message=message, severity="high")]
+            return [Notice.of("propensity_mismatch", message)]
     return []
 
 

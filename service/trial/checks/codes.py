@@ -67,9 +67,9 @@ def _turns(mean: Array, variance: Array, least: float) -> bool:
 
 
 def _finding(name: str, sign: str) -> Finding:
-    return Finding.of(
+    return Finding.advising(
+        "may_be_codes",
         f"{name!r} holds a few whole numbers and {sign}, but is fitted as a straight line.",
         "If the numbers are codes, list it in `categorical`.",
         Remedy(label=f"Treat {name} as categories", spec={"categorical": [name]}),
-        code="may_be_codes",
     )

@@ -30,13 +30,12 @@ def collapsed_finding(
                 return None
         if repeated_rows(kinds):
             return None
-    return Finding.of(
+    return Finding.advising(
+        "may_be_frequency",
         f"{name!r} looks like a count of patients: {table.n_rows:,} rows that stand for "
         f"{counts.sum():,.0f}. Each row is taken for one patient, so tailoring is missed.",
         f"If it is a count, give it as `frequency`{' and not as `weights`' if weights else ''}.",
         Remedy(label=f"{name} counts the patients in each row", spec={"frequency": name}),
-        code="may_be_frequency",
-        severity="high",
     )
 
 

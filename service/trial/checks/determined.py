@@ -43,4 +43,4 @@ def determined_notices(
         f"The outcome {outcome!r} can be worked out almost exactly from {listed(names)}. {cause} "
         "If one of these is such, remove it from `covariates`."
     )
-    return [Notice(code="outcome_determined", message=message, severity="high")]
+    return [Notice.of("outcome_determined", message)]

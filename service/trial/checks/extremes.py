@@ -51,13 +51,12 @@ def codes_finding(found: dict[str, list[float]], options: ReadOptions, names: li
     merged = known | {name: [*known.get(name, []), *codes[name]] for name in codes}
     shown = "; ".join(f"{', '.join(map(label_text, found[name]))} in {name!r}" for name in found)
     remedy = Remedy(label=f"Treat {shown} as missing", spec={"missing_values": merged})
-    return Finding.of(
+    return Finding.advising(
+        "suspected_missing_code",
         f"Some values lie far from the rest and look like codes for missing: {shown}.",
         "They are read as true values. If they are codes, set `missing_values`: "
         f"add {remedy.fields}.",
         remedy,
-        code="suspected_missing_code",
-        severity="high",
     )
 
 
@@ -84,11 +83,10 @@ def wild_rows(values: Array, low: float, high: float) -> Index:
 def wild_finding(name: str, rows: list[int]) -> Finding:
     """The message is stored with the model, so it gives the rows and not their values."""
     where = f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows))}"
-    return Finding.of(
+    return Finding.advising(
+        "wild_value",
         f"In {where}, {name!r} is so far from its other values that it outweighs them in a fit.",
         "Correct it, or list it in `missing_values`. If it is true, transform the column.",
-        code="wild_value",
-        severity="high",
     )
 
 

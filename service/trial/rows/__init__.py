@@ -18,36 +18,36 @@ from service.trial.rows.frequency import expand_rows
 from service.trial.rows.joining import join_rows
 from service.trial.rows.keys import combined, label_numbers, repeated_rows
 from service.trial.rows.repeats import Repeats, repeats_by_id
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 from service.trial.trial import Trial
 from service.wording import listed
 
 
 def patient_rows(data: Any, spec: Spec, limits: Limits) -> Table:
     """`data` is whatever `read_trial` takes."""
-    table, roles = read_trial(data, spec, limits=limits), Roles.of(spec)
+    table, timing = read_trial(data, spec, limits=limits), Timing.of(spec)
     if spec.frequency:
         return expand_rows(table, spec.frequency, len(spec.columns), limits)
     keeps_rows = spec.cluster or spec.independent_rows
     if spec.id and (spec.outcome_where or spec.baseline_where):
-        return _joined(table, spec, roles)
+        return _joined(table, spec, timing)
     if spec.id:
         try:
-            return _joined(table, spec, roles)
+            return _joined(table, spec, timing)
         except InputError as error:
             if not (keeps_rows and error.code in ("repeated_patients", "conflicting_values")):
                 raise
     # A column that is not there is for `prepare` to name, with the field that asks for it.
     if not spec.independent_rows and all(name in table for name in spec.columns):
-        _check_repeats(table, spec, roles)
+        _check_repeats(table, spec, timing)
     return table
 
 
-def find_repeats(table: Table, roles: Roles) -> Repeats | None:
-    found = repeats_by_id(table, roles)
+def find_repeats(table: Table, timing: Timing) -> Repeats | None:
+    found = repeats_by_id(table, timing)
     if isinstance(found, Repeats):
         return found
-    return None if found else repeats_by_values(table, roles)
+    return None if found else repeats_by_values(table, timing)
 
 
 def row_account(table: Table, trial: Trial) -> RowAccount:
@@ -61,18 +61,18 @@ def row_account(table: Table, trial: Trial) -> RowAccount:
     return RowAccount(in_file=used - sum(step.change for step in steps), steps=steps, used=used)
 
 
-def _joined(table: Table, spec: Spec, roles: Roles) -> Table:
+def _joined(table: Table, spec: Spec, timing: Timing) -> Table:
     assert spec.id
     try:
-        return join_rows(table, spec, roles)
+        return join_rows(table, spec, timing)
     except InputError as error:
         if error.code != "conflicting_values":
             raise
         patient = label_numbers(table, spec.id)
-        repeats = Repeats([spec.id], patient, telling_apart(table, patient, roles))
+        repeats = Repeats([spec.id], patient, telling_apart(table, patient, timing))
         if not repeats.apart:
             raise
-        finding = repeats_finding(table, repeats, roles)
+        finding = repeats_finding(table, repeats, timing)
         if error.places[0].field == spec.outcome and not spec.outcome_where:
             raise InputError.at("outcome_where", "repeated_patients", finding.message) from None
         hint = f" A patient's rows differ in {listed(repeats.apart)}."
@@ -81,11 +81,11 @@ def _joined(table: Table, spec: Spec, roles: Roles) -> Table:
         raise InputError(error.code, error.detail + hint, error.places) from None
 
 
-def _check_repeats(table: Table, spec: Spec, roles: Roles) -> None:
-    repeats = find_repeats(table, roles)
+def _check_repeats(table: Table, spec: Spec, timing: Timing) -> None:
+    repeats = find_repeats(table, timing)
     if repeats is None:
-        if table.unfiltered and (before := find_repeats(table.unfiltered, roles)):
-            check_chosen_visit(table, table.unfiltered, before, roles)
+        if table.unfiltered and (before := find_repeats(table.unfiltered, timing)):
+            check_chosen_visit(table, table.unfiltered, before, timing)
         return
     if not repeats.certain:
         if not spec.cluster:
@@ -93,14 +93,14 @@ def _check_repeats(table: Table, spec: Spec, roles: Roles) -> None:
         return
     if not (spec.cluster and _is_nested(table, repeats, spec.cluster)):
         raise InputError.at(
-            "where", "repeated_patients", repeats_finding(table, repeats, roles).message
+            "where", "repeated_patients", repeats_finding(table, repeats, timing).message
         )
     if parameters := [name for name in repeats.apart if role_of(name) == "parameter"]:
         message = (
             f"A patient's rows differ in {listed(parameters)}, so {spec.outcome!r} may hold "
             "different measurements, and they were fitted as one. Keep one with `where`."
         )
-        table.warn("mixed_parameters", message, "high")
+        table.warn("mixed_parameters", message)
 
 
 def _is_nested(table: Table, repeats: Repeats, cluster: str) -> bool:

@@ -17,14 +17,14 @@ from service.trial.findings import Finding, Remedy, as_given
 from service.trial.rows.joining import join_rows
 from service.trial.rows.keys import combined, numbered, repeated_rows, value_keys
 from service.trial.rows.repeats import Repeats
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 from service.trial.rows.visits import Visit, visits_of
 
 _MOST_OFFERED = 8
 _MOST_COLUMNS = 60
 
 
-def repeats_finding(table: Table, repeats: Repeats, roles: Roles) -> Finding:
+def repeats_finding(table: Table, repeats: Repeats, timing: Timing) -> Finding:
     patients = table.n_rows - repeated_rows(repeats.patient)
     sign = " with ".join(map(repr, repeats.ids[::-1])) or "values that come again (there is no id)"
     seen = f"The {table.n_rows:,} rows are {patients:,} patients, going by {sign}."
@@ -32,7 +32,7 @@ def repeats_finding(table: Table, repeats: Repeats, roles: Roles) -> Finding:
         apart = (f"{name!r}{_choices(table, name)}" for name in repeats.apart)
         seen += f" A patient's rows differ in {' and '.join(apart)}."
     seen += " Counted as separate patients, they would make the errors too small."
-    remedies = list(_remedies(table, repeats, roles))
+    remedies = list(_remedies(table, repeats, timing))
     if not remedies:
         advice = "Keep one row for each patient in the file."
     elif repeats.apart:
@@ -42,27 +42,26 @@ def repeats_finding(table: Table, repeats: Repeats, roles: Roles) -> Finding:
         )
     else:
         advice = f"The rows are copies: add {remedies[0].fields} to the spec to count each once."
-    if _may_cluster(table, repeats, roles):
+    if _may_cluster(table, repeats, timing):
         remedies.append(
             Remedy(label="Keep every row, clustered by patient", spec={"cluster": repeats.ids[0]})
         )
         advice += f" To keep every row, add {remedies[-1].fields}."
     remedies.append(Remedy(label="They are different patients", spec={"independent_rows": True}))
     advice += f" If they are different patients, add {remedies[-1].fields}."
-    return Finding.of(seen, advice, *remedies, code="repeated_patients", severity="high")
+    return Finding.advising("repeated_patients", seen, advice, *remedies)
 
 
 def alike_finding(table: Table, repeats: Repeats) -> Finding:
     kinds = table.n_rows - repeated_rows(repeats.patient)
     remedy = Remedy(label="They are different patients", spec={"independent_rows": True})
-    return Finding.of(
+    return Finding.advising(
+        "may_be_repeated",
         f"The {table.n_rows:,} rows hold only {kinds:,} different sets of values, far fewer than "
         "chance would give. If a patient has several rows, the errors are too small.",
         "Give the column that names the patient or the group as `cluster`. If the rows are "
         f"unrelated, add {remedy.fields}.",
         remedy,
-        code="may_be_repeated",
-        severity="high",
     )
 
 
@@ -83,35 +82,35 @@ def _choices(table: Table, name: str) -> str:
     return f" ({shown})" if 0 < len(labels) <= _MOST_OFFERED else ""
 
 
-def _may_cluster(table: Table, repeats: Repeats, roles: Roles) -> bool:
+def _may_cluster(table: Table, repeats: Repeats, timing: Timing) -> bool:
     """Whether each row is a whole record of the same measurement."""
     if len(repeats.ids) != 1 or "parameter" in map(role_of, repeats.apart):
         return False
-    columns = roles.baseline or table.readable[:_MOST_COLUMNS]
+    columns = timing.baseline or table.readable[:_MOST_COLUMNS]
     filled = [np.mean(~np.isnan(value_keys(table, name))) for name in columns]
     return bool(np.median(filled) > 0.9)
 
 
-def _remedies(table: Table, repeats: Repeats, roles: Roles) -> Iterator[Remedy]:
+def _remedies(table: Table, repeats: Repeats, timing: Timing) -> Iterator[Remedy]:
     name = repeats.ids[0] if len(repeats.ids) == 1 else None
     plain = [n for n in table.readable if not role_of(n) and n not in repeats.apart]
-    columns = list(roles.baseline) or plain[:_MOST_COLUMNS]
+    columns = list(timing.baseline) or plain[:_MOST_COLUMNS]
     changing = varying(table, repeats, columns)
     if not repeats.apart:
-        if name and not changing and _works(table, {"id": name}, roles):
+        if name and not changing and _works(table, {"id": name}, timing):
             yield Remedy(label="Count each patient once", spec={"id": name})
         return
     if not (visits := visits_of(table, repeats.apart)):
         return
     steady = [~np.isnan(value_keys(table, n)) for n in columns if n not in changing]
     # With no spec, one column that changes is taken for the outcome.
-    needs_baseline = len(changing) > (0 if roles.baseline else 1)
+    needs_baseline = len(changing) > (0 if timing.baseline else 1)
     # In a crossover, one row's outcome must not be joined to another row's treatment.
-    if roles.baseline and roles.baseline[0] in changing:
+    if timing.baseline and timing.baseline[0] in changing:
         name, visits = None, visits[:1]
     everyone = _count(repeats, np.ones(table.n_rows, dtype=bool))
-    offered = _likeliest(table, repeats, visits, roles)
-    for visit in offered[: 1 if roles.outcomes else _MOST_OFFERED]:
+    offered = _likeliest(table, repeats, visits, timing)
+    for visit in offered[: 1 if timing.outcomes else _MOST_OFFERED]:
         single = np.count_nonzero(visit.rows) == _count(repeats, visit.rows)
         whole = all(_count(repeats, visit.rows & p) == _count(repeats, p) for p in steady)
         complete = _count(repeats, visit.rows) == everyone
@@ -122,16 +121,16 @@ def _remedies(table: Table, repeats: Repeats, roles: Roles) -> Iterator[Remedy]:
             times = {n: v for n, v in visits[0].filter.items() if role_of(n) != "parameter"}
             starts = [{"baseline_where": _given(f)} for f in (times, visits[0].filter) if f]
             tried = [joined | start for start in starts] if needs_baseline else [joined]
-            spec = next((s for s in tried if _works(table, s, roles)), spec if single else {})
-        if spec and roles.outcomes and _has_gaps(table, spec, visit, roles):
+            spec = next((s for s in tried if _works(table, s, timing)), spec if single else {})
+        if spec and timing.outcomes and _has_gaps(table, spec, visit, timing):
             spec["missing"] = "drop"
         if "id" in spec or (spec and (single or not repeats.ids)):
             yield Remedy(label=f"Take the outcome where {described(visit.filter)}", spec=spec)
 
 
-def _likeliest(table: Table, repeats: Repeats, visits: list[Visit], roles: Roles) -> list[Visit]:
+def _likeliest(table: Table, repeats: Repeats, visits: list[Visit], timing: Timing) -> list[Visit]:
     """Those where most have the outcome. A parameter of its name leads, and the latest visit."""
-    outcome = roles.outcomes[0] if roles.outcomes else ""
+    outcome = timing.outcomes[0] if timing.outcomes else ""
     measured = ~np.isnan(value_keys(table, outcome)) if outcome else np.True_
     counts = [_count(repeats, visit.rows & measured) for visit in visits]
     common = [v for v, count in zip(visits, counts, strict=True) if 2 * count >= max(counts)]
@@ -157,21 +156,21 @@ def _given(wanted: Filter) -> dict[str, Any]:
     return {name: values[0] if len(values) == 1 else values for name, values in given.items()}
 
 
-def _works(table: Table, spec: dict[str, Any], roles: Roles) -> bool:
+def _works(table: Table, spec: dict[str, Any], timing: Timing) -> bool:
     try:
-        join_rows(table, RowOptions(**spec), roles)
+        join_rows(table, RowOptions(**spec), timing)
     except InputError:
         return False
     return True
 
 
-def _has_gaps(table: Table, spec: dict[str, Any], visit: Visit, roles: Roles) -> bool:
+def _has_gaps(table: Table, spec: dict[str, Any], visit: Visit, timing: Timing) -> bool:
     """Whether some patient would have no outcome, where that would stop the fit."""
     asked = table.options
     if not isinstance(asked, Spec) or asked.missing != "error" or asked.dropout:
         return False
     if "id" in spec:
-        chosen = join_rows(table, RowOptions(**spec), roles)
+        chosen = join_rows(table, RowOptions(**spec), timing)
     else:
         chosen = table.holding(table.content.take(np.flatnonzero(visit.rows)))
-    return bool(np.isnan(value_keys(chosen, roles.outcomes[0])).any())
+    return bool(np.isnan(value_keys(chosen, timing.outcomes[0])).any())

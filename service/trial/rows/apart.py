@@ -8,14 +8,14 @@ from service.tables import Table
 from service.tables.names import role_of
 from service.trial.rows.keys import combined, label_numbers, repeated_rows
 from service.trial.rows.likeness import is_scheduled
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 
 _MOST_COLUMNS = 60
 
 
-def telling_apart(table: Table, patient: Index, roles: Roles) -> list[str]:
+def telling_apart(table: Table, patient: Index, timing: Timing) -> list[str]:
     """A few columns, such as parameter and visit, that leave each of a patient's rows alone."""
-    barred, used = set(map(label_key, (*roles.outcomes, *roles.baseline[:1]))), roles.keys
+    barred, used = set(map(label_key, (*timing.outcomes, *timing.baseline[:1]))), timing.keys
     names = [name for name in table.readable if label_key(name) not in barred]
     named = [name for role in ("parameter", "visit") for name in names if role_of(name) == role]
     # A covariate may be the time, as age is in a study of growth, but the others come first.

@@ -7,12 +7,12 @@ from service.tables.filters import described, passing
 from service.tables.names import role_of
 from service.trial.rows.advice import varying
 from service.trial.rows.repeats import Repeats
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 from service.trial.rows.visits import visits_of
 from service.wording import listed
 
 
-def check_chosen_visit(table: Table, whole: Table, repeats: Repeats, roles: Roles) -> None:
+def check_chosen_visit(table: Table, whole: Table, repeats: Repeats, timing: Timing) -> None:
     """`table` is what `where` kept of the `whole`, which has these repeats."""
     where = table.options.where or {}
     if len(repeats.ids) != 1 or not any(role_of(name) == "visit" for name in where):
@@ -28,11 +28,11 @@ def check_chosen_visit(table: Table, whole: Table, repeats: Repeats, roles: Role
         )
         table.warn("patients_left_out", message)
     visits = visits_of(whole, [name for name in where if role_of(name) == "visit"])
-    changing = varying(whole, repeats, list(roles.baseline[1:]))
+    changing = varying(whole, repeats, list(timing.baseline[1:]))
     if changing and visits and not (visits[0].rows & chosen).any():
         message = (
             f"{listed(changing)} changes between a patient's rows, and was read where "
             f"{described(where)}. A covariate measured after treatment spoils the rule. {remedy}, "
             "and `baseline_where` for the row before treatment."
         )
-        table.warn("covariate_after_baseline", message, "high")
+        table.warn("covariate_after_baseline", message)

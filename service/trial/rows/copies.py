@@ -14,7 +14,7 @@ from service.tables import Table
 from service.tables.names import role_of
 from service.trial.rows.keys import combined, label_numbers, numbered, repeated_rows, value_keys
 from service.trial.rows.repeats import Repeats
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 
 _FEWEST_REPEATS = 10
 _MOST_COLUMNS = 64
@@ -22,9 +22,9 @@ _MOST_COLUMNS = 64
 _BEYOND_CHANCE = 20
 
 
-def repeats_by_values(table: Table, roles: Roles) -> Repeats | None:
+def repeats_by_values(table: Table, timing: Timing) -> Repeats | None:
     names = [name for name in table.readable if role_of(name) != "row"][:_MOST_COLUMNS]
-    first = list(roles.baseline[:_MOST_COLUMNS]) or names
+    first = list(timing.baseline[:_MOST_COLUMNS]) or names
     # The treatment is last: it is the least varied, and one varied column ends the search.
     if (alike := _alike(table, first[::-1])) is None:
         return None

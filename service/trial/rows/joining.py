@@ -13,12 +13,12 @@ from service.tables import Table
 from service.tables.cells import Cells
 from service.tables.filters import described, passing
 from service.trial.rows.keys import label_numbers, value_keys, written
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 from service.wording import quoted
 
 
-def join_rows(table: Table, options: RowOptions, roles: Roles) -> Table:
-    """Values that conflict are an error in the columns of `roles`. Elsewhere the first is taken."""
+def join_rows(table: Table, options: RowOptions, timing: Timing) -> Table:
+    """Values that conflict are an error in the spec's columns. Elsewhere the first is taken."""
     assert options.id
     join = _Join(table, options.id)
     everywhere = np.ones(table.n_rows, dtype=bool)
@@ -26,8 +26,8 @@ def join_rows(table: Table, options: RowOptions, roles: Roles) -> Table:
         passing(table, wanted, field) if (wanted := getattr(options, field)) else everywhere
         for field in ("outcome_where", "baseline_where")
     )
-    outcomes, interim = set(map(label_key, roles.outcomes)), set(map(label_key, roles.interim))
-    used = roles.keys
+    outcomes, interim = set(map(label_key, timing.outcomes)), set(map(label_key, timing.interim))
+    used = timing.keys
 
     @cache
     def cells(position: int) -> Cells:
@@ -45,8 +45,8 @@ def join_rows(table: Table, options: RowOptions, roles: Roles) -> Table:
         rows = early if (early & present).any() else everywhere
         return join.column(name, rows, "baseline_where" if key in used else None)
 
-    for name in (*roles.outcomes, *roles.baseline, *roles.interim):
-        cells(table.position(name, field="outcome" if name in roles.outcomes else "covariates"))
+    for name in (*timing.outcomes, *timing.baseline, *timing.interim):
+        cells(table.position(name, field="outcome" if name in timing.outcomes else "covariates"))
     outcome_rows = join.first(late)
     rows = np.where(outcome_rows < 0, join.first(everywhere), outcome_rows)
     description = f"Joined into one row for each {options.id}"

@@ -17,7 +17,7 @@ from service.tables.names import Role, names_amount, role_of, trait_of
 from service.trial.rows.apart import telling_apart
 from service.trial.rows.keys import combined, label_numbers, repeated_rows, surely_distinct, written
 from service.trial.rows.likeness import Likeness, is_scheduled, likenesses
-from service.trial.rows.roles import Roles
+from service.trial.rows.timing import Timing
 from service.values import USUAL_CODES
 
 _MOST_COLUMNS = 60
@@ -40,10 +40,10 @@ class Repeats:
     """False if rows only agree in their covariates, as those of a household might."""
 
 
-def repeats_by_id(table: Table, roles: Roles) -> Repeats | bool:
+def repeats_by_id(table: Table, timing: Timing) -> Repeats | bool:
     """The repeats. Else True if an id shows that there are none, and False if nothing does."""
     shown: set[Role | None] = set()
-    for name, role in _candidates(table, roles):
+    for name, role in _candidates(table, timing):
         if "patient" in shown and role != "patient":
             break
         if surely_distinct(written(table, name)):
@@ -55,20 +55,20 @@ def repeats_by_id(table: Table, roles: Roles) -> Repeats | bool:
             shown |= {role} if role in ("patient", "id") and count > table.n_rows / 2 else set()
         elif role in ("patient", "id"):
             if count >= _FEWEST_PATIENTS and (
-                found := _judged(table, [name], role, patient, roles)
-                or _by_site(table, name, role, patient, roles)
+                found := _judged(table, [name], role, patient, timing)
+                or _by_site(table, name, role, patient, timing)
             ):
                 return found
         elif count >= max(_FEWEST_UNNAMED_PATIENTS, table.n_rows / 100) and (
-            found := _judged(table, [name], role, patient, roles)
+            found := _judged(table, [name], role, patient, timing)
         ):
             return found
     return bool(shown)
 
 
-def _candidates(table: Table, roles: Roles) -> Iterator[tuple[str, Role | None]]:
+def _candidates(table: Table, timing: Timing) -> Iterator[tuple[str, Role | None]]:
     """The columns that could be an id, the likeliest first, with what their names suggest."""
-    used, measured = roles.keys, set(map(label_key, (*roles.outcomes, *roles.baseline[:1])))
+    used, measured = timing.keys, set(map(label_key, (*timing.outcomes, *timing.baseline[:1])))
     names = [n for n in table.readable if label_key(n) not in measured]
     spare = [name for name in names if label_key(name) not in used]
     role: Role | None
@@ -89,26 +89,26 @@ def _has_decimals(table: Table, name: str) -> bool:
     return bool((np.modf(table.numbers(head, USUAL_CODES).values)[0] > 0).any())
 
 
-def _by_site(table: Table, name: str, role: Role, patient: Index, roles: Roles) -> Repeats | None:
+def _by_site(table: Table, name: str, role: Role, patient: Index, timing: Timing) -> Repeats | None:
     """For numbering that starts again at each site."""
     for site in [name for name in table.readable if role_of(name) == "group"][:3]:
         within = combined(patient, label_numbers(table, site))
         if 0 < repeated_rows(within) < repeated_rows(patient) and (
-            found := _judged(table, [site, name], role, within, roles)
+            found := _judged(table, [site, name], role, within, timing)
         ):
             return found
     return None
 
 
 def _judged(
-    table: Table, ids: list[str], role: Role | None, patient: Index, roles: Roles
+    table: Table, ids: list[str], role: Role | None, patient: Index, timing: Timing
 ) -> Repeats | None:
     """The less the name suggests a patient, the more the rows must."""
-    signs = _Signs.of(table, ids, patient, roles)
+    signs = _Signs.of(table, ids, patient, timing)
     needed = {"patient": 0, "id": _EVIDENT}.get(role or "", _OVERWHELMING)
     if signs.strangers or signs.evidence < needed:
         return None
-    apart = telling_apart(table, patient, roles)
+    apart = telling_apart(table, patient, timing)
     visits = is_scheduled(table, patient, [n for n in apart if role_of(n) or trait_of(n) == "age"])
     alike = signs.share >= 0.5 and signs.evidence > _EVIDENT
     own = signs.personal or (alike and signs.share > 0.5 and signs.detail > _DETAILED)
@@ -146,16 +146,16 @@ class _Signs:
     copies: bool
 
     @classmethod
-    def of(cls, table: Table, ids: list[str], patient: Index, roles: Roles) -> "_Signs":
+    def of(cls, table: Table, ids: list[str], patient: Index, timing: Timing) -> "_Signs":
         others = [name for name in table.readable if role_of(name) in (None, "group")]
-        listed = [*roles.baseline[:_MOST_COLUMNS], *filter(trait_of, others)]
+        listed = [*timing.baseline[:_MOST_COLUMNS], *filter(trait_of, others)]
         names = {label_key(name): name for name in [*listed, *others[:_MOST_COLUMNS]]}
         for name in ids:
             names.pop(label_key(name), None)
         by_name = likenesses(table, patient, list(names.values()))
         found = {label_key(name): likeness for name, likeness in by_name.items()}
-        arm, *covariates = map(label_key, roles.baseline or [""])
-        outcomes = set(map(label_key, roles.outcomes))
+        arm, *covariates = map(label_key, timing.baseline or [""])
+        outcomes = set(map(label_key, timing.outcomes))
         own = [key for key in found if key not in (arm, *outcomes) and not role_of(names[key])]
         judged = [found[key].close for key in own if key in covariates or not arm]
         traits: list[tuple[str, Likeness]] = [

@@ -8,8 +8,8 @@ from service.spec import Spec
 
 
 @dataclass(frozen=True)
-class Roles:
-    """Both are empty for a file that has no spec yet."""
+class Timing:
+    """All are empty for a file that has no spec yet."""
 
     outcomes: tuple[str, ...] = ()
     """The outcome, and then the columns that are measured with it."""
