@@ -15,16 +15,11 @@ from app.problems import MalformedError
 from app.settings import Settings
 from app.validation import parse_json
 from service.errors import InputError, LimitError
+from service.spec.base import Use
+from service.spec.reading import RowOptions
 
 LIST_FIELDS = ("allowed_arms", "by", "missing_values")
-OBJECT_FIELDS = (
-    "missing_values",
-    "blank_means",
-    "not_missing",
-    "where",
-    "outcome_where",
-    "baseline_where",
-)
+OBJECT_FIELDS = RowOptions.fields_for(Use.BY_COLUMN)
 MAX_PARTS = 100
 # Linux's limit on a path. One line of no more than this is a file's name, sent by mistake.
 PATH_BYTES = 4096

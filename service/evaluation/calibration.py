@@ -19,6 +19,7 @@ from service.model.validation import (
     Predictions,
     RiskGroup,
 )
+from service.rule.decide import Utility
 
 _MOST_GROUPS = 5
 _QUARTERS = 4
@@ -67,10 +68,11 @@ class StageCheck:
         by_risk = self._rank(baseline)
         quarters = self._groups(by_risk, _QUARTERS)
         # With several arms, a patient who is treated gets the one that offers them most.
-        net = self._predicted - self._burdens[:, None]
-        offer = net[1:].argmax(axis=0) + 1
+        gains = self._predicted[1:]
+        offer = Utility(1, self._burdens[1:].tolist()).best(gains, gains) + 1
+        net = chosen(self._predicted, offer) - self._burdens[offer]
         by_benefit = {arm: self._rank(self._predicted[arm]) for arm, _ in others}
-        priority = self._rank(chosen(net, offer)) if len(others) > 1 else by_benefit[1]
+        priority = self._rank(net) if len(others) > 1 else by_benefit[1]
         benefit = chosen(self._benefit, offer)
         return Predictions(
             calibration=Calibration(

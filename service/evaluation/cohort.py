@@ -28,6 +28,7 @@ from service.limits import Limits
 from service.model import Model, Notice
 from service.model.evaluation import Unscored
 from service.spec import Spec
+from service.spec.base import Use
 from service.spec.evaluation import EvaluationSpec
 from service.tables import CategoryColumn, Column, NumberColumn, Table, read_trial
 from service.trial.checks import check_data
@@ -159,9 +160,11 @@ def _ready(answers: list[list[Answers]], rename: Rename, usable: Mask) -> dict[s
 def _incomplete(reader: _Reader, spec: Spec, dropped: Mask) -> Gaps:
     """Why rows that the rule can score were left out all the same."""
     chances = [stage.propensity.column for stage in spec.decisions if stage.propensity]
-    outcome = [] if spec.dropout else [spec.outcome, spec.status, spec.exposure]
-    reasons = [("missing_outcome", name) for name in outcome if name]
-    reasons += [("missing_value", name) for name in (spec.weights, spec.cluster, *chances) if name]
+    outcome = [] if spec.dropout else spec.columns_for(Use.OUTCOME)
+    reasons = [("missing_outcome", name) for name in outcome]
+    reasons += [
+        ("missing_value", name) for name in (*spec.columns_for(Use.SAMPLE), *chances) if name
+    ]
     if spec.missing == "drop":
         named = (name for stage in spec.decisions for name in stage.covariates)
         reasons += [("missing_value", name) for name in named]

@@ -6,31 +6,11 @@ from typing import Any
 from service.errors import InputError
 from service.labels import label_key
 from service.spec import PropensitySpec, Spec, StageSpec
-from service.spec.base import Strict, outside
+from service.spec.base import Strict, Use, outside
 from service.spec.evaluation import EvaluationSpec
 from service.wording import listed
 
 Rename = Callable[[str], str]
-
-# The fields of a spec, a stage or a propensity that hold a column's name, or a list of names.
-_NAMING = (
-    *("outcome", "status", "exposure", "treatment", "covariates", "tailoring", "column"),
-    *("keep", "categorical", "splines", "weights", "cluster", "id", "frequency"),
-)
-_MEANINGS = ("missing_values", "blank_means", "not_missing")
-_BY_COLUMN = (*_MEANINGS, "where", "outcome_where", "baseline_where")
-# These describe the trial's file, and would misread another.
-_OF_ONE_FILE = ("sheet", "decimal", "encoding")
-# What a cohort may lack, and what then goes with it.
-_OPTIONAL = {
-    "weights": (),
-    "cluster": (),
-    "frequency": (),
-    "id": ("outcome_where", "baseline_where"),
-    "where": (),
-    "outcome_where": (),
-    "baseline_where": (),
-}
 
 
 def renaming(given: EvaluationSpec, specs: Sequence[Spec]) -> Rename:
@@ -57,11 +37,11 @@ def renamed(spec: Spec, rename: Rename) -> Spec:
     def changes(part: Strict) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for field, value in part:
-            if value and field in _NAMING:
+            if value and field in part.fields_for(Use.NAMES):
                 found[field] = rename(value) if isinstance(value, str) else list(map(rename, value))
-            elif isinstance(value, dict) and field in _BY_COLUMN:
+            elif isinstance(value, dict) and field in part.fields_for(Use.BY_COLUMN):
                 found[field] = {rename(name): entry for name, entry in value.items()}
-            elif value and field in ("propensity", "dropout"):
+            elif isinstance(value, Strict):
                 found[field] = value.model_copy(update=changes(value))
             elif value and field == "stages":
                 found[field] = [stage.model_copy(update=changes(stage)) for stage in value]
@@ -83,10 +63,10 @@ def cohort_spec(spec: Spec, others: Sequence[Spec], given: EvaluationSpec) -> Sp
         covariates = list({label_key(name): name for name in named}.values())
         changes = {"covariates": covariates, "tailoring": None, "propensity": propensity}
         stages.append(own[0].model_copy(update=changes))
-    own_fields = {*given.model_fields_set, *_OF_ONE_FILE, *_MEANINGS} - {"columns", "propensity"}
-    overrides = {field: getattr(given, field) for field in own_fields}
+    own_fields = {*given.model_fields_set, *given.fields_for(Use.FILE, Use.MEANING)}
+    overrides = {field: getattr(given, field) for field in own_fields - {"columns", "propensity"}}
     if given.id is None and "id" in overrides:
-        overrides |= dict.fromkeys(_OPTIONAL["id"])
+        overrides |= dict.fromkeys(spec.fields_for(Use.NEEDS_ID))
     coded = [name for each in (spec, *others) for name in each.categorical]
     cohort = _with_stages(spec, stages).model_copy(
         update=overrides
@@ -104,7 +84,7 @@ def cohort_spec(spec: Spec, others: Sequence[Spec], given: EvaluationSpec) -> Sp
 
 def for_opening(cohort: Spec, spec: Spec) -> Spec:
     """To open the file with: every row, and the model's codes, to which the cohort's then add."""
-    meanings = {field: getattr(spec, field) for field in _MEANINGS}
+    meanings = {field: getattr(spec, field) for field in spec.fields_for(Use.MEANING)}
     # Named as covariates, the columns that choose rows are kept although nothing is chosen yet.
     return also_reading(cohort, cohort.row_columns).model_copy(update={"where": None, **meanings})
 
@@ -132,13 +112,12 @@ def without_absent_options(
     spec: Spec, given: EvaluationSpec, present: Callable[[str], bool]
 ) -> tuple[Spec, list[str]]:
     """Turn off each inherited option whose column the file lacks. Also gives their names."""
-    lacking = []
-    for field in _OPTIONAL:
-        value = getattr(spec, field)
-        names = [value] if isinstance(value, str) else list(value or {})
-        if field not in given.model_fields_set and not all(map(present, names)):
-            lacking.append(field)
-    off = [each for field in lacking for each in (field, *_OPTIONAL[field])]
+    lacking = [
+        field
+        for field in (*spec.fields_for(Use.SAMPLE), *spec.fields_for(Use.ROWS))
+        if field not in given.model_fields_set and not all(map(present, spec.columns_in(field)))
+    ]
+    off = [*lacking, *(spec.fields_for(Use.NEEDS_ID) if "id" in lacking else ())]
     return spec.model_copy(update=dict.fromkeys(off)), lacking
 
 
@@ -154,10 +133,10 @@ def _propensities(given: EvaluationSpec, count: int) -> Sequence[PropensitySpec 
 def check_groups(spec: Spec, by: Sequence[str]) -> None:
     """Within a group that treatment can move patients into, the arms are no longer alike."""
     first, *later = spec.decisions
-    after = [spec.outcome, spec.status, spec.exposure, *(s.treatment for s in spec.decisions)]
+    after = [*spec.columns_for(Use.OUTCOME), *(s.treatment for s in spec.decisions)]
     after += [n for stage in later for n in outside(stage.covariates, first.covariates)]
     for name in by:
-        if label_key(name) in map(label_key, filter(None, after)):
+        if label_key(name) in map(label_key, after):
             detail = (
                 f"{name!r} is not known before the first treatment, so the arms cannot be "
                 "compared within its groups. Remove it from `by`."

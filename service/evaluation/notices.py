@@ -71,7 +71,7 @@ def count_unscored(gaps: Gaps) -> list[Unscored]:
     for (code, column), rows in gaps.items():
         if count := int(np.count_nonzero(rows & ~counted)):
             subject = repr(column) if column else "a value"
-            message = f"{subject} {UNSCORED.get(code, 'cannot be read')}"
+            message = f"{subject} {UNSCORED[code]}"
             found.append(Unscored(code=code, column=column, n=count, message=message))
             counted = counted | rows
     return sorted(found, key=lambda reason: -reason.n)

@@ -5,26 +5,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from service.arrays import Array, Index
+from service.arrays import Index
 from service.evaluation.stored_rule import Answers
 from service.model import Stage, Variable
 from service.model.evaluation import ArmShare, Shift
+from service.rule.terms import Term
 
 # A mean of fewer would come near to giving a patient's value away.
 _FEWEST_VALUES = 10
 
 
-def trial_means(stage: Stage) -> dict[tuple[str, str | None], float]:
-    """By variable and level. A model keeps them as the centres of its terms."""
+def trial_means(stage: Stage) -> dict[Term, float]:
+    """Of each number and level. A model keeps them as the centres of its terms."""
     means = {
-        (term.variable, term.level): term.center
+        term.definition: term.center
         for term in (stage.posterior.terms if stage.posterior else stage.baseline)
-        if term.variable and term.curve is None
+        if term.variable and term.curve is None and not term.times
     }
     for variable in stage.variables:
-        others = [means.get((variable.name, level)) for level in variable.levels[1:]]
+        others = [means.get(Term(variable.name, level)) for level in variable.levels[1:]]
         if others and None not in others:
-            means[variable.name, variable.levels[0]] = max(1 - sum(filter(None, others)), 0)
+            means[Term(variable.name, variable.levels[0])] = max(1 - sum(filter(None, others)), 0)
     return means
 
 
@@ -63,27 +64,23 @@ def _shifts(number: int, answers: Answers, variable: Variable) -> Iterator[Shift
     values = values[~np.isnan(values) | answers.unknown[variable.name][treated]]
     if len(values) < _FEWEST_VALUES:
         return
-    terms: Iterator[tuple[str | None, Array]]
+    outside = np.isnan(values)
     if variable.range:
         outside = (values < variable.range[0]) | (values > variable.range[1])
-        terms = iter([(None, values)])
-    else:
-        outside = np.isnan(values)
-        terms = ((level, 1.0 * (values == at)) for at, level in enumerate(variable.levels))
-    means = trial_means(answers.stage)
-    for level, term in terms:
-        trial, cohort = means.get((variable.name, level)), float(term.mean())
-        variance, difference = float(term.var()), None
+    means, name = trial_means(answers.stage), variable.name
+    for term in [Term(name, level) for level in variable.levels] or [Term(name)]:
+        x, trial = term.value({name: values}, {name: variable}), means.get(term)
+        cohort, variance, difference = float(x.mean()), float(x.var()), None
         if trial is not None:
             # A share has a known variance in the trial too. A number has only the cohort's.
-            if level is not None or variable.indicator:
+            if term.level is not None or variable.indicator:
                 variance = (variance + trial * (1 - trial)) / 2
             if variance > (1e-9 * cohort) ** 2:
                 difference = (cohort - trial) / math.sqrt(variance)
         yield Shift(
             stage=number,
             variable=variable.name,
-            level=level,
+            level=term.level,
             tailoring=variable.name in answers.required,
             trial=trial,
             cohort=cohort,

@@ -16,9 +16,7 @@ from service.scoring.stage_scorer import StageScorer
 from service.spec.benefit import MinBenefit
 from service.tables import Table
 from service.trial.prepare import NOT_RANDOMISED
-
-# As for a fit: beyond this, squares and their sums leave the range of a double.
-_LARGEST = 1e60
+from service.trial.reader import LARGEST
 
 Gaps = dict[tuple[str, str | None], Mask]
 """The rows that cannot be used, by the reason's code and its column in the file."""
@@ -99,7 +97,7 @@ def _answers(
         if variable.name in required:
             gaps |= {(code, name): rows & (given >= 0) for code, rows in faults.items()}
     scores = decision.columns(values, table.n_rows, question)
-    scored = scores.scored & ~(np.abs(scores.expected) > _LARGEST).any(axis=0)
+    scored = scores.scored & ~(np.abs(scores.expected) > LARGEST).any(axis=0)
     gaps["value_too_extreme", None] = ~scored & (given >= 0)
     said = scores.recommended, scores.blips, scores.expected
     return Answers(stage, given, values, unknown, required, *said, gaps)
@@ -113,7 +111,7 @@ def _read(table: Table, name: str, variable: Variable) -> tuple[Array, dict[str,
     faults["missing_variable"] = np.isnan(values)
     for row, fault in bad.items():
         faults[fault.code][row], faults["missing_variable"][row] = True, False
-    faults["value_too_extreme"] = np.abs(values) > _LARGEST
+    faults["value_too_extreme"] = np.abs(values) > LARGEST
     values[faults["value_too_extreme"]] = np.nan
     return values, faults
 

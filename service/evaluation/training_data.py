@@ -42,15 +42,15 @@ def _same_means(answers: Answers, rows: Index) -> bool:
     if sizes.tolist() != [stage.arm_sizes.get(arm) for arm in stage.arms]:
         return False
     variables, evidence = {variable.name: variable for variable in stage.variables}, 0
-    for (name, level), mean in trial_means(stage).items():
-        if name not in answers.values:
+    for term, mean in trial_means(stage).items():
+        if (name := term.variable) not in answers.values:
             continue
         variable, values = variables[name], answers.values[name][rows]
         if (fill := variable.fill) is not None:
             code = variable.levels.index(fill) if isinstance(fill, str) else fill
             values = np.where(np.isnan(values), code, values)
-        term = values if level is None else 1.0 * (values == variable.levels.index(level))
-        if not math.isclose(term.mean(), mean, rel_tol=1e-11, abs_tol=1e-9 * term.std()):
+        x = term.value({name: values}, variables)
+        if not math.isclose(x.mean(), mean, rel_tol=1e-11, abs_tol=1e-9 * x.std()):
             return False
         evidence += 1 if variable.levels or variable.indicator else _FEWEST_SHARES
     return evidence >= _FEWEST_SHARES

@@ -6,10 +6,10 @@ from pydantic import Field, model_validator
 
 from service.labels import label_key
 from service.rule.links import LINKS, Link, LinkName
-from service.spec.base import NAME_PATTERN, ColumnName, Label, Probability, outside, refuse
+from service.spec.base import NAME_PATTERN, ColumnName, Label, Probability, Use, outside, refuse
 from service.spec.benefit import MinBenefit
 from service.spec.outcome import OutcomeSpec
-from service.spec.reading import RowOptions
+from service.spec.reading import SampleOptions
 from service.spec.stages import PropensitySpec, StageSpec
 
 MethodName = Literal["pdr", "averaged", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
@@ -18,7 +18,7 @@ PenaltyName = Literal["adaptive-lasso", "lasso", "scad"]
 _STAGE_FIELDS = tuple(StageSpec.model_fields)
 
 
-class Spec(OutcomeSpec, RowOptions):
+class Spec(OutcomeSpec, SampleOptions):
     """What to fit: the outcome, the treatment, and the columns that might tell who benefits."""
 
     treatment: ColumnName | None = None
@@ -51,11 +51,6 @@ class Spec(OutcomeSpec, RowOptions):
     false_tailoring_rate: Probability | None = 0.05
     """The accepted chance that `pdr` tailors when the effect is the same for everyone. Null skips
     that test."""
-    weights: ColumnName | None = None
-    """A column of sampling weights. Their scale does not matter; for counts, see `frequency`."""
-    cluster: ColumnName | None = None
-    """A column that groups patients who are not independent, such as those of one practice.
-    Intervals, folds and resamples then keep each group together."""
     missing: Literal["error", "drop", "impute"] = "error"
     """What to do with empty cells. `drop` leaves out incomplete rows. `impute` fills a covariate
     with its median or commonest level, and drops rows that lack anything else."""
@@ -100,8 +95,8 @@ class Spec(OutcomeSpec, RowOptions):
     def columns(self) -> list[str]:
         """Every column that the fit reads."""
         staged = [name for s in self.decisions for name in (s.treatment, *s.predictors)]
-        named = [*self.outcome_columns, *staged, self.weights, self.cluster]
-        return list(dict.fromkeys(name for name in named if name))
+        named = [*self.outcome_columns, *staged, *self.columns_for(Use.SAMPLE)]
+        return list(dict.fromkeys(named))
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 from service.labels import label_key
 from service.rule.family import FAMILIES, Family, FamilyName, Target, survival_family
 from service.rule.links import LinkName
-from service.spec.base import ColumnName, Label, Strict, outside, refuse
+from service.spec.base import ColumnName, Label, Strict, Use, outside, refuse
 from service.wording import rounded
+
+OutcomeLabels = Label | Annotated[list[Label], Field(min_length=1)]
 
 
 class DropoutSpec(Strict):
@@ -19,24 +21,24 @@ class DropoutSpec(Strict):
 
 
 class OutcomeSpec(Strict):
-    outcome: ColumnName
+    outcome: Annotated[ColumnName, Use.OUTCOME]
     """The outcome column. For survival, the time to the event or to censoring."""
     family: FamilyName
     """The kind of outcome. `survival` also needs `status` and `horizon`."""
     better: Literal["higher", "lower"]
     """Which direction of the outcome, or of a survival `target`, is good for the patient. For a
     binary outcome, give `higher` if the event is wanted."""
-    event: Label | Annotated[list[Label], Field(min_length=1)] | None = None
+    event: OutcomeLabels | None = None
     """The label of a binary outcome, or the labels of `status`, that count as the event. True, yes,
     and a 1 beside 0 or −1 are evident. With codes 1 and 2 you must state it."""
     link: LinkName | None = None
     """The scale on which effects add up. Default: log for counts, logit for a binary outcome (log
     with `stages`), and otherwise identity."""
-    exposure: ColumnName | None = None
+    exposure: Annotated[ColumnName | None, Use.OUTCOME] = None
     """A column of time at risk, for the log link. Effects and expected outcomes are then rates."""
-    status: ColumnName | None = None
+    status: Annotated[ColumnName | None, Use.OUTCOME] = None
     """For survival: the column that says how each patient's follow-up ended."""
-    censored: Label | Annotated[list[Label], Field(min_length=1)] | None = None
+    censored: OutcomeLabels | None = None
     """The labels of `status` that mean no event was seen. Any other is a competing event."""
     horizon: Annotated[float, Field(gt=0)] | None = None
     """For survival: the time that the question is about, in the outcome's units."""
@@ -58,7 +60,7 @@ class OutcomeSpec(Strict):
     def outcome_columns(self) -> list[str]:
         """The columns that are, or may be, measured after treatment."""
         dropout = self.dropout.covariates if self.dropout else None
-        return [*filter(None, (self.outcome, self.status, self.exposure)), *(dropout or [])]
+        return [*self.columns_for(Use.OUTCOME), *(dropout or [])]
 
     @property
     def event_labels(self) -> list[str]:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from service.tables import Table
 
 # Beyond this, squares and their sums leave the range of a double.
-_LARGEST = 1e60
+LARGEST = 1e60
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,8 @@ class TableReader:
         self, name: str, field: str, kind: Literal["auto", "number", "category", "id"]
     ) -> Column:
         column = self.table.column(name, field=field, kind=kind)
-        if isinstance(column, NumberColumn) and _extent(column.values) > _LARGEST:
-            huge = np.flatnonzero(np.abs(column.values) > _LARGEST)
+        if isinstance(column, NumberColumn) and _extent(column.values) > LARGEST:
+            huge = np.flatnonzero(np.abs(column.values) > LARGEST)
             fault = "holds numbers too large to compute with"
             self.refuse(column, huge, "number_too_large", fault, "Correct them, or rescale it.")
         return column

@@ -1,7 +1,11 @@
+from typing import Annotated
+
 import pytest
 from pydantic import ValidationError
 
 from service import Spec
+from service.evaluation.cohort_spec import renamed
+from service.spec.base import ColumnName, Use
 from tests.support.trials import fitted, spec, trial
 
 FIRST, SECOND = {"treatment": "a", "covariates": ["x1"]}, {"treatment": "b", "covariates": ["a"]}
@@ -53,3 +57,23 @@ def test_the_stored_spec_has_every_default_and_fits_the_same_model():
     )
     assert filled.tailoring == filled.propensity.covariates == filled.covariates
     assert fitted(data, **filled.model_dump()).blip == model.blip
+
+
+def test_a_new_column_field_needs_only_its_type():
+    class WithEntry(Spec):
+        entry: Annotated[ColumnName | None, Use.OUTCOME] = None
+
+    spec = WithEntry(
+        outcome="y",
+        family="count",
+        better="lower",
+        treatment="a",
+        covariates=["x"],
+        entry="start",
+        where={"visit": "v4"},
+        missing_values=["none"],
+    )
+    assert spec.columns == ["y", "start", "a", "x"]
+    new = renamed(spec, str.upper)
+    assert (new.entry, new.covariates) == ("START", ["X"])
+    assert (new.where, new.missing_values) == ({"VISIT": ["v4"]}, ["none"])

@@ -11,6 +11,7 @@ from service.evaluation.checks import extreme
 from service.evaluation.policy import LEAST_PROPENSITY
 from service.model.evidence import Balance, Diagnostics, InfluentialRow, Overlap
 from service.model.validation import CalibrationGroup
+from service.rule.decide import Utility
 
 _BINS = 25  # odd, so that 1:1 randomisation is in the middle of a bin
 # In standard errors: half of what earns a warning, so that near misses are listed too.
@@ -53,7 +54,7 @@ def close_second(fit: StageFit) -> tuple[int, int] | None:
     result, errors = fit.result, fit.result.errors
     mains = np.arange(len(result.columns), len(result.theta), len(result.blip_columns))
     blips = np.append(0, result.theta[mains])
-    best, second = np.argsort(-fit.spec.sign * blips, kind="stable")[:2].tolist()
+    best, second = Utility(fit.spec.sign).rank(blips, ())[:2].tolist()
     contrast = (np.eye(len(blips))[best] - np.eye(len(blips))[second])[1:]
     variance = contrast @ square(errors.covariance, mains) @ contrast
     clear = (blips[best] - blips[second]) ** 2 > errors.critical_value**2 * variance

@@ -6,6 +6,7 @@ import numpy as np
 
 from service.arrays import Array, Index
 from service.labels import label_key
+from service.spec.base import Use
 from service.tables import Table
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.names import names_frequency
@@ -52,7 +53,7 @@ def check_data(reader: TableReader, trial: Trial) -> None:
 
 def _check_names(table: Table, trial: Trial) -> None:
     """A misspelt column would leave its codes in the fit."""
-    for field in ("missing_values", "blank_means", "not_missing"):
+    for field in trial.spec.fields_for(Use.MEANING):
         if isinstance(by_column := getattr(trial.spec, field), dict):
             for name in by_column:
                 if name not in table:

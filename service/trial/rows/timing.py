@@ -5,6 +5,7 @@ from typing import Self
 
 from service.labels import label_key
 from service.spec import Spec
+from service.spec.base import Use
 
 
 @dataclass(frozen=True)
@@ -20,10 +21,9 @@ class Timing:
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
-        later = (spec.outcome, spec.exposure, spec.status)
-        outcomes = tuple(name for name in later if name)
+        outcomes = tuple(spec.columns_for(Use.OUTCOME))
         staged = [name for s in spec.decisions for name in (s.treatment, *s.predictors)]
-        baseline = dict.fromkeys([*staged, *filter(None, [spec.weights, spec.cluster])])
+        baseline = dict.fromkeys([*staged, *spec.columns_for(Use.SAMPLE)])
         interim = [name for name in spec.columns if name not in (*outcomes, *baseline)]
         return cls(outcomes, tuple(baseline), tuple(interim))
 
