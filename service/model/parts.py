@@ -27,7 +27,7 @@ class Estimate(Part):
 
 
 class ModelRef(Part):
-    """The model that answered."""
+    """One version of a model."""
 
     id: str
     name: str

@@ -58,8 +58,8 @@ def raised(sources):
             options = (
                 [argument.body, argument.orelse] if isinstance(argument, ast.IfExp) else [argument]
             )
-            texts = (str(option.value) for option in options if isinstance(option, ast.Constant))
-            found.update(text for text in texts if " " not in text)
+            texts = (option.value for option in options if isinstance(option, ast.Constant))
+            found.update(text for text in texts if text and " " not in text)
     return warnings, errors
 
 
