@@ -11,7 +11,7 @@ from service.estimation.estimators.stage import StageFit
 from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.estimation.nuisance.learned import with_nuisances_fixed
 from service.fitting.document.coefficients import ShownBlip
-from service.fitting.stages import fit_stages
+from service.fitting.stages import Need, fit_stages
 from service.limits import Limits
 from service.model.evidence import Bootstrap, percentile_interval
 from service.running import Progress, numerics
@@ -84,7 +84,7 @@ def _run(
         for number in numbers:
             sample = _resample(trial, np.random.default_rng([trial.spec.seed, int(number)]))
             try:
-                fits = fit_stages(_completed(trial, sample, limits), sample, limits)
+                fits = fit_stages(_completed(trial, sample, limits), sample, limits, need=Need.BLIP)
             except (FitError, np.linalg.LinAlgError):
                 continue
             replicates.append([_project(*pair) for pair in zip(fits, targets, strict=True)])

@@ -3,28 +3,28 @@
 import numpy as np
 
 from service.arrays import Array, Index
+from service.estimation.averaging.outcome_model import regression
 from service.estimation.design.arm_matrix import ArmMatrix
-from service.estimation.equations.equation import Equation
 from service.estimation.equations.solving import solve
-from service.estimation.equations.weights import OVERLAP
 from service.estimation.estimators.stage import StageFit
 from service.evaluation.policy import LEAST_PROPENSITY, NuisancePredictions
 from service.evaluation.variance import plausible, variance_at
+from service.tuned import CORRECTION_RIDGE
 
 
 def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
     """For rows of the table that were randomised at this stage, and that the fit has not seen."""
     patients, exposure = fit.patients, fit.patients.trial.exposure[rows]
     propensity, baseline = fit.nuisances.predict(rows)
-    said = fit.predict(patients.design.matrix(rows))
-    mean = _means(fit, said.eta + baseline + _correction(fit, propensity))
+    eta = fit.result.predictors(x := patients.design.matrix(rows))
+    mean = _means(fit, eta + baseline + _correction(fit, propensity))
     family = fit.spec.outcome_family
     variance = variance_at(family, patients.y, fit.result.mean, mean * exposure)
     return NuisancePredictions(
         given=patients.decision.arms.given[rows],
-        best=said.best,
-        blips=said.eta - said.eta[0],
-        expected=said.expected,
+        best=fit.choose(eta, x),
+        blips=eta - eta[0],
+        expected=fit.expected(eta, x),
         mean=mean,
         variance=variance / exposure**2,
         propensity=_bounded(fit, propensity),
@@ -64,18 +64,8 @@ def _correction(fit: StageFit, propensity: Array) -> Array | float:
 
     patients, n_arms = fit.patients, len(propensity)
     matrix = ArmMatrix(terms(trained), np.arange(n_arms), patients.matrix.arm, n_arms)
-    known = np.log(patients.trial.exposure[patients.rows]) + fit.nuisances.baseline
-    regression = Equation(
-        matrix=matrix,
-        y=patients.y,
-        offset=patients.matrix.own(fit.result.eta) + known,
-        sampling_weight=patients.sampling_weight,
-        propensity=fit.nuisances.propensity,
-        link=fit.spec.link_function,
-        weighting=OVERLAP,
-        frozen=patients.sampling_weight,
-    )
-    root = solve(regression, np.zeros(matrix.size), np.full(matrix.size, 4.0), 1e-4)
+    equation = regression(patients, matrix, matrix.own(fit.result.eta) + fit.nuisances.baseline)
+    root = solve(equation, np.zeros(matrix.size), np.full(matrix.size, CORRECTION_RIDGE), 1e-4)
     if not root.converged:
         return 0.0
     return matrix.coefficients(root.theta) @ terms(np.log(propensity[1:] / propensity[0]))

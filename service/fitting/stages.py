@@ -1,19 +1,38 @@
 """Fit every stage of a trial on a sample, the last stage first."""
 
 from collections.abc import Sequence
+from enum import IntEnum
 from itertools import zip_longest
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from service.estimation.averaging.outcome_model import fit_outcome_model
+from service.estimation.averaging.posterior import average
 from service.estimation.design.patients import stage_patients
+from service.estimation.estimators.averaged import averaged_fit
 from service.estimation.estimators.methods import METHODS
-from service.estimation.estimators.stage import PseudoOutcome, StageFit, build_problem
+from service.estimation.estimators.stage import (
+    PseudoOutcome,
+    StageFit,
+    build_problem,
+    stage_burdens,
+    summarise_near,
+)
 from service.estimation.nuisance.fitting import fit_nuisances
 from service.limits import Limits
 from service.rule.links import bounded_exp
 from service.running import Progress, silent, steps
 from service.trial.trial import Sample, Trial
+from service.tuned import ROWS_PER_TERM
+
+
+class Need(IntEnum):
+    """What a fit is for. Each includes those before it, and the rule gets what it needs anyway."""
+
+    BLIP = 1
+    EXPECTED_OUTCOMES = 2
+    INTERVALS = 3
 
 
 def fit_stages(
@@ -22,6 +41,7 @@ def fit_stages(
     limits: Limits,
     progress: Progress = silent,
     near: Sequence[StageFit] = (),
+    need: Need = Need.INTERVALS,
 ) -> list[StageFit]:
     """`near` is a fit to much the same patients. Solvers start there, and find their own roots."""
     method = METHODS[trial.spec.method]
@@ -32,15 +52,22 @@ def fit_stages(
         if fits:
             future = _step_back(future, fits[0])
         patients = stage_patients(trial, decision, sample, future.y, method.fewest_in_cell, limits)
-        rows_per_term = 1 if method.published else 3
+        rows_per_term = 1 if method.published else ROWS_PER_TERM
         nuisances = fit_nuisances(
             patients, rows_per_term, limits, next(parts), other.nuisances if other else None
         )
-        guess = (
-            other.result.start if other and patients.design.is_like(other.patients.design) else None
-        )
-        result = method.fit(build_problem(patients, nuisances, future, guess))
-        fits.insert(0, StageFit(patients, nuisances, result))
+        alike = other and patients.design.is_like(other.patients.design)
+        problem = build_problem(patients, nuisances, future, other.result.start if alike else None)
+        result, posterior, outcome_model = method.fit(problem), None, None
+        selects = result.selection and problem.search.units.blip_candidates
+        if selects and (need >= Need.INTERVALS or method.averages):
+            summary, sensitivity = summarise_near(problem, result)
+            posterior = average(summary)
+            if method.averages:
+                result = averaged_fit(problem, result, posterior, sensitivity)
+        if need >= Need.EXPECTED_OUTCOMES or any(stage_burdens(patients)):
+            outcome_model = fit_outcome_model(patients, result.pilot(patients))
+        fits.insert(0, StageFit(patients, nuisances, result, posterior, outcome_model))
     return fits
 
 

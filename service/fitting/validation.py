@@ -13,7 +13,7 @@ from service.evaluation.calibration import StageCheck
 from service.evaluation.policy import NuisancePredictions, Policy, Scores
 from service.evaluation.value import MOST_SEQUENCES, gain_over, performance, shortage, too_few
 from service.fitting.predictions import forecast, in_sample
-from service.fitting.stages import fit_stages
+from service.fitting.stages import Need, fit_stages
 from service.limits import Limits
 from service.model.validation import CalibrationGroup, Validation
 from service.running import Progress
@@ -49,7 +49,7 @@ def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Out
     for part in range(folds):
         progress(part / folds, f"Validating, fold {part + 1} of {folds}")
         held, training = np.flatnonzero(fold == part), sample.take(np.flatnonzero(fold != part))
-        refits = fit_stages(trial, training, limits, near=fits)
+        refits = fit_stages(trial, training, limits, near=fits, need=Need.EXPECTED_OUTCOMES)
         for stage, held_out in enumerate(scores.forecasts):
             members = held[trial.decisions[stage].arms.given[sample.rows[held]] >= 0]
             held_out.put(members, forecast(refits[stage], sample.rows[members]))

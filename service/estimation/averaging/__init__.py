@@ -1,1 +1,1 @@
-"""The averaged blip, and the outcome model beside it."""
+"""The averaged blip (summary → posterior), and the outcome model beside it."""

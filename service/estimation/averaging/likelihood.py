@@ -4,15 +4,51 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.arrays import Array
+from service import tuned
+from service.arrays import Array, Index
 from service.estimation.averaging.mixture import Likelihood
+from service.estimation.design.patients import Patients
 from service.estimation.equations.equation import Equation, State
 from service.estimation.equations.solving import descend
 from service.estimation.solvers.linear import solve_positive
 
-# The equation is linear enough within a step that moves η by this share of the yardstick's unit.
+# The equation is linear enough within a step that moves η by this share of the prior's unit.
 _NEAR = 0.1
 _MOST_STEPS = 12
+
+
+@dataclass(frozen=True)
+class PriorScale:
+    unit: float
+    """On the link's scale, the size of a difference of 1 in log odds."""
+    max_coefficient: float
+
+    @classmethod
+    def of(cls, patients: Patients, fitted: Array) -> "PriorScale":
+        """Under the identity link it follows the outcome's spread, so that units do not matter."""
+        if (link := patients.trial.spec.link_function).unit_free:
+            return cls(tuned.LOG_UNIT if link.multiplicative else 1.0, tuned.MAX_COEFFICIENT)
+        spread, noise = float(patients.y.std()), float((patients.y - fitted).std())
+        return cls(tuned.IDENTITY_UNIT * max(noise, 1e-4 * spread), tuned.MAX_COEFFICIENT * spread)
+
+    def light_precision(self, size: int, selected: Index | list[int]) -> Array:
+        """A prior for `size` coefficients that only steadies an equation. The intercept is free."""
+        shared = tuned.LEFT_OUT_VARIANCE / max(size - len(selected), 1)
+        variance = np.full(size, min(shared, tuned.MOST_LEFT_OUT_VARIANCE) * self.unit**2)
+        variance[selected], variance[0] = self.max_coefficient**2, np.inf
+        return 1 / variance
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """An estimate near which an equation on all terms is expanded."""
+
+    theta: Array
+    selected: Index
+    """The entries of θ that may be large."""
+    prognostic: Index
+    """The design's columns that are known to predict the outcome, the constant first."""
+    scale: PriorScale
 
 
 @dataclass(frozen=True)
@@ -53,26 +89,14 @@ def expand(equation: Equation, theta: Array, precision: Array, unit: float) -> t
     return state, float(np.trace(solve_positive(gram + np.diag(ridge[free]), gram)))
 
 
-def as_likelihood(state: State, noise: Array) -> tuple[Likelihood, Array]:
-    """From the first len(`noise`) equations: L = H'M⁻¹H and h = H'M⁻¹(Hθ + U). Also H'M⁻¹.
+def as_likelihood(state: State, variance: Array) -> tuple[Likelihood, Array]:
+    """From the first len(`variance`) equations: L = H'M⁻¹H and h = H'M⁻¹(Hθ + U). Also ∂h/∂U.
 
-    H is those rows of the Gram matrix and M is their variance. Adding U undoes the ridge that
+    H is those rows of the Gram matrix and M is their `variance`. Adding U undoes the ridge that
     gave θ. With more terms than patients M is singular, where H is too.
     """
-    slope = state.gram[: len(noise)]
-    mixing = solve_positive(noise + 1e-9 * np.diag(np.diag(noise) + noise[0, 0] / 1e3), slope).T
-    precision = mixing @ slope
-    pull = precision @ state.theta + mixing @ state.score[: len(noise)]
-    return Likelihood((precision + precision.T) / 2, pull), mixing
-
-
-def integrate_baseline(whole: Likelihood, terms: int) -> tuple[Likelihood, BaselineGivenBlip]:
-    """Split a likelihood of (β, ψ), which already holds β's prior, by its Schur complement."""
-    beta, psi = slice(terms), slice(terms, None)
-    covariance = solve_positive(whole.precision[beta, beta], np.eye(terms))
-    slope, intercept = covariance @ whole.precision[beta, psi], covariance @ whole.pull[beta]
-    blip = Likelihood(
-        whole.precision[psi, psi] - whole.precision[psi, beta] @ slope,
-        whole.pull[psi] - whole.precision[psi, beta] @ intercept,
-    )
-    return blip, BaselineGivenBlip(intercept, slope, covariance)
+    slope, ridge = state.gram[: len(variance)], np.diag(variance) + variance[0, 0] / 1e3
+    sensitivity = solve_positive(variance + 1e-9 * np.diag(ridge), slope).T
+    information = sensitivity @ slope
+    vector = information @ state.theta + sensitivity @ state.score[: len(variance)]
+    return Likelihood((information + information.T) / 2, vector), sensitivity

@@ -7,44 +7,43 @@ covariate, shrinking those that selection left out by as much as the data sugges
 
 import numpy as np
 
-from service.estimation.averaging.likelihood import BaselineGivenBlip, as_likelihood, expand
-from service.estimation.averaging.mixture import Likelihood, mix, shares, update
-from service.estimation.averaging.posterior import light_precision, yardstick
+from service.arrays import Array
+from service.estimation.averaging.likelihood import BaselineGivenBlip, Pilot, as_likelihood, expand
+from service.estimation.averaging.mixture import Likelihood, mix, update
+from service.estimation.design.arm_matrix import ArmMatrix
 from service.estimation.design.patients import Patients
 from service.estimation.equations.equation import Equation
 from service.estimation.equations.noise import score_variance
 from service.estimation.equations.weights import OVERLAP
-from service.estimation.estimators.result import BlipFit
-
-# The standard deviations, in the yardstick's unit, that those left out may have together.
-_LEFT_OUT = np.array([0.1, 0.2, 0.4, 0.8, 1.6])
+from service.tuned import LEFT_OUT_SIZES
 
 
-def fit_outcome_model(patients: Patients, fit: BlipFit) -> BaselineGivenBlip:
-    """Solves Σ x (y − μ) = 0 for β on all the design's columns, at each ψ near the fitted one."""
-    spec, matrix, weight = patients.trial.spec, patients.matrix, patients.sampling_weight
-    terms, stick = len(matrix.x), yardstick(patients, fit.mean, spec.link_function)
-    offset = np.log(patients.trial.exposure[patients.rows])
-    equation = Equation(
-        matrix, patients.y, offset, weight, matrix.given, spec.link_function, OVERLAP, weight
-    )
-    theta = np.zeros(matrix.size)
-    theta[fit.entries(matrix)] = fit.theta
+def regression(patients: Patients, matrix: ArmMatrix, offset: Array | float = 0.0) -> Equation:
+    """A plain GLM of the outcome on these terms, with time at risk and sampling weights."""
+    weight, link = patients.sampling_weight, patients.trial.spec.link_function
+    known = offset + np.log(patients.trial.exposure[patients.rows])
+    return Equation(matrix, patients.y, known, weight, matrix.given, link, OVERLAP, frozen=weight)
+
+
+def fit_outcome_model(patients: Patients, pilot: Pilot) -> BaselineGivenBlip:
+    """Solves Σ x (y − μ) = 0 for β on all the design's columns, at each ψ near the pilot's."""
+    terms, scale, family = len(patients.matrix.x), pilot.scale, patients.trial.spec.outcome_family
+    precision = scale.light_precision(terms, pilot.prognostic)
     state, fitted = expand(
-        equation, theta, light_precision(terms, fit.prognostic, stick), stick.unit
+        regression(patients, patients.matrix), pilot.theta, precision, scale.unit
     )
     beta, psi = slice(terms), state.theta[terms:]
-    noise = score_variance(state, spec.outcome_family, fitted, patients.cluster)[beta, beta]
-    whole, _ = as_likelihood(state, noise)
+    variance = score_variance(state, family, fitted, patients.cluster)[beta, beta]
+    whole, _ = as_likelihood(state, variance)
 
     # The priors are centred on zero slopes and on the intercept as it stands.
-    centre, across = np.eye(terms)[0] * state.theta[0], whole.precision[beta, terms:]
-    precision = whole.precision[beta, beta]
-    likelihood = Likelihood(precision, whole.pull[beta] - across @ psi - precision @ centre)
-    each = (stick.unit * _LEFT_OUT) ** 2 / max(terms - len(fit.prognostic), 1)
+    centre = np.eye(terms)[0] * state.theta[0]
+    information, across = whole.information[beta, beta], whole.information[beta, terms:]
+    vector = whole.information_vector[beta] - across @ psi - information @ centre
+    each = (scale.unit * np.array(LEFT_OUT_SIZES)) ** 2 / max(terms - len(pilot.prognostic), 1)
     variances = np.repeat(each[:, None], terms, axis=1)
-    variances[:, fit.prognostic] = stick.huge**2
-    parts = update(likelihood, variances[:, None] * np.eye(terms))
-    mean, covariance = mix(parts, shares(parts.log_evidence))
-    slope = covariance @ across
-    return BaselineGivenBlip(centre + mean + slope @ psi, slope, covariance)
+    variances[:, pilot.prognostic] = scale.max_coefficient**2
+    parts = update(Likelihood(information, vector), variances[:, None] * np.eye(terms))
+    mixed = mix(parts.log_weight, parts.mean, parts.covariance)
+    slope = mixed.covariance @ across
+    return BaselineGivenBlip(centre + mixed.mean + slope @ psi, slope, mixed.covariance)

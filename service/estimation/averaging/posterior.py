@@ -1,121 +1,170 @@
-"""What a selected blip may have missed: the averaged blip on the same patients."""
+"""The averaged blip: every way in which the effect might vary, weighed by its evidence."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import softmax, stdtrit
 
-from service.arrays import Array, Index
-from service.estimation.averaging.average import PriorScale, average
-from service.estimation.averaging.likelihood import (
-    BaselineGivenBlip,
-    as_likelihood,
-    expand,
-    integrate_baseline,
-)
-from service.estimation.averaging.mixture import Likelihood
-from service.estimation.design.patients import Patients
-from service.estimation.equations.equation import State
-from service.estimation.equations.noise import score_variance
-from service.estimation.equations.sandwich import effective_freedom
-from service.estimation.equations.weights import balancing
-from service.estimation.estimators.result import BlipFit, BlipPosterior, Problem
-from service.rule.links import Link
-
-# A difference of 1 in log odds, on the other scales: in log rates, at a risk of 40%; and in
-# standard deviations of the outcome, at a risk of 50%.
-_LOG_UNIT = 0.6
-_IDENTITY_UNIT = 0.5
-# As in `weak_precision`.
-_HUGE = 2.5
-# The variance, in squared units, that the slopes left out by selection may share, and each one's
-# most. They are generous: a light ridge only steadies the equation.
-_LEFT_OUT_VARIANCE = 2.0
-_MOST_VARIANCE = 0.25
-# A mixture of normals has heavier tails than one normal. For the same variance, the 95% interval of
-# a Laplace distribution, which is such a mixture, is 8% wider.
-_HEAVY_TAILS = 1.06
+from service import tuned
+from service.arrays import Array, square
+from service.estimation.averaging.likelihood import BaselineGivenBlip
+from service.estimation.averaging.mixture import Components, Likelihood, mix, update
+from service.estimation.averaging.subsets import Slab, average_subsets
+from service.estimation.averaging.summary import Coordinates, LikelihoodSummary
+from service.estimation.solvers.linear import solve_positive
 
 
 @dataclass(frozen=True)
-class Averaging:
-    posterior: BlipPosterior
+class BlipPosterior:
+    """What the data say of (ψ_1, …, ψ_{K−1}) on all the design's blip columns."""
+
+    mean: Array
+    covariance: Array
+    critical_value: float
     baseline: BaselineGivenBlip
-    state: State
-    """The equation on all terms, where it was expanded."""
-    mixing: Array
-    """Takes the equation's score to the likelihood's pull."""
+    probability_varies: float
+    """From even odds, so that it shows the evidence and not the cautious prior."""
+    inclusion: dict[str, float]
+    """For each variable, the probability that the effect varies with it."""
+    detectable: float
+    """The least slope that the trial would probably find, in the prior's unit."""
 
 
-def yardstick(patients: Patients, fitted: Array, link: Link) -> PriorScale:
-    """Under the identity link it comes from the outcome's spread, so that units do not matter."""
-    if link.unit_free:
-        return PriorScale(_LOG_UNIT if link.multiplicative else 1.0, _HUGE)
-    spread, noise = float(patients.y.std()), float((patients.y - fitted).std())
-    return PriorScale(_IDENTITY_UNIT * max(noise, 1e-4 * spread), _HUGE * spread)
+def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> BlipPosterior:
+    likelihood, baseline, risk = _integrate_baseline(summary)
+    scale, count = summary.scale, len(summary.coordinates.candidates)
+    # Arms' effects are exchangeable, so their differences from the control correlate by a half.
+    arms = (np.eye(len(summary.coordinates.arms) - 1) + 1) / 2
+    shares, slabs = _slabs(summary.coordinates, arms)
+    always = np.kron(arms, np.diag((shares == 0) * scale.max_coefficient**2))
+    each = np.kron(arms, np.diag(shares / count))
 
+    typical = np.median(np.diag(likelihood.information).reshape(len(arms), -1)[:, 1:])
+    detectable = tuned.DETECTABLE_ERRORS / math.sqrt(max(typical, 1e-300))
+    unit = max(scale.unit, min(prior.stretch * detectable, scale.max_coefficient))
+    sizes = np.append(unit * np.array(prior.sizes), scale.max_coefficient)
+    risks = unit * np.array(prior.risk_sizes)
 
-def light_precision(size: int, chosen: Index, stick: PriorScale) -> Array:
-    """For `size` coefficients, of which selection kept the `chosen`. The intercept is free."""
-    left_out = max(size - len(chosen), 1)
-    precision = np.full(
-        size, max(left_out / _LEFT_OUT_VARIANCE, 1 / _MOST_VARIANCE) / stick.unit**2
+    # Dense components: a constant effect, then all variables a little, then baseline risk.
+    priors = (
+        always + np.concatenate([[0], sizes, prior.risk_spike * risks])[:, None, None] ** 2 * each
     )
-    precision[chosen] = 1 / stick.huge**2
-    precision[0] = 0
-    return precision
+    priors[-len(risks) :] += risks[:, None, None] ** 2 * np.kron(arms, np.outer(risk, risk))
+    dense = update(likelihood, priors)
+    by_size, by_risk = np.array(prior.size_shares), [prior.by_risk / len(risks)] * len(risks)
+    dense_prior = np.log([prior.constant, *prior.all_a_little * by_size, *by_risk])
 
+    spikes = update(
+        likelihood, always + (unit * np.array(prior.spike_sds))[:, None, None] ** 2 * each
+    )
+    few_prior = np.log(prior.few_variables * np.outer(by_size, prior.spike_shares))
+    few, included = _few_variables(likelihood, spikes, slabs, sizes, few_prior)
 
-def average_around(problem: Problem, sparse: BlipFit) -> Averaging:
-    """Expand the equation near the sparse fit, integrate the baseline out, and average the blip."""
-    patients, link = problem.patients, problem.spec.link_function
-    matrix, terms = patients.matrix, len(patients.matrix.x)
-    weighting = balancing(link, known_propensity=problem.inputs.propensity is None)
-    equation = replace(problem.search.equation, weighting=weighting)
-    stick, entries = yardstick(patients, sparse.mean, link), sparse.entries(matrix)
-    theta = np.zeros(matrix.size)
-    theta[entries] = sparse.theta
-    state, fitted = expand(
-        equation, theta, light_precision(matrix.size, entries, stick), stick.unit
+    log_weight = np.concatenate([dense_prior + dense.log_weight, few.log_weight])
+    means = np.concatenate([dense.mean, few.mean])
+    mixed = mix(log_weight, means, np.concatenate([dense.covariance, few.covariance]))
+    weights, covariance = softmax(log_weight), mixed.covariance
+    for_, against = weights[1:].sum() / (1 - prior.constant), weights[0] / prior.constant
+    varies = float(for_ / (for_ + against))
+
+    # A trial with so little power cannot be trusted to tell one kind of variation from another.
+    if doubt := float(np.interp(detectable / scale.unit, prior.low_power_range, (0, 1))):
+        variance = min(detectable, scale.max_coefficient) ** 2 * min(count, prior.most_large_slopes)
+        wide = update(likelihood, always + variance * each)
+        apart = wide.mean - mixed.mean
+        covariance += doubt * (wide.covariance + np.outer(apart, apart) - covariance)
+    return BlipPosterior(
+        mean=mixed.mean,
+        covariance=(covariance + covariance.T) / 2,
+        critical_value=prior.heavy_tails * float(stdtrit(summary.degrees_of_freedom, 0.975)),
+        baseline=baseline,
+        probability_varies=varies,
+        inclusion={name: varies * min(included.get(name, 0.0), 1.0) for name in slabs},
+        detectable=detectable / scale.unit,
     )
 
-    noise = score_variance(state, problem.spec.outcome_family, fitted, patients.cluster)
-    if len(later := problem.later_covariance):
-        through = matrix.cross(state.weight, problem.inputs.outcome_slopes)
-        noise = noise + through @ later @ through.T
-    whole, mixing = as_likelihood(state, noise)
 
-    # The prior is on the mean of the arms' baselines. The weights make that orthogonal to the
-    # blips, so shrinking it does not move them.
-    mean_of_arms = np.eye(terms, matrix.size)
-    for part in matrix.parts[1:]:
-        mean_of_arms[matrix.blip, np.arange(part.start, part.stop)] = 1 / matrix.n_arms
-    prior = mean_of_arms.T * light_precision(terms, sparse.columns, stick) @ mean_of_arms
-    blip, baseline = integrate_baseline(Likelihood(whole.precision + prior, whole.pull), terms)
+def _integrate_baseline(summary: LikelihoodSummary) -> tuple[Likelihood, BaselineGivenBlip, Array]:
+    """The likelihood of ψ by a Schur complement, β given ψ, and baseline risk with unit variance.
 
-    risk = (mean_of_arms @ state.theta)[matrix.blip]
-    risk[0] = 0
-    risk /= np.sqrt(risk @ patients.design.moments[matrix.blip][:, matrix.blip] @ risk) or 1
-    found = average(blip, patients.design, matrix.n_arms, risk, stick)
-    clusters = matrix.n if patients.cluster is None else len(np.unique(patients.cluster))
-    freedom = max(min(clusters - 1, matrix.n - fitted), 2)
-    freedom = effective_freedom(state.residual[None], freedom)[0]
-    posterior = BlipPosterior(
-        mean=found.mean,
-        covariance=found.covariance,
-        critical_value=_HEAVY_TAILS * float(stdtrit(freedom, 0.975)),
-        probability_varies=found.probability_varies,
-        inclusion=found.inclusion,
-        detectable=found.detectable,
-    )
-    return Averaging(posterior, baseline, state, mixing)
-
-
-def with_posterior(problem: Problem, sparse: BlipFit, chosen: BlipFit) -> BlipFit:
-    """`chosen` has every term that may be large, whether or not `sparse` kept it.
-
-    Where nothing could have been left out of the blip, its own errors say all.
+    β's prior is on the mean of the arms' baselines. The weights make that orthogonal to the blips,
+    so shrinking it does not move them.
     """
-    if not problem.search.units.blip_candidates:
-        return sparse
-    return replace(sparse, find_posterior=lambda: average_around(problem, chosen).posterior)
+    blip, n_arms = summary.coordinates.blip, len(summary.coordinates.arms)
+    terms = len(summary.theta) - (n_arms - 1) * len(blip)
+    mean_of_arms = np.hstack([np.eye(terms), *[np.eye(terms)[:, blip] / n_arms] * (n_arms - 1)])
+    prior = mean_of_arms.T * summary.scale.light_precision(terms, summary.prognostic) @ mean_of_arms
+    whole, vector = summary.likelihood.information + prior, summary.likelihood.information_vector
+    beta, psi = slice(terms), slice(terms, None)
+    covariance, across = solve_positive(whole[beta, beta], np.eye(terms)), whole[psi, beta]
+    slope, intercept = covariance @ across.T, covariance @ vector[beta]
+    risk = np.append(0, mean_of_arms[blip[1:]] @ summary.theta)
+    return (
+        Likelihood(whole[psi, psi] - across @ slope, vector[psi] - across @ intercept),
+        BaselineGivenBlip(intercept, slope, covariance),
+        risk / (np.sqrt(risk @ summary.moments @ risk) or 1),
+    )
+
+
+def _slabs(coordinates: Coordinates, arms: Array) -> tuple[Array, dict[str, Slab]]:
+    """Each term's share of its candidate's variance (half for a spline's line), or else 0."""
+    shares, slabs = np.zeros(len(coordinates.blip)), {}
+    for name, blocks in coordinates.candidates.items():
+        for block in blocks:
+            shares[block] = 1 / len(blocks) / len(block)
+        places = np.concatenate(blocks)
+        index = (len(shares) * np.arange(len(arms))[:, None] + places).ravel()
+        shape = arms[:, None, :, None] * np.diag(shares[places])[:, None]  # `kron`, but quick
+        slabs[name] = Slab(index, shape.reshape(len(index), -1))
+    return shares, slabs
+
+
+def _few_variables(
+    likelihood: Likelihood, spikes: Components, slabs: dict[str, Slab], sizes: Array, prior: Array
+) -> tuple[Components, dict[str, float]]:
+    """For each spike, the posterior of it plus a sparse part u. Also each variable's chance.
+
+    With the spike's posterior N(m, C) and R = I − CL, u has the likelihood (LR, R'h), and given u
+    the blip is N(m + Ru, C). `prior` has the log shares, sizes by spikes.
+    """
+    names = _likeliest(likelihood, spikes, slabs, float(sizes[1]))
+    index = np.concatenate([slabs[name].index for name in names])
+    ends = np.cumsum([len(slabs[name].index) for name in names]).tolist()
+    searched = [
+        Slab(np.arange(end - len(slabs[name].index), end), slabs[name].shape)
+        for name, end in zip(names, ends, strict=True)
+    ]
+    response = -spikes.covariance @ likelihood.information[:, index]
+    response[:, index, np.arange(len(index))] += 1
+    left = Likelihood(
+        np.tile(likelihood.information[index] @ response, (len(sizes), 1, 1)),
+        np.tile(likelihood.information_vector @ response, (len(sizes), 1)),
+    )
+    scales, log_prior = np.repeat(sizes, len(response)), (prior + spikes.log_weight).ravel()
+    found, included = average_subsets(left, searched, scales, log_prior, len(slabs))
+    sparse = mix(*(part.reshape(*prior.shape, *part.shape[1:]) for part in vars(found).values()))
+    return Components(
+        sparse.log_weight,
+        spikes.mean + (response @ sparse.mean[..., None])[..., 0],
+        spikes.covariance + response @ sparse.covariance @ response.mT,
+    ), dict(zip(names, included.tolist(), strict=True))
+
+
+def _likeliest(
+    likelihood: Likelihood, spikes: Components, slabs: dict[str, Slab], size: float
+) -> list[str]:
+    """The variables to search among, by what each adds to a blip that is nearly constant."""
+    if sum(len(slab.index) for slab in slabs.values()) <= tuned.SEARCHED_TERMS:
+        return list(slabs)
+    information = likelihood.information
+    vector = likelihood.information_vector - information @ spikes.mean[0]
+    information = information - information @ spikes.covariance[0] @ information
+
+    def evidence(name: str) -> float:
+        own = Likelihood(square(information, slabs[name].index), vector[slabs[name].index])
+        return float(update(own, size**2 * slabs[name].shape).log_weight)
+
+    ranked = sorted(slabs, key=evidence, reverse=True)
+    terms = np.cumsum([len(slabs[name].index) for name in ranked])
+    return ranked[: max(int((terms <= tuned.SEARCHED_TERMS).sum()), 5)]

@@ -11,15 +11,12 @@ from service import arrays
 from service.arrays import Array, Index
 from service.estimation.equations.equation import State
 from service.rule.family import Family
-
-# With this many independent residuals for each term, the two kinds count equally.
-_RESIDUALS_PER_TERM = 20
-# A rare arm carries most of the weight. With under this many patients a term, the blip fits them
-# too closely for their residuals to show their variance, which is then taken from all patients.
-_THIN_ARM = 5
+from service.tuned import MOST_CORRELATION, PRIOR, Prior
 
 
-def outcome_variance(state: State, family: Family, terms: float) -> tuple[Array, Array]:
+def outcome_variance(
+    state: State, family: Family, terms: float, prior: Prior = PRIOR
+) -> tuple[Array, Array]:
     """Each patient's Var(y) by the smooth function, and by their own squared residual.
 
     The function is the family's, plus kμ² for counts, scaled to match the residuals overall.
@@ -35,23 +32,26 @@ def outcome_variance(state: State, family: Family, terms: float) -> tuple[Array,
     pooled = smooth * (squares.sum() / smooth.sum())
     smooth = smooth * (squared_weight @ squares / (squared_weight @ smooth))
     matrix = equation.matrix
+    # A rare arm carries most of the weight, and the blip fits its few patients too closely.
     for rows in matrix.groups:
-        if rows.stop - rows.start < min(n / matrix.n_arms / 2, _THIN_ARM * len(matrix.blip)):
+        if rows.stop - rows.start < min(n / matrix.n_arms / 2, prior.thin_arm * len(matrix.blip)):
             smooth = np.maximum(smooth, pooled)
             squares[rows] = np.maximum(squares[rows], smooth[rows])
     # An outcome that the covariates determine exactly would otherwise have no variance at all.
     return smooth + 1e-10 * equation.scale**2, squares
 
 
-def score_variance(state: State, family: Family, terms: float, cluster: Index | None) -> Array:
+def score_variance(
+    state: State, family: Family, terms: float, cluster: Index | None, prior: Prior = PRIOR
+) -> Array:
     """Σ z z' w² Var(y), with the covariances within clusters. As many rows as θ has entries.
 
     Estimating the propensity can only lower this variance, so that is left out.
     """
     matrix, weight = state.equation.matrix, state.weight
-    smooth, squares = outcome_variance(state, family, terms)
+    smooth, squares = outcome_variance(state, family, terms, prior)
     if cluster is None:
-        trust = _trust(matrix.n, terms)
+        trust = matrix.n / (matrix.n + prior.residuals_per_term * terms)
         return matrix.gram(weight**2 * ((1 - trust) * smooth + trust * squares))
     cluster = np.unique(cluster, return_inverse=True)[1]
     cell = np.unique(cluster * matrix.n_arms + matrix.arm, return_inverse=True)[1]
@@ -61,13 +61,9 @@ def score_variance(state: State, family: Family, terms: float, cluster: Index | 
     modelled = (1 - shared - in_arm) * matrix.gram(spread**2)
     modelled += shared * _between(state, spread, cluster) + in_arm * _between(state, spread, cell)
     observed = _between(state, state.residual, cluster) * count / max(count - terms, count / 2)
-    trust = _trust(count, terms)
+    trust = count / (count + prior.residuals_per_term * terms)
     blend: Array = (1 - trust) * modelled + trust * observed
     return blend
-
-
-def _trust(residuals: int, terms: float) -> float:
-    return residuals / (residuals + _RESIDUALS_PER_TERM * terms)
 
 
 def _correlations(errors: Array, cluster: Index, cell: Index) -> tuple[float, float]:
@@ -79,8 +75,7 @@ def _correlations(errors: Array, cluster: Index, cell: Index) -> tuple[float, fl
 
     same_arm = pairs(cell)
     across = pairs(cluster) - same_arm
-    # Short of 1, so that M keeps full rank with fewer clusters than terms.
-    within, shared = (float(np.clip(s / max(n, 1), 0, 0.95)) for s, n in (same_arm, across))
+    within, shared = (min(max(s / max(n, 1), 0), MOST_CORRELATION) for s, n in (same_arm, across))
     shared = min(shared, within) if same_arm[1] else shared
     return shared, max(within - shared, 0)
 

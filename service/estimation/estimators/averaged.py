@@ -1,54 +1,49 @@
 """`averaged`: recommend from the averaged blip, and ask only for the variables that matter."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from service.arrays import Array, square
-from service.estimation.averaging.posterior import average_around, yardstick
+from service.estimation.averaging.likelihood import PriorScale
+from service.estimation.averaging.posterior import BlipPosterior
 from service.estimation.design.patients import Patients
 from service.estimation.equations.sandwich import Sandwich
-from service.estimation.estimators.pdr import select
 from service.estimation.estimators.result import BlipFit, Problem
-
-KEPT_GAIN = 0.95
-# A gain below this share of the yardstick's unit is not worth asking a clinician anything for.
-_NEGLIGIBLE_GAIN = 0.001
+from service.tuned import KEPT_GAIN, NEGLIGIBLE_GAIN
 
 
-def fit_averaged(problem: Problem) -> BlipFit:
-    """The sparse fit comes first, to tell which terms are large."""
-    (chosen, sparse), patients = select(problem), problem.patients
-    if not problem.search.units.blip_candidates:
-        return sparse
-    found, matrix = average_around(problem, chosen), patients.matrix
-    posterior = found.posterior
-    theta = np.concatenate([found.baseline.at(posterior.mean), posterior.mean])
-    state = found.state.equation.at(theta)
+def averaged_fit(
+    problem: Problem, sparse: BlipFit, posterior: BlipPosterior, sensitivity: Array
+) -> BlipFit:
+    """The posterior's mean as an estimate. `sensitivity` is that of `summarise`."""
+    patients, matrix = problem.patients, problem.patients.matrix
+    theta = np.concatenate([posterior.baseline.at(posterior.mean), posterior.mean])
+    state = problem.search.equation.at(theta)
 
     def errors() -> Sandwich:
-        # A posterior mean moves with the likelihood's pull by the posterior covariance.
-        covariance = found.baseline.joint_covariance(posterior.covariance)
-        moves = matrix.scores(covariance @ found.mixing, state.residual)
+        # A posterior mean moves with the information vector by the posterior covariance.
+        covariance = posterior.baseline.joint_covariance(posterior.covariance)
+        moves = matrix.scores(covariance @ sensitivity, state.residual)
         return Sandwich(covariance, problem.clustering.total(moves), posterior.critical_value)
 
-    unit = yardstick(patients, sparse.mean, problem.spec.link_function).unit
+    unit = PriorScale.of(patients, sparse.mean).unit
     merits = problem.spec.sign * posterior.mean.reshape(matrix.n_arms - 1, -1) / unit
-    return BlipFit(
+    return replace(
+        sparse,
         theta=theta,
         columns=np.arange(len(matrix.x)),
         blip_columns=matrix.blip,
         tailoring=_fewest_variables(patients, merits),
         baseline_variables=list(dict.fromkeys(term.variable for term in patients.design.terms)),
-        prognostic=sparse.columns,
         eta=state.eta_by_arm,
         mean=state.mu,
         weight=state.weight,
         convergence=sparse.convergence.model_copy(update={"stabilised": False}),
         find_errors=cache(errors),
-        start=sparse.start,
+        selection=None,
         uses_every_value=True,
-        find_posterior=lambda: posterior,
     )
 
 
@@ -72,7 +67,7 @@ def _fewest_variables(patients: Patients, merits: Array) -> list[str]:
         return float(weight @ values[chosen, everyone])
 
     best = float(weight @ values.max(axis=0))
-    enough = best - max((1 - KEPT_GAIN) * (best - (values @ weight).max()), _NEGLIGIBLE_GAIN)
+    enough = best - max((1 - KEPT_GAIN) * (best - (values @ weight).max()), NEGLIGIBLE_GAIN)
     kept = list(dict.fromkeys(b.variable for b in design.blocks if b.kept and b.blip_columns))
     others = {
         name: design.blip_places([name])[1:] for name in design.candidates if name not in kept

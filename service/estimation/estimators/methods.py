@@ -4,10 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from service.estimation.estimators.all_terms import fit_all_terms
-from service.estimation.estimators.averaged import fit_averaged
 from service.estimation.estimators.pdr import fit_pdr
-from service.estimation.estimators.penalised import fit_penalised
+from service.estimation.estimators.published import fit_all_terms, fit_penalised
 from service.estimation.estimators.result import BlipFit, Problem
 from service.estimation.estimators.starts import a_learning_start, irglm_start
 from service.estimation.selection.penalised import direct_path, one_step_path
@@ -21,11 +19,13 @@ class Method:
     """The paper's weights, and its propensity model unpenalised wherever that has a solution."""
     fewest_in_cell: int = 3
     """The patients that a level needs in every arm to get an effect of its own."""
+    averages: bool = False
+    """Whether the rule is the averaged blip, for which `fit` only tells which terms are large."""
 
 
 METHODS: dict[MethodName, Method] = {
     "pdr": Method(fit_pdr, published=False),
-    "averaged": Method(fit_averaged, published=False),
+    "averaged": Method(fit_pdr, published=False, averages=True),
     "a-learning": Method(partial(fit_all_terms, a_learning_start), fewest_in_cell=2),
     "irglm": Method(partial(fit_all_terms, irglm_start), fewest_in_cell=2),
     "pdr1": Method(partial(fit_penalised, a_learning_start, one_step_path)),

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from functools import partial
 
-from service.estimation.averaging.posterior import with_posterior
 from service.estimation.equations.influence import glm_influence
 from service.estimation.equations.solution import Solution, solve_finite
 from service.estimation.estimators.result import BlipFit, Problem, blip_fit
@@ -15,18 +14,12 @@ from service.estimation.selection.refits import refit_path
 
 
 def fit_pdr(problem: Problem) -> BlipFit:
-    chosen, confirmed = select(problem)
-    return with_posterior(problem, confirmed, chosen)
-
-
-def select(problem: Problem) -> tuple[BlipFit, BlipFit]:
-    """The refit of the chosen support, and that of what is left of it after confirmation."""
     begin = partial(default_start, guess=problem.guess)
     start, point, selection = tune(problem, begin, refit_path)
     chosen, confirmed = _confirm(problem, point, start.solution)
     dropped = [name for name in chosen.tailoring if name not in confirmed.tailoring]
     selection = selection.model_copy(update={"unconfirmed": dropped})
-    return chosen, replace(confirmed, selection=selection, start=start.guess)
+    return replace(confirmed, selection=selection, start=start.guess, before_confirmation=chosen)
 
 
 def _confirm(problem: Problem, point: Point, start: Solution) -> tuple[BlipFit, BlipFit]:

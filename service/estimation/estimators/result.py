@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 
 from service.arrays import Array, Index
-from service.estimation.design.arm_matrix import ArmMatrix
+from service.estimation.averaging.likelihood import Pilot, PriorScale
 from service.estimation.design.patients import Patients
 from service.estimation.equations.influence import Influence, Inputs
 from service.estimation.equations.sandwich import Clustering, Sandwich, sandwich
@@ -33,19 +33,6 @@ class Problem:
     @property
     def spec(self) -> Spec:
         return self.patients.trial.spec
-
-
-@dataclass(frozen=True)
-class BlipPosterior:
-    """What the data say of (ψ_1, …, ψ_{K−1}) on all the design's blip columns."""
-
-    mean: Array
-    covariance: Array
-    critical_value: float
-    probability_varies: float
-    inclusion: dict[str, float]
-    detectable: float
-    """The least slope that the trial would probably find, in log odds or their like."""
 
 
 @dataclass(frozen=True)
@@ -76,12 +63,7 @@ class BlipFit:
     """The solution on all terms, with the inverse Gram matrix of the mean over patients."""
     uses_every_value: bool = False
     """Whether the blip is the posterior's mean."""
-    find_posterior: Callable[[], BlipPosterior | None] = lambda: None
-
-    @cached_property
-    def posterior(self) -> BlipPosterior | None:
-        """None if no variable could have been left out of the blip."""
-        return self.find_posterior()
+    before_confirmation: "BlipFit | None" = None
 
     @property
     def errors(self) -> Sandwich:
@@ -97,10 +79,13 @@ class BlipFit:
         """ψ, as arms after the control by `blip_columns`."""
         return self.theta[self.blip_entries].reshape(-1, len(self.blip_columns))
 
-    def entries(self, matrix: ArmMatrix) -> Index:
-        """Where θ lies in the θ of all terms."""
+    def pilot(self, patients: Patients) -> Pilot:
+        """The same estimate, as a θ of all terms."""
+        matrix, theta = patients.matrix, np.zeros(patients.matrix.size)
         places = np.searchsorted(matrix.blip, self.blip_columns)
-        return np.concatenate([self.columns, *(part.start + places for part in matrix.parts[1:])])
+        entries = np.concatenate([self.columns, *(p.start + places for p in matrix.parts[1:])])
+        theta[entries] = self.theta
+        return Pilot(theta, entries, self.prognostic, PriorScale.of(patients, self.mean))
 
     def predictors(self, x: Array) -> Array:
         """`eta` for other patients, given the design's columns by patients."""

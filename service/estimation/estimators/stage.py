@@ -1,13 +1,14 @@
 """One stage, fitted on one sample: its patients, their nuisances, and the method's result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from service.arrays import Array, Index
 from service.estimation.averaging.likelihood import BaselineGivenBlip
-from service.estimation.averaging.outcome_model import fit_outcome_model
+from service.estimation.averaging.posterior import BlipPosterior
+from service.estimation.averaging.summary import LikelihoodSummary, summarise
 from service.estimation.design.patients import Patients
 from service.estimation.equations import weights
 from service.estimation.equations.equation import Equation
@@ -22,6 +23,7 @@ from service.estimation.selection.units import Units
 from service.estimation.solvers.secant import Guess
 from service.spec import Spec
 from service.spec.benefit import arm_burdens
+from service.tuned import PRIOR, Prior
 
 
 @dataclass(frozen=True)
@@ -42,19 +44,14 @@ class PseudoOutcome:
 
 
 @dataclass(frozen=True)
-class Prediction:
-    eta: Array
-    """The equation's own β'x + ψ_k'x, arms by patients."""
-    expected: Array
-    """The outcome model's means for one unit of exposure, arms by patients."""
-    best: Index
-
-
-@dataclass(frozen=True)
 class StageFit:
     patients: Patients
     nuisances: Nuisances
     result: BlipFit
+    posterior: BlipPosterior | None
+    """None if selection could have left nothing out of the blip, or if it was not needed."""
+    outcome_model: BaselineGivenBlip | None
+    """None if it was not needed."""
 
     @property
     def spec(self) -> Spec:
@@ -67,36 +64,19 @@ class StageFit:
     @cached_property
     def burdens(self) -> list[float]:
         """Each arm's `min_benefit`."""
-        spec, own = self.spec, self.patients.decision
-        others = [a for d in self.patients.trial.decisions if d is not own for a in d.arms.labels]
-        return arm_burdens(spec.min_benefit, self.arms, spec.outcome_family, others)
-
-    @cached_property
-    def outcome_model(self) -> BaselineGivenBlip:
-        return fit_outcome_model(self.patients, self.result)
+        return stage_burdens(self.patients)
 
     @cached_property
     def baseline(self) -> Array:
         """The outcome model's coefficients of the design's columns, beside the fitted blip."""
-        return self.outcome_model.at(self._all_blips())
-
-    @cached_property
-    def blip_belief(self) -> tuple[Array, Array, float]:
-        """ψ on all blip columns, selection allowed for: mean, covariance and critical value."""
-        result = self.result
-        if posterior := result.posterior:
-            return posterior.mean, posterior.covariance, posterior.critical_value
-        entries = result.blip_entries
-        return (
-            self._all_blips(),
-            result.errors.covariance[entries, entries],
-            result.errors.critical_value,
-        )
+        assert self.outcome_model, "the stage was fitted for its blip alone"
+        terms = len(self.patients.matrix.x)
+        return self.outcome_model.at(self.result.pilot(self.patients).theta[terms:])
 
     @cached_property
     def best(self) -> Index:
         """The rule's arm for each of the fitted patients."""
-        return self._choose(self.result.eta, self.patients.matrix.x)
+        return self.choose(self.result.eta, self.patients.matrix.x)
 
     @property
     def tailors(self) -> bool:
@@ -105,31 +85,39 @@ class StageFit:
             return bool(self.best.min() < self.best.max())
         return bool(self.result.tailoring)
 
-    def predict(self, x: Array) -> Prediction:
-        """For other patients, given the design's columns by patients."""
-        eta = self.result.predictors(x)
-        return Prediction(eta, self._expected(eta, x), self._choose(eta, x))
-
     def within_bounds(self, eta: Array) -> Array:
         """The mean outcome at η."""
         return np.clip(self.spec.link_function.mean(eta), *self.spec.outcome_family.bounds)
 
-    def _all_blips(self) -> Array:
-        matrix = self.patients.matrix
-        theta = np.zeros(matrix.size)
-        theta[self.result.entries(matrix)] = self.result.theta
-        return theta[len(matrix.x) :]
-
-    def _expected(self, eta: Array, x: Array) -> Array:
+    def expected(self, eta: Array, x: Array) -> Array:
+        """The outcome model's means for one unit of exposure, arms by patients."""
         return self.within_bounds(self.baseline @ x + (eta - eta[0]))
 
-    def _choose(self, eta: Array, x: Array) -> Index:
+    def choose(self, eta: Array, x: Array) -> Index:
         """A tie goes to the control."""
         merits = self.spec.sign * eta
         if any(self.burdens):
-            merits = self.spec.sign * self._expected(eta, x) - np.array(self.burdens)[:, None]
+            merits = self.spec.sign * self.expected(eta, x) - np.array(self.burdens)[:, None]
         best: Index = merits.argmax(axis=0)
         return best
+
+
+def stage_burdens(patients: Patients) -> list[float]:
+    spec, own = patients.trial.spec, patients.decision
+    others = [a for d in patients.trial.decisions if d is not own for a in d.arms.labels]
+    return arm_burdens(spec.min_benefit, own.arms.labels, spec.outcome_family, others)
+
+
+def summarise_near(
+    problem: Problem, sparse: BlipFit, prior: Prior = PRIOR
+) -> tuple[LikelihoodSummary, Array]:
+    """Under the default's weights, and near every term that may be large, confirmed or not."""
+    known = problem.inputs.propensity is None
+    weighting = weights.balancing(problem.spec.link_function, known_propensity=known)
+    equation = replace(problem.search.equation, weighting=weighting)
+    pilot = (sparse.before_confirmation or sparse).pilot(problem.patients)
+    later = problem.inputs.outcome_slopes, problem.later_covariance
+    return summarise(problem.patients, equation, pilot, later, prior)
 
 
 def build_problem(

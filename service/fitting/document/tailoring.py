@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from service.arrays import square
+from service import tuned
+from service.arrays import Array, square
 from service.estimation.estimators.stage import StageFit
 from service.fitting.document.assumptions import measure
 from service.fitting.document.burden_sentence import amount
@@ -10,26 +11,25 @@ from service.model.posterior import Factored, Posterior, StandardTerm, Tailoring
 from service.scoring.cautions import SMALL_SAMPLE
 from service.wording import listed
 
-# A probability that most readers would act on: 19 to 1.
-_CONVINCING = 0.95
-# A small trial must show more, since the likelihood is then only roughly normal.
-_BEYOND_DOUBT = 0.995
-_SUGGESTIVE = 0.8
-# A slope of this many log odds, or their like, for one standard deviation is moderate.
-_MODERATE = 0.3
-# A gain is worth a refit from this share of what the rule gains over tossing a coin.
-_WORTHWHILE = 0.05
-
 
 def stored_posterior(fit: StageFit) -> Posterior:
     design, result = fit.patients.design, fit.result
-    mean, covariance, critical_value = fit.blip_belief
+    if posterior := fit.posterior:
+        mean, covariance, critical = posterior.mean, posterior.covariance, posterior.critical_value
+    else:  # nothing was left out of the blip, so its own errors say all
+        own, errors = result.blip_entries, result.errors
+        mean, covariance, critical = (
+            result.theta[own],
+            errors.covariance[own, own],
+            errors.critical_value,
+        )
     # Coefficients of the design's columns become those of the standardised terms.
     baseline, *blips = fit.patients.matrix.parts
     conversion, unmixing = np.zeros((blips[-1].stop,) * 2), np.linalg.inv(design.mixing)
     conversion[baseline, baseline] = design.mixing.T
     for part in blips:
         conversion[part, part] = square(design.mixing, design.blip).T
+    assert fit.outcome_model
     joint = fit.outcome_model.joint_covariance(covariance)
     terms = zip(design.terms, design.center[1:].tolist(), design.scale[1:].tolist(), strict=True)
     return Posterior(
@@ -38,29 +38,30 @@ def stored_posterior(fit: StageFit) -> Posterior:
         correlation=Factored.of(unmixing @ design.moments @ unmixing.T),
         mean=(conversion @ np.concatenate([fit.outcome_model.at(mean), mean])).tolist(),
         covariance=Factored.of(conversion @ joint @ conversion.T),
-        critical_value=critical_value,
+        critical_value=critical,
         baseline=(design.mixing.T @ fit.baseline).tolist(),
         recommends=result.uses_every_value,
     )
 
 
 def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
-    if not (posterior := fit.result.posterior):
+    if not (posterior := fit.posterior):
         return None
     probability, gain, advice = posterior.probability_varies, None, None
     chance = "over 99%" if probability > 0.99 else f"{max(probability, 0.01):.0%}"
     odds = f"from even odds, the probability that it does vary is {chance}"
     effect = measure(fit.spec)
     verdict: Verdict
-    if probability >= (_CONVINCING if fit.patients.matrix.n >= SMALL_SAMPLE else _BEYOND_DOUBT):
+    small = fit.patients.matrix.n < SMALL_SAMPLE
+    if probability >= (tuned.CONVINCING_IF_SMALL if small else tuned.CONVINCING):
         likely = [name for name, share in posterior.inclusion.items() if share > 0.5]
         cause = (
             f"It probably varies with {listed(likely)}." if likely else "No variable stands out."
         )
         verdict, summary = "varies", f"The {effect} varies between patients: {odds}. {cause}"
-    elif posterior.detectable > _MODERATE or probability > 0.5:
+    elif posterior.detectable > tuned.MODERATE_SLOPE or probability > 0.5:
         verdict = "too_small"
-        sure = " for sure" if probability >= _SUGGESTIVE else ""
+        sure = " for sure" if probability >= tuned.SUGGESTIVE else ""
         summary = (
             f"The trial is too small to tell{sure} whether the {effect} varies between "
             f"patients: {odds}."
@@ -72,8 +73,8 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
             "enough to show a moderate difference along any one variable."
         )
     if not fit.result.uses_every_value:
-        gain, over_coin = _averaged_gain(fit)
-        if gain > _WORTHWHILE * over_coin > 0:
+        gain, over_coin = _averaged_gain(fit, posterior.mean)
+        if gain > tuned.WORTHWHILE_GAIN * over_coin > 0:
             advice = (
                 "The method `averaged`, which also uses weak evidence, is expected to do better "
                 f"than this rule by {amount(fit.spec, gain, 2)}."
@@ -88,9 +89,10 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
     )
 
 
-def _averaged_gain(fit: StageFit) -> tuple[float, float]:
+def _averaged_gain(fit: StageFit, mean: Array) -> tuple[float, float]:
     """By the posterior mean, what its own rule gains over the fitted one, and over a coin."""
-    matrix, mean = fit.patients.matrix, fit.blip_belief[0]
+    assert fit.outcome_model
+    matrix = fit.patients.matrix
     eta = matrix.coefficients(np.concatenate([fit.outcome_model.at(mean), mean])) @ matrix.x
     merits = fit.spec.sign * fit.within_bounds(eta) - np.array(fit.burdens)[:, None]
     best, weight = merits.max(axis=0), fit.patients.sampling_weight / matrix.n

@@ -1,9 +1,9 @@
-"""`pdr1`, `pdr2` and `ree`: the paper's penalised solutions, reported as they stand."""
+"""The paper's methods, whose solutions are reported as they stand."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from service.estimation.averaging.posterior import with_posterior
 from service.estimation.equations.equation import Equation
 from service.estimation.equations.influence import Influence, glm_influence
 from service.estimation.equations.solution import Solution
@@ -12,6 +12,14 @@ from service.estimation.estimators.starts import Start
 from service.estimation.estimators.tuning import tune
 from service.estimation.selection.path import Search
 from service.estimation.selection.penalised import PenalisedPoint
+
+
+def fit_all_terms(begin: Callable[[Equation], Start], problem: Problem) -> BlipFit:
+    start, support = begin(problem.search.equation), problem.search.units.everything
+    influence = partial(start.influence, problem.inputs)
+    # A-learning is no GLM and has no leverage; its errors are those of R's drgee.
+    leverage = start.plug_in is None
+    return blip_fit(problem, support, start.solution, influence, start.solution, leverage=leverage)
 
 
 def fit_penalised(
@@ -32,4 +40,4 @@ def fit_penalised(
         return glm_influence(solution, problem.inputs, (weights, start.influence(problem.inputs)))
 
     fit = blip_fit(problem, point.support, solution, influence, start.solution)
-    return with_posterior(problem, replace(fit, selection=selection), fit)
+    return replace(fit, selection=selection)

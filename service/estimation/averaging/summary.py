@@ -1,0 +1,107 @@
+"""All that averaging needs of a trial. It has no rows, can be kept as JSON, and adds over sites."""
+
+import hashlib
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from service.arrays import Array, square
+from service.estimation.averaging.likelihood import Pilot, PriorScale, as_likelihood, expand
+from service.estimation.averaging.mixture import JsonArray, Likelihood
+from service.estimation.design.patients import Patients
+from service.estimation.equations.equation import Equation
+from service.estimation.equations.noise import score_variance
+from service.estimation.equations.sandwich import effective_freedom
+from service.model.parts import Part
+from service.tuned import PRIOR, Prior
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """What the entries of θ = (β, ψ_1, …, ψ_{K−1}) stand for."""
+
+    digest: str
+    """Of the link, the terms, and how they were standardised."""
+    arms: tuple[str, ...]
+    blip: list[int]
+    """The columns of β that each ψ has."""
+    candidates: dict[str, list[list[int]]]
+    """Each variable's blocks, as places in a ψ. Other places are in every blip."""
+
+    @classmethod
+    def of(cls, patients: Patients) -> "Coordinates":
+        design, candidates = patients.design, dict[str, list[list[int]]]()
+        for block in design.blocks:
+            if block.blip_columns and not block.kept:
+                places = np.searchsorted(design.blip, block.blip_columns).tolist()
+                candidates.setdefault(block.variable, []).append(places)
+        digest = hashlib.sha256(repr((patients.trial.spec.link_name, design.terms)).encode())
+        digest.update(np.vstack([design.center, design.scale, design.mixing]).tobytes())
+        arms = patients.decision.arms.labels
+        return cls(digest.hexdigest(), arms, design.blip.tolist(), candidates)
+
+
+class LikelihoodSummary(Part):
+    coordinates: Coordinates
+    likelihood: Likelihood
+    """Of θ, with no prior in it."""
+    n: int
+    degrees_of_freedom: float
+    theta: JsonArray
+    """Where the equation was expanded."""
+    moments: JsonArray
+    """The mean of x x' over the patients, for the blip's columns."""
+    prognostic: list[int]
+    scale: PriorScale
+
+    def __add__(self, other: "LikelihoodSummary") -> "LikelihoodSummary":
+        """For separate patients who share one θ."""
+        if self.coordinates != other.coordinates:
+            raise ValueError("Summaries add only if their arms, terms and scaling are the same.")
+        share, own, more = other.n / (self.n + other.n), self.likelihood, other.likelihood
+        scale = np.array([1 - share, share]) @ [astuple(self.scale), astuple(other.scale)]
+        return LikelihoodSummary(
+            coordinates=self.coordinates,
+            likelihood=Likelihood(
+                own.information + more.information, own.information_vector + more.information_vector
+            ),
+            n=self.n + other.n,
+            degrees_of_freedom=self.degrees_of_freedom + other.degrees_of_freedom,
+            theta=self.theta + share * (other.theta - self.theta),
+            moments=self.moments + share * (other.moments - self.moments),
+            prognostic=sorted({*self.prognostic, *other.prognostic}),
+            scale=PriorScale(*scale.tolist()),
+        )
+
+
+def summarise(
+    patients: Patients,
+    equation: Equation,
+    pilot: Pilot,
+    later: tuple[Array, Array],
+    prior: Prior = PRIOR,
+) -> tuple[LikelihoodSummary, Array]:
+    """The summary, and how its information vector moves with the equation's score.
+
+    `later` is ∂y/∂(later stages' blip coefficients), and the covariance of those.
+    """
+    matrix, family, cluster = equation.matrix, patients.trial.spec.outcome_family, patients.cluster
+    precision = pilot.scale.light_precision(matrix.size, pilot.selected)
+    state, fitted = expand(equation, pilot.theta, precision, pilot.scale.unit)
+    variance = score_variance(state, family, fitted, cluster, prior)
+    if len(later[0]):
+        through = matrix.cross(state.weight, later[0])
+        variance += through @ later[1] @ through.T
+    likelihood, sensitivity = as_likelihood(state, variance)
+    clusters = matrix.n if cluster is None else len(np.unique(cluster))
+    freedom = max(min(clusters - 1, matrix.n - fitted), 2)
+    return LikelihoodSummary(
+        coordinates=Coordinates.of(patients),
+        likelihood=likelihood,
+        n=matrix.n,
+        degrees_of_freedom=effective_freedom(state.residual[None], freedom)[0],
+        theta=state.theta,
+        moments=square(patients.design.moments, matrix.blip),
+        prognostic=pilot.prognostic.tolist(),
+        scale=pilot.scale,
+    ), sensitivity
