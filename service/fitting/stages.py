@@ -10,13 +10,13 @@ from scipy.linalg import block_diag
 from service.estimation.averaging.outcome_model import fit_outcome_model
 from service.estimation.averaging.posterior import average
 from service.estimation.design.patients import stage_patients
-from service.estimation.estimators.averaged import averaged_fit
+from service.estimation.estimators.averaged import averaged_fit, with_fewest_variables
 from service.estimation.estimators.methods import METHODS
 from service.estimation.estimators.stage import (
     PseudoOutcome,
     StageFit,
     build_problem,
-    stage_burdens,
+    stage_utility,
     summarise_near,
 )
 from service.estimation.nuisance.fitting import fit_nuisances
@@ -50,14 +50,19 @@ def fit_stages(
     parts = steps(progress, len(trial.decisions))
     for decision, other in zip_longest(reversed(trial.decisions), reversed(near)):
         if fits:
-            future = _step_back(future, fits[0])
+            future = step_back(future, fits[0])
         patients = stage_patients(trial, decision, sample, future.y, method.fewest_in_cell, limits)
         rows_per_term = 1 if method.published else ROWS_PER_TERM
         nuisances = fit_nuisances(
             patients, rows_per_term, limits, next(parts), other.nuisances if other else None
         )
-        alike = other and patients.design.is_like(other.patients.design)
-        problem = build_problem(patients, nuisances, future, other.result.start if alike else None)
+        guess = (
+            other.result.start if other and patients.design.is_like(other.patients.design) else None
+        )
+        problem, utility = (
+            build_problem(patients, nuisances, future, guess),
+            stage_utility(patients),
+        )
         result, posterior, outcome_model = method.fit(problem), None, None
         selects = result.selection and problem.search.units.blip_candidates
         if selects and (need >= Need.INTERVALS or method.averages):
@@ -65,13 +70,14 @@ def fit_stages(
             posterior = average(summary)
             if method.averages:
                 result = averaged_fit(problem, result, posterior, sensitivity)
-        if need >= Need.EXPECTED_OUTCOMES or any(stage_burdens(patients)):
+        if need >= Need.EXPECTED_OUTCOMES or utility.weighs_burdens:
             outcome_model = fit_outcome_model(patients, result.pilot(patients))
-        fits.insert(0, StageFit(patients, nuisances, result, posterior, outcome_model))
+        fit = StageFit(patients, nuisances, utility, result, posterior, outcome_model)
+        fits.insert(0, with_fewest_variables(fit) if result.uses_every_value else fit)
     return fits
 
 
-def _step_back(future: PseudoOutcome, fit: StageFit) -> PseudoOutcome:
+def step_back(future: PseudoOutcome, fit: StageFit) -> PseudoOutcome:
     """Add back each patient's regret, γ(best arm) − γ(arm given), on the link's scale."""
     matrix, members, result = fit.patients.matrix, fit.patients.positions, fit.result
     switch = np.equal.outer(np.arange(matrix.n_arms), fit.best) - matrix.given

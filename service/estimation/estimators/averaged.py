@@ -8,16 +8,16 @@ import numpy as np
 from service.arrays import Array, square
 from service.estimation.averaging.likelihood import PriorScale
 from service.estimation.averaging.posterior import BlipPosterior
-from service.estimation.design.patients import Patients
 from service.estimation.equations.sandwich import Sandwich
 from service.estimation.estimators.result import BlipFit, Problem
+from service.estimation.estimators.stage import StageFit
 from service.tuned import KEPT_GAIN, NEGLIGIBLE_GAIN
 
 
 def averaged_fit(
     problem: Problem, sparse: BlipFit, posterior: BlipPosterior, sensitivity: Array
 ) -> BlipFit:
-    """The posterior's mean as an estimate. `sensitivity` is that of `summarise`."""
+    """The posterior's mean, on every variable. `sensitivity` is that of `summarise`."""
     patients, matrix = problem.patients, problem.patients.matrix
     theta = np.concatenate([posterior.baseline.at(posterior.mean), posterior.mean])
     state = problem.search.equation.at(theta)
@@ -28,14 +28,12 @@ def averaged_fit(
         moves = matrix.scores(covariance @ sensitivity, state.residual)
         return Sandwich(covariance, problem.clustering.total(moves), posterior.critical_value)
 
-    unit = PriorScale.of(patients, sparse.mean).unit
-    merits = problem.spec.sign * posterior.mean.reshape(matrix.n_arms - 1, -1) / unit
     return replace(
         sparse,
         theta=theta,
         columns=np.arange(len(matrix.x)),
         blip_columns=matrix.blip,
-        tailoring=_fewest_variables(patients, merits),
+        tailoring=patients.design.candidates,
         baseline_variables=list(dict.fromkeys(term.variable for term in patients.design.terms)),
         eta=state.eta_by_arm,
         mean=state.mu,
@@ -47,27 +45,29 @@ def averaged_fit(
     )
 
 
-def _fewest_variables(patients: Patients, merits: Array) -> list[str]:
-    """Those whose values alone keep `KEPT_GAIN` of the gain over the best single arm.
+def with_fewest_variables(fit: StageFit) -> StageFit:
+    """Ask only for those whose values keep `KEPT_GAIN` of the gain over the best single arm.
 
-    `merits` is the signed blips, arms after the control by blip columns. Variables are added in
-    the order of the variance that they explain, and then any that proves needless is dropped.
+    The gain is net of burdens, for which a patient's baseline is taken as known. Variables are
+    added in the order of the variance that they explain, and any that proves needless is dropped.
     """
-    design, x = patients.design, patients.matrix.x_blip
-    weight, moments = (
-        patients.sampling_weight / patients.matrix.n,
-        square(design.moments, design.blip),
-    )
-    merits = np.vstack([np.zeros(len(x)), merits])
-    values, everyone = merits @ x, np.arange(x.shape[1])
+    patients, design, matrix = fit.patients, fit.patients.design, fit.patients.matrix
+    weight, moments = patients.sampling_weight / matrix.n, square(design.moments, design.blip)
+    blips = np.pad(fit.result.blips, ((1, 0), (0, 0)))
+    eta = expected = blips @ matrix.x_blip
+    unit = PriorScale.of(patients, fit.result.mean).unit
+    if fit.utility.weighs_burdens:
+        expected = fit.expected(eta, matrix.x)
+        unit *= float(weight @ fit.spec.link_function.slope(expected[0]))
+    merits = fit.utility.merits(eta, expected)
 
     def value(names: list[str]) -> float:
         places = design.blip_places(names)
-        chosen = (merits @ design.projection(places).T @ x[places]).argmax(axis=0)
-        return float(weight @ values[chosen, everyone])
+        arms = fit.choose(blips @ design.projection(places).T @ matrix.x_blip[places], matrix.x)
+        return float(weight @ merits[arms, np.arange(matrix.n)])
 
-    best = float(weight @ values.max(axis=0))
-    enough = best - max((1 - KEPT_GAIN) * (best - (values @ weight).max()), NEGLIGIBLE_GAIN)
+    best = float(weight @ merits.max(axis=0))
+    enough = best - max((1 - KEPT_GAIN) * (best - (merits @ weight).max()), NEGLIGIBLE_GAIN * unit)
     kept = list(dict.fromkeys(b.variable for b in design.blocks if b.kept and b.blip_columns))
     others = {
         name: design.blip_places([name])[1:] for name in design.candidates if name not in kept
@@ -76,11 +76,11 @@ def _fewest_variables(patients: Patients, merits: Array) -> list[str]:
     while others and value(kept + chosen) < enough:
         places = design.blip_places(kept + chosen)
         left = moments - moments[:, places] @ design.projection(places)
-        pulls = merits @ left
-        explained = (pulls**2).sum(axis=0) / (np.diag(left) + 1e-9)
+        explained = ((blips @ left) ** 2).sum(axis=0) / (np.diag(left) + 1e-9)
         chosen.append(max(others, key=lambda name: explained[others[name]].sum()))
         del others[chosen[-1]]
     for name in chosen[-2::-1]:
         if value(kept + (fewer := [other for other in chosen if other != name])) >= enough:
             chosen = fewer
-    return [name for name in design.candidates if name in kept + chosen]
+    tailoring = [name for name in design.candidates if name in kept + chosen]
+    return replace(fit, result=replace(fit.result, tailoring=tailoring))

@@ -21,6 +21,7 @@ from service.estimation.selection.path import Search
 from service.estimation.selection.penalties import PENALTIES
 from service.estimation.selection.units import Units
 from service.estimation.solvers.secant import Guess
+from service.rule.decide import Utility
 from service.spec import Spec
 from service.spec.benefit import arm_burdens
 from service.tuned import PRIOR, Prior
@@ -47,6 +48,7 @@ class PseudoOutcome:
 class StageFit:
     patients: Patients
     nuisances: Nuisances
+    utility: Utility
     result: BlipFit
     posterior: BlipPosterior | None
     """None if selection could have left nothing out of the blip, or if it was not needed."""
@@ -60,11 +62,6 @@ class StageFit:
     @property
     def arms(self) -> tuple[str, ...]:
         return self.patients.decision.arms.labels
-
-    @cached_property
-    def burdens(self) -> list[float]:
-        """Each arm's `min_benefit`."""
-        return stage_burdens(self.patients)
 
     @cached_property
     def baseline(self) -> Array:
@@ -81,7 +78,7 @@ class StageFit:
     @property
     def tailors(self) -> bool:
         """Whether the rule is more than one arm for all."""
-        if self.result.uses_every_value or any(self.burdens):
+        if self.result.uses_every_value or self.utility.weighs_burdens:
             return bool(self.best.min() < self.best.max())
         return bool(self.result.tailoring)
 
@@ -94,18 +91,14 @@ class StageFit:
         return self.within_bounds(self.baseline @ x + (eta - eta[0]))
 
     def choose(self, eta: Array, x: Array) -> Index:
-        """A tie goes to the control."""
-        merits = self.spec.sign * eta
-        if any(self.burdens):
-            merits = self.spec.sign * self.expected(eta, x) - np.array(self.burdens)[:, None]
-        best: Index = merits.argmax(axis=0)
-        return best
+        return self.utility.best(eta, self.expected(eta, x) if self.utility.weighs_burdens else eta)
 
 
-def stage_burdens(patients: Patients) -> list[float]:
+def stage_utility(patients: Patients) -> Utility:
     spec, own = patients.trial.spec, patients.decision
     others = [a for d in patients.trial.decisions if d is not own for a in d.arms.labels]
-    return arm_burdens(spec.min_benefit, own.arms.labels, spec.outcome_family, others)
+    burdens = arm_burdens(spec.min_benefit, own.arms.labels, spec.outcome_family, others)
+    return Utility(spec.sign, burdens)
 
 
 def summarise_near(

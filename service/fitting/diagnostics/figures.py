@@ -49,7 +49,7 @@ def informative_rows(fit: StageFit) -> float:
 
 def close_second(fit: StageFit) -> tuple[int, int] | None:
     """The best arm and the next, if the rule is one arm for all and cannot tell them apart."""
-    if fit.result.tailoring or any(fit.burdens):
+    if fit.result.tailoring or fit.utility.weighs_burdens:
         return None
     result, errors = fit.result, fit.result.errors
     mains = np.arange(len(result.columns), len(result.theta), len(result.blip_columns))

@@ -21,7 +21,7 @@ def amount(spec: Spec, gain: float, digits: int = 3) -> str:
 
 def burden_sentence(fit: StageFit, rule: Rule, risk_variables: list[str]) -> str:
     control, *others = rule.arms
-    burdens = fit.burdens[1:]
+    burdens = fit.utility.burdens[1:]
     needs = "; ".join(
         f"{arm} must gain {amount(fit.spec, gain)}"
         for arm, gain in zip(others, burdens, strict=True)
@@ -52,10 +52,8 @@ def _by_risk(fit: StageFit, rule: Rule) -> str:
     """Which arm wins at each outcome under the control, for blips that are the same for all."""
     baselines = fit.baseline @ fit.patients.matrix.x
     grid = np.linspace(baselines.min(), baselines.max(), _GRID)
-    means = fit.within_bounds(
-        grid + np.array([0, *(blip[0].estimate for blip in rule.blips)])[:, None]
-    )
-    winners = (rule.sign * means - np.array(fit.burdens)[:, None]).argmax(axis=0)
+    eta = grid + np.array([0, *(blip[0].estimate for blip in rule.blips)])[:, None]
+    winners = fit.utility.best(eta, means := fit.within_bounds(eta))
     changes = np.flatnonzero(np.diff(winners))
     is_risk = fit.spec.outcome_family.is_risk
     cuts = [

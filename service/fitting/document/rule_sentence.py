@@ -7,9 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from service.arrays import Array
+from service.arrays import Array, Index
 from service.model import Coefficient, Variable
 from service.model.profiles import mean_terms, terms_along
+from service.rule.decide import Utility
 from service.wording import rounded
 
 _GRID = 1025
@@ -42,7 +43,7 @@ class Rule:
 
     def sentence(self) -> str:
         if not self.variables:
-            best = self.arms[int(self._merits(mean_terms(self._terms)[np.newaxis]).argmax())]
+            best = self.arms[int(self._winners(mean_terms(self._terms)[np.newaxis])[0])]
             return f"No variable is worth tailoring on: give everyone {best}."
         if len(self.variables) == 1:
             return f"Recommend {self._choices(self.variables[0])}."
@@ -58,10 +59,13 @@ class Rule:
     def _terms(self) -> list[Coefficient]:
         return self.blips[0]
 
-    def _merits(self, terms: Array) -> Array:
-        """Arms by rows of `terms`: the blips, signed so that the largest is the best."""
+    def _blips(self, terms: Array) -> Array:
+        """Arms by rows of `terms`."""
         estimates = np.array([[term.estimate for term in blip] for blip in self.blips])
-        return self.sign * np.vstack([np.zeros(len(terms)), estimates @ terms.T])
+        return np.vstack([np.zeros(len(terms)), estimates @ terms.T])
+
+    def _winners(self, terms: Array) -> Index:
+        return Utility(self.sign).best(self._blips(terms), expected=())
 
     def _choices(self, variable: Variable) -> str:
         """Which arm wins where, over one variable."""
@@ -70,7 +74,7 @@ class Rule:
         else:
             levels = variable.levels or ["0", "1"]
             terms = terms_along(self._terms, variable, np.arange(len(levels), dtype=float))
-            winners = self._merits(terms).argmax(axis=0)
+            winners = self._winners(terms)
             places = list(zip(winners.tolist(), levels, strict=True))
         arms = list(dict.fromkeys(arm for arm, _ in places))
         if len(arms) == 1:
@@ -86,8 +90,8 @@ class Rule:
 
     def _ranges(self, variable: Variable, low: float, high: float) -> list[tuple[int, str]]:
         values = np.linspace(low, high, _GRID)
-        scores = self._merits(terms_along(self._terms, variable, values))
-        winners = scores.argmax(axis=0)
+        terms = terms_along(self._terms, variable, values)
+        scores, winners = self._blips(terms), self._winners(terms)
         changes = np.flatnonzero(np.diff(winners))
         decimals = 2 - math.floor(math.log10((high - low) or 1))
         cuts = []

@@ -22,7 +22,11 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
     terms = fit.patients.design.terms
     risk_variables = list(dict.fromkeys(terms[c - 1].variable for c in fit.result.prognostic[1:]))
     words = Rule(names, list(blip.values()), tailoring, spec.sign)
-    rule = burden_sentence(fit, words, risk_variables) if any(fit.burdens) else words.sentence()
+    rule = (
+        burden_sentence(fit, words, risk_variables)
+        if fit.utility.weighs_burdens
+        else words.sentence()
+    )
     if close := close_second(fit):
         rule += f" The data do not show that it is better than {names[close[1]]}."
     if fit.result.uses_every_value:

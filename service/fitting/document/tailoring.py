@@ -17,12 +17,8 @@ def stored_posterior(fit: StageFit) -> Posterior:
     if posterior := fit.posterior:
         mean, covariance, critical = posterior.mean, posterior.covariance, posterior.critical_value
     else:  # nothing was left out of the blip, so its own errors say all
-        own, errors = result.blip_entries, result.errors
-        mean, covariance, critical = (
-            result.theta[own],
-            errors.covariance[own, own],
-            errors.critical_value,
-        )
+        own, critical = result.blip_entries, result.errors.critical_value
+        mean, covariance = result.theta[own], result.errors.covariance[own, own]
     # Coefficients of the design's columns become those of the standardised terms.
     baseline, *blips = fit.patients.matrix.parts
     conversion, unmixing = np.zeros((blips[-1].stop,) * 2), np.linalg.inv(design.mixing)
@@ -94,7 +90,7 @@ def _averaged_gain(fit: StageFit, mean: Array) -> tuple[float, float]:
     assert fit.outcome_model
     matrix = fit.patients.matrix
     eta = matrix.coefficients(np.concatenate([fit.outcome_model.at(mean), mean])) @ matrix.x
-    merits = fit.spec.sign * fit.within_bounds(eta) - np.array(fit.burdens)[:, None]
+    merits = fit.utility.net(fit.within_bounds(eta))
     best, weight = merits.max(axis=0), fit.patients.sampling_weight / matrix.n
     chosen = merits[fit.best, np.arange(matrix.n)]
     return float(weight @ (best - chosen)), float(weight @ (best - merits.mean(axis=0)))

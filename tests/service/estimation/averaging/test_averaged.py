@@ -195,6 +195,16 @@ def test_doses_and_stages():
     assert low < -0.6 < high < 0
 
 
+def test_averaged_asks_for_the_variables_that_decide_net_of_the_burden():
+    data = weak(0, n=4000, slopes=(0.25,))
+    data["y"] += 1.5 * data.a  # all gain, so x1 matters only beside a burden near 1.5
+    asked = [
+        weak_fit(data, method="averaged", min_benefit=burden).tailoring_variables
+        for burden in (0, 1.5, 4)
+    ]
+    assert asked == [[], ["x1"], []]
+
+
 def test_a_small_trial_is_no_surer_of_the_best_arm_than_its_interval():
     model = fit(example_path("small"), EXAMPLE_SPEC | {"validation_folds": 0})
     answer = recommend(model, {})
