@@ -17,6 +17,7 @@ SETTINGS = [
     *("400 covariates, 300 patients", "risk ratio", "risk difference", "5% events"),
     *("splines", "real covariates"),
 ]
+HARD_SETTINGS = ["15 treated", "40 treated", "10 randomised clusters", "overdispersed counts"]
 _BINARY = {"risk ratio": "log", "risk difference": "identity", "5% events": "logit"}
 
 
@@ -42,9 +43,12 @@ class SettingDesign:
             case "three arms":
                 a = random.integers(3, size=len(frame))
                 noise += (a == 2) * 0.2 * (1 + x[5])
-            case "40 randomised clusters":
-                frame["clinic"] = clinic = random.integers(40, size=len(frame))
-                a, noise = clinic % 2, noise + random.normal(0, 0.35, 40)[clinic]
+            case "15 treated" | "40 treated":
+                a = (np.arange(len(frame)) < int(setting[:2])).astype(int)
+            case "10 randomised clusters" | "40 randomised clusters":
+                count = int(setting[:2])
+                frame["clinic"] = clinic = random.integers(count, size=len(frame))
+                a, noise = clinic % 2, noise + random.normal(0, 0.35, count)[clinic]
                 spec["cluster"] = "clinic"
             case "sampling weights":
                 frame["w"], spec["weights"] = random.lognormal(0, 0.7, len(frame)), "w"
@@ -64,6 +68,9 @@ class SettingDesign:
             blip, control, treated = _risks(link, baseline, blip)
             y = (random.random(len(frame)) < np.where(a, treated, control)).astype(float)
             spec |= {"family": "binary", "link": link}
+        if setting == "overdispersed counts":  # Var(y) = μ + 2μ²
+            control, treated, spec["family"] = np.exp(1 + control), np.exp(1 + treated), "count"
+            y = random.poisson(np.where(a, treated, control) * random.gamma(0.5, 2, len(frame)))
         spec |= {"outcome": "y", "better": "higher", "validation_folds": 0}
         trial = frame.assign(a=a, y=y)[:n]
         return Draw(trial, spec, frame[names][n:], blip[n:], (treated - control)[n:])
