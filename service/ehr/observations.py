@@ -6,9 +6,8 @@ from itertools import pairwise, starmap
 from operator import ge
 
 from service.ehr import fhir, units
-from service.ehr.demographics import labelled
 from service.ehr.prefetch import key_of
-from service.ehr.reading import PAGED, Reading, Unusable
+from service.ehr.reading import PAGED, Reading, Unusable, labelled
 from service.ehr.record import Record
 from service.ehr.sources import CodedObservation, Measurement
 

@@ -1,6 +1,10 @@
-"""What looking for one value in a record comes to."""
+"""What looking for one value in a record comes to, and the values of the Patient resource."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
+
+from service.ehr import fhir
 
 PAGED = "not known: the health record sent only one page of its results"
 
@@ -20,3 +24,42 @@ class Unusable(Exception):
     def __init__(self, why: str, date: str | None = None) -> None:
         super().__init__()
         self.why, self.date = why, date
+
+
+def possible_ages(patient: fhir.Patient, today: date) -> tuple[int, int]:
+    """The least and greatest completed years, which may differ if the birth date is partial."""
+    if patient.birth_date is None:
+        raise Unusable("absent: no birth date is recorded")
+    born = fhir.days(patient.birth_date)
+    if born is None or born.first > today:
+        raise Unusable("not known: the birth date is not a valid date in the past")
+    return max(_years(born.last, today), 0), _years(born.first, today)
+
+
+def read_age(patient: fhir.Patient, today: date) -> Reading:
+    least, greatest = possible_ages(patient, today)
+    if least != greatest:
+        raise Unusable(f"{least} or {greatest}: the birth date is incomplete")
+    return Reading(least, f"{least} years", today.isoformat())
+
+
+def read_sex(patient: fhir.Patient) -> str:
+    if patient.gender in (None, "unknown"):
+        raise Unusable("absent")
+    return str(patient.gender)
+
+
+def labelled(codes: set[str], labels: Mapping[str, str], when: str | None = None) -> Reading:
+    """The one label that the binding gives to these codes."""
+    found = {labels[code] for code in codes if code in labels}
+    if not codes:
+        raise Unusable("absent", when)
+    if len(found) != 1:
+        code = min(codes).rpartition("|")[2][:40]
+        raise Unusable(f"recorded as {code}, which matches no one category of the model", when)
+    label = found.pop()
+    return Reading(label, label, when)
+
+
+def _years(born: date, today: date) -> int:
+    return today.year - born.year - ((today.month, today.day) < (born.month, born.day))

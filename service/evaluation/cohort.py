@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from service.arrays import Mask
+from service.codes import WARNINGS
 from service.errors import FitError
 from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.evaluation.cohort_spec import (
@@ -31,15 +32,13 @@ from service.spec import Spec
 from service.spec.base import Use
 from service.spec.evaluation import EvaluationSpec
 from service.tables import CategoryColumn, Column, NumberColumn, Table, read_trial
+from service.tables.table import Kind
 from service.trial.checks import check_data
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
 from service.trial.rows import patient_rows
 from service.trial.trial import Trial
 from service.wording import listed
-
-# Their advice is for a fit. A cohort has `unscored` and `covariates_imputed`.
-_FOR_A_FIT = ("rows_dropped", "zero_weights", "values_imputed", "heavy_imputation", "may_be_codes")
 
 
 @dataclass(frozen=True)
@@ -58,9 +57,7 @@ class _Reader(TableReader):
 
     columns: dict[str, Column] = field(default_factory=dict)
 
-    def column(
-        self, name: str, field: str, kind: Literal["auto", "number", "category", "id"]
-    ) -> Column:
+    def column(self, name: str, field: str, kind: Kind) -> Column:
         kept = self.columns.get(label_key(name))
         wanted = NumberColumn if kind == "number" else CategoryColumn
         if kept is None or not (kind == "auto" or isinstance(kept, wanted)):
@@ -98,7 +95,8 @@ def read_cohort(
     reader = _Reader(table, columns=_ready(answers, rename, usable))
     coded = [v.name for m in models for s in m.decisions for v in s.variables if v.levels]
     spec = spec.model_copy(update={"categorical": [*spec.categorical, *map(rename, coded)]})
-    spec = without_covariates(spec, _empty(reader, spec))
+    held = [name for stage in spec.decisions for name in stage.covariates]
+    spec = without_covariates(spec, [n for n in held if reader.covariate(n, spec).missing.all()])
     trial = _prepare(reader, spec, limits)
     used = np.zeros(table.n_rows, dtype=bool)
     used[trial.sample.rows] = True
@@ -107,7 +105,9 @@ def read_cohort(
     check_data(reader, trial)
     trial = complete_outcomes(trial, limits)
 
-    notices = [n for n in (*table.notices, *reader.notices) if n.code not in _FOR_A_FIT]
+    # The advice of some is for a fit. A cohort has `unscored` and `covariates_imputed` instead.
+    elsewhere = {code for code, entry in WARNINGS.items() if "evaluation" not in entry.where}
+    notices = [n for n in (*table.notices, *reader.notices) if n.code not in elsewhere]
     kept = {name for stage in spec.decisions for name in stage.covariates}
     absent = [name for name in dict.fromkeys(wanted) if name not in kept]
     notices += _reading_notices(trial, absent, lacking)
@@ -124,18 +124,6 @@ def _prepare(reader: _Reader, spec: Spec, limits: Limits) -> Trial:
         fault = re.split(r" (?=Set `horizon`|No horizon)", error.detail)[0]
         detail = f"{fault} Use a cohort with longer follow-up, in the trial's units of time."
         raise FitError.at(spec.outcome, error.code, detail) from None
-
-
-def _empty(reader: TableReader, spec: Spec) -> list[str]:
-    coded = set(map(label_key, spec.categorical))
-    return [
-        name
-        for stage in spec.decisions
-        for name in stage.covariates
-        if reader.column(
-            name, "covariates", "category" if label_key(name) in coded else "auto"
-        ).missing.all()
-    ]
 
 
 def _ready(answers: list[list[Answers]], rename: Rename, usable: Mask) -> dict[str, Column]:

@@ -32,12 +32,8 @@ UNCLEAR_AFTER_SELECTION = caution(
 )
 
 
-def of_model(model: Model, stage: Stage) -> list[Caution]:
+def of_model(model: Model, stage: Stage) -> Iterator[Caution]:
     """What every patient's clinician should know about the model itself."""
-    return list(_of_model(model, stage))
-
-
-def _of_model(model: Model, stage: Stage) -> Iterator[Caution]:
     if model.spec.synthetic:
         yield SYNTHETIC
     tailors = sum(share > 0 for share in stage.diagnostics.recommended_share.values()) > 1

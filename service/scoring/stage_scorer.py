@@ -43,7 +43,7 @@ class StageScorer:
         spec, stage = model.spec, self.stage
         self.arrays = arrays = StageArrays(spec, stage, posterior)
         self.reader = PatientReader(model, stage)
-        self.cautions = cautions.of_model(model, stage)
+        self.cautions = list(cautions.of_model(model, stage))
         self.family = spec.outcome_family
         self.number = index + 1 if isinstance(model, MultiStageModel) else None
         self.expected_note = cautions.expected_note(model, final=index + 1 == len(model.decisions))

@@ -3,7 +3,6 @@
 import json
 from typing import Any, Self
 
-from service.codes import severity_of
 from service.model import Notice
 from service.model.parts import Part
 
@@ -27,10 +26,8 @@ class Finding(Notice):
 
     @classmethod
     def advising(cls, code: str, summary: str, advice: str, *remedies: Remedy) -> Self:
-        message, severity = f"{summary} {advice}", severity_of(code)
-        return cls(
-            code=code, message=message, severity=severity, summary=summary, remedies=list(remedies)
-        )
+        made = Notice.of(code, f"{summary} {advice}")
+        return cls(**dict(made), summary=summary, remedies=list(remedies))
 
     @property
     def notice(self) -> Notice:

@@ -81,10 +81,9 @@ def _dropout_columns(reader: TableReader, spec: Spec) -> list[Column]:
     stage, listed = spec.decisions[0], spec.dropout.covariates if spec.dropout else None
     spelling = {label_key(name): name for name in (*(listed or []), *stage.covariates)}
     keys = dict.fromkeys(map(label_key, stage.covariates if listed is None else listed))
-    coded = set(map(label_key, spec.categorical))
     field = "covariates" if listed is None else "dropout"
     return [
-        reader.column(spelling[key], field, "category" if key in coded else "auto")
+        reader.covariate(spelling[key], spec, field)
         for key in keys
         if key != label_key(stage.treatment)
     ]

@@ -90,13 +90,13 @@ def prepare(
 def _read_stage(reader: TableReader, spec: Spec, index: int) -> _StageColumns:
     stage = spec.decisions[index]
     earlier = {label_key(s.treatment): at for at, s in enumerate(spec.decisions[:index])}
-    coded = set(map(label_key, spec.categorical)) | earlier.keys()
 
     def read(name: str, field: str) -> Column:
-        key = label_key(name)
-        column = reader.column(name, field, "category" if key in coded else "auto")
+        if (key := label_key(name)) not in earlier:
+            return reader.covariate(name, spec, field)
+        column = reader.column(name, field, "category")
         # At any stage after the first, an empty treatment is a fact and not a gap.
-        if earlier.get(key, 0) > 0 and isinstance(column, CategoryColumn) and column.missing.any():
+        if earlier[key] > 0 and isinstance(column, CategoryColumn) and column.missing.any():
             codes = np.where(column.missing, len(column.levels), column.codes).astype(np.int32)
             return CategoryColumn(name, codes, (*column.levels, NOT_RANDOMISED))
         return column

@@ -1,17 +1,16 @@
 """A table being read for a fit: its typed columns, and errors that point into it."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from service.arrays import Array, Index
 from service.errors import InputError, Place
+from service.labels import label_key
 from service.model import Notice
+from service.spec import Spec
 from service.tables.columns import CategoryColumn, Column, NumberColumn
-
-if TYPE_CHECKING:
-    from service.tables import Table
+from service.tables.table import Kind, Table
 
 # Beyond this, squares and their sums leave the range of a double.
 LARGEST = 1e60
@@ -19,18 +18,20 @@ LARGEST = 1e60
 
 @dataclass(frozen=True)
 class TableReader:
-    table: "Table"
+    table: Table
     notices: list[Notice] = field(default_factory=list)
 
-    def column(
-        self, name: str, field: str, kind: Literal["auto", "number", "category", "id"]
-    ) -> Column:
+    def column(self, name: str, field: str, kind: Kind) -> Column:
         column = self.table.column(name, field=field, kind=kind)
         if isinstance(column, NumberColumn) and _extent(column.values) > LARGEST:
             huge = np.flatnonzero(np.abs(column.values) > LARGEST)
             fault = "holds numbers too large to compute with"
             self.refuse(column, huge, "number_too_large", fault, "Correct them, or rescale it.")
         return column
+
+    def covariate(self, name: str, spec: Spec, field: str = "covariates") -> Column:
+        coded = label_key(name) in map(label_key, spec.categorical)
+        return self.column(name, field, "category" if coded else "auto")
 
     def numbers(self, name: str, field: str) -> NumberColumn:
         column = self.column(name, field, "number")

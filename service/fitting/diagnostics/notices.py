@@ -15,7 +15,7 @@ from service.fitting.diagnostics.figures import (
     informative_rows,
     inverse_probability_weight,
 )
-from service.fitting.diagnostics.lost_notices import loss_notices
+from service.fitting.diagnostics.lost_patients import loss_notices
 from service.fitting.diagnostics.overlap import deciding_covariates
 from service.model import Notice, Stage
 from service.model.losses import Losses

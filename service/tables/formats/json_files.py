@@ -1,4 +1,4 @@
-"""JSON and JSON Lines, in the layouts that pandas, R and this service's own requests use."""
+"""JSON and JSON Lines, in the layouts of pandas, R, CDISC and this service's own requests."""
 
 import json
 import re
@@ -8,12 +8,10 @@ from typing import Any
 from service.errors import InputError
 from service.tables.cells import encodable, from_values
 from service.tables.content import Content, Request
-from service.tables.formats.dataset_json import dataset_rows
 from service.tables.formats.rows import read_rows
 from service.tables.header import SEARCHED_ROWS
-from service.tables.json_depth import check_json_depth
 from service.tables.numbers import notation_of
-from service.tables.size import check_limit
+from service.tables.size import check_json_depth, check_limit
 from service.tables.source import Source, chunks, read_bytes
 
 _ROW_KEYS = ("rows", "patients", "data", "records")
@@ -27,7 +25,7 @@ def read_json(source: Source, request: Request) -> Content:
     values = sum(c.count(b",") + c.count(b"{") + c.count(b"[") for c in chunks(source))
     check_limit(values * _BYTES_PER_VALUE, "max_unpacked_bytes", request.limits)
     documents = _parse(read_bytes(source), request)
-    if dataset := dataset_rows(documents):
+    if dataset := _dataset_rows(documents):
         return _from_arrays(*dataset, request)
     if len(documents) > 1:
         return _from_list(documents, request)
@@ -124,3 +122,24 @@ def _from_columns(header: list[Any], columns: Sequence[Sequence[Any]]) -> Conten
 def _not_a_table() -> Exception:
     detail = 'The JSON is not one table. Send a list of rows, such as [{"age": 40}, {"age": 52}].'
     return InputError.at("rows", "invalid_rows", detail)
+
+
+def _dataset_rows(documents: list[Any]) -> tuple[list[Any], list[Any]] | None:
+    """The names and rows of CDISC Dataset-JSON 1.0 or 1.1, or None if this is other JSON."""
+    first, *lines = documents
+    if not isinstance(first, dict):
+        return None
+    columns, rows = first.get("columns"), lines or first.get("rows", [])
+    study = first.get("clinicalData") or first.get("referenceData")
+    if isinstance(study, dict) and isinstance(groups := study.get("itemGroupData"), dict):
+        first = next((group for group in groups.values() if isinstance(group, dict)), {})
+        columns, rows = first.get("items"), first.get("itemData", [])
+    if not (columns and isinstance(columns, list) and isinstance(rows, list)):
+        return None
+    described = all(isinstance(column, dict) and "name" in column for column in columns)
+    if not described or not (isinstance(rows[0], list) if rows else "records" in first):
+        return None
+    if isinstance(stated := first.get("records"), int) and stated > len(rows):
+        detail = f"The file states {stated:,} records and holds {len(rows):,}. Export it again."
+        raise InputError.at("file", "corrupt_file", detail)
+    return [column["name"] for column in columns], rows
