@@ -21,5 +21,5 @@ EXPOSE 8000
 # http.client, because urllib would send this to a proxy if the network configures one.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/ready'); raise SystemExit(c.getresponse().status != 200)"]
-# It refuses to start until there is a key: see docs/containers.md.
+# It refuses to start until there is a key: see docs/deployment.md.
 CMD ["pdr", "serve", "--host", "0.0.0.0"]

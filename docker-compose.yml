@@ -1,4 +1,4 @@
-# The API, a worker and PostgreSQL. docs/containers.md has the three commands that start them.
+# The API, a worker and PostgreSQL. docs/deployment.md has the three commands that start them.
 
 x-pdr: &pdr
   build: .

@@ -2,7 +2,7 @@
 
 ZZ1 and ZZ2 (Zhang and Zhang, 2018 and 2022) classify the sign of each patient's AIPW contrast,
 weighted by its size. These are written from the description in Bian et al. (2024), not from
-the authors' code; docs/paper.md lists the details that had to be chosen.
+the authors' code; docs/evidence/accuracy.md lists the details that had to be chosen.
 """
 
 import warnings

@@ -71,6 +71,7 @@ class MaritalStatus(Source):
 
 class Observed(Source):
     codes: Codes
+    """Each as SYSTEM|CODE. They match exactly."""
     panels: list[Code] = []
     """Observations that hold it as a component. Those of blood pressure are known already."""
     max_age_days: Annotated[StrictInt, Field(ge=1, le=36_500)]
@@ -103,6 +104,7 @@ class Listed(Source):
 
     source: Literal["condition", "medication"]
     codes: Codes
+    """Each as SYSTEM|CODE. They match exactly."""
     ever: StrictBool = False
     """Count one that has ended, too."""
 
@@ -111,7 +113,9 @@ class Presence(Listed):
     """Whether the patient has a condition, or is prescribed a medication."""
 
     present: Label = "true"
+    """The model's label for a patient who has it. True also fits a column of 1 or yes."""
     absent: Label = "false"
+    """The model's label for one who does not."""
     unrecorded: Literal["unknown", "absent"] = "unknown"
     """What it means when the record does not mention it."""
 

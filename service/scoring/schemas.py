@@ -60,6 +60,7 @@ class Recommendation(Part):
 
     model: ModelRef
     recommended: str
+    """The best allowed arm. One always comes first, so read `clear` with it."""
     clear: bool
     """Whether the interval for `net_benefit`, or else `margin`, excludes zero beyond doubt."""
     unclear_because: list[str] = []
@@ -76,6 +77,7 @@ class Recommendation(Part):
     blip_ci_bootstrap: Interval | None = None
     """Allows for selection. Present when the model was bootstrapped."""
     scale: str
+    """The scale of a blip, such as "log rate ratio"."""
     effect: Effect
     benefit: Benefit | None = None
     """Absent, as are the other newer figures, for a model from an earlier release."""
@@ -86,6 +88,7 @@ class Recommendation(Part):
     most_informative: str | None = None
     """Of the unknown values that the choice depends on, the one most likely to change it."""
     runner_up: str | None
+    """The next best allowed arm. Null if only one is allowed."""
     margin: Margin | None
     ranking: list[str]
     """The allowed arms, best first."""

@@ -1,4 +1,4 @@
-"""docs/python.md lists the public names, and those of an earlier release still work."""
+"""The reference lists the public names, and those of an earlier release still work."""
 
 import inspect
 import re
@@ -8,26 +8,26 @@ from pkgutil import resolve_name
 
 import pytest
 
-PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
 LISTS = sorted(Path(__file__).parent.glob("python_api_*.txt"))
 RELEASED = list(dict.fromkeys(line for p in LISTS for line in p.read_text().splitlines()[1:]))
 
 
 def listed():
-    """The names in the first column of the table under each module's heading."""
-    for module, table in re.findall(r"^### `([\w.]+)`\n(.*?)(?=^#|\Z)", PAGE, re.M | re.S):
-        cells = " ".join(re.findall(r"^\| (`.*?) \|", table, re.M))
-        yield module, set(re.findall(r"`(\w+)[^`]*`", cells))
+    """Each module of the reference, with the members that it names or else those in `__all__`."""
+    page = (DOCS / "reference" / "python.md").read_text(encoding="utf-8")
+    for module, members in re.findall(r"automodule:: (\S+)\n(?: +:members: (.*))?", page):
+        yield module, set(members.split(", ") if members else import_module(module).__all__)
 
 
 LISTED = dict(listed())
 
 
 @pytest.mark.parametrize("name", LISTED)
-def test_the_page_lists_what_a_module_exports(name):
-    module = import_module(name)
-    assert LISTED[name] == set(getattr(module, "__all__", LISTED[name]))
-    assert [item for item in LISTED[name] if not hasattr(module, item)] == []
+def test_every_listed_name_exists_and_is_described(name):
+    found = {item: getattr(import_module(name), item) for item in LISTED[name]}
+    made = {k: v for k, v in found.items() if inspect.isclass(v) or inspect.isfunction(v)}
+    assert [item for item, value in made.items() if not value.__doc__] == []
 
 
 @pytest.mark.parametrize("line", RELEASED, ids=lambda line: line.partition("(")[0])
@@ -48,8 +48,10 @@ def test_a_released_name_keeps_its_path_and_arguments(line):
 
 def test_the_pages_examples_run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec("".join(re.findall(r"```python\n(.*?)```", PAGE, re.S)), {})
-    _, *answers, evaluation = capsys.readouterr().out.splitlines()
+    page, found = (DOCS / "python.md").read_text(encoding="utf-8"), {}
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.S)), found)
+    *answers, evaluation = capsys.readouterr().out.splitlines()[:3]
+    assert set(found["arms"]) == {"coaching", "website"}
     assert answers == ["coaching", "['coaching', 'website']"]
     assert "95% interval" in evaluation
     assert "Does tailoring help? Yes" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ from tests.app.test_tutorial import follow, values  # noqa: F401  (a fixture)
 
 
 def test_the_colon_trial(follow, tmp_path):  # noqa: F811
-    page, output = follow("tutorial-survival.md")
+    page, output = follow("tutorials/survival.md")
     text = " ".join(page.split())
     refusal, end = json.JSONDecoder().raw_decode(output)
     answer, model = json.loads(output[end:]), json.loads((tmp_path / "model.json").read_bytes())

@@ -48,7 +48,7 @@ def test_the_readme(follow):
 
 
 def test_the_two_arm_trial(follow, tmp_path):
-    page, output = follow("tutorial.md")
+    page, output = follow("tutorials/two-arms.md")
     for field in ("recommended", "clear"):
         assert values(field, output) == values(field, page) != []
     effect = re.search(r'"effect":({.*?})', output)[1]
@@ -62,7 +62,7 @@ def test_the_two_arm_trial(follow, tmp_path):
 
 
 def test_the_two_stage_trial(follow, tmp_path):
-    page, output = follow("tutorial-stages.md")
+    page, output = follow("tutorials/two-stages.md")
     assert values("recommended", output) == values("recommended", page) != []
     assert "Tailoring helps" in (tmp_path / "model.json").read_text(encoding="utf-8")
     assert "step up" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -1,8 +1,6 @@
 """`TreatmentRule`, as a user of scikit-learn and statsmodels would try it."""
 
 import pickle
-import re
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -18,8 +16,6 @@ from sklearn.preprocessing import PolynomialFeatures
 from service import Spec, TreatmentRule, fit, recommend
 from service.errors import InputError
 from tests.support.lost import COHORT, NAMES, SURVIVAL, bent, censored, dropped_out, near
-
-DOCS = Path(__file__).parents[3] / "docs"
 
 
 @pytest.fixture(scope="module")
@@ -123,10 +119,3 @@ def test_a_columns_name_stays_text_in_a_notebook(data):
     rule = TreatmentRule(**COHORT | {"covariates": [name]}).fit(data.rename(columns={"x1": name}))
     assert "<img" not in rule._repr_html_()
     assert "&lt;img" in rule._repr_html_()
-
-
-def test_the_pages_examples_run():
-    found = {}
-    page = (DOCS / "estimator.md").read_text(encoding="utf-8")
-    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), found)
-    assert set(found["arms"]) == {"coaching", "website"}
