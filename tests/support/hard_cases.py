@@ -1,6 +1,10 @@
 """One draw of each hard case. Tests take a few, and `benchmarks.hard_cases` many."""
 
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
+from scipy.special import expit
 
 from service import fit
 from service.errors import FitError
@@ -34,3 +38,75 @@ def wide(random: np.random.Generator) -> list[float]:
     cell = Cell("count", 1, n=300, p=400)
     tailoring = fit(cell.draw(random), cell.spec()).tailoring_variables
     return [TRUE_TAILORING in tailoring, len(set(tailoring) - {TRUE_TAILORING})]
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """A trial whose blip is 0.2 plus `slopes` on its first covariates, in the first active arm."""
+
+    outcome: str
+    n: int
+    slopes: tuple[float, ...] = ()
+    p: int = 10
+    prognosis: tuple[float, ...] = (0.4, 0.3, 0.3)
+    """The baseline's slopes."""
+    level: float = 0.5
+    curve: float = 0.0
+    """The size of a part of the baseline that is not linear."""
+    confounding: float = 0.5
+    dispersion: float = 0.5
+    """An overdispersed count has the variance μ + dispersion · μ²."""
+    correlation: float = 0.0
+    skewed: bool = False
+    """Whether the last half of the covariates are log-normal or rare flags."""
+    arms: int = 2
+    clusters: int = 0
+    weighted: bool = False
+
+    def draw(self, random: np.random.Generator) -> tuple[pd.DataFrame, dict]:
+        n, p, names = self.n, self.p, [f"x{at + 1}" for at in range(self.p)]
+        x = random.normal(size=(p, n)) * (1 - self.correlation) ** 0.5
+        x += random.normal(size=n) * self.correlation**0.5
+        if self.skewed:
+            x[p // 2 :: 2] = np.exp(0.7 * x[p // 2 :: 2]) - 1.3
+            x[p // 2 + 1 :: 2] = x[p // 2 + 1 :: 2] > 1.1
+        odds = np.outer(np.linspace(0, self.confounding, self.arms), x[0] + x[2])
+        a = (odds + random.gumbel(size=odds.shape)).argmax(axis=0)
+        eta = self.level + self.prognosis @ x[: len(self.prognosis)] + self.curve * np.abs(x[2])
+        family = next((f for f in ("count", "binary") if f in self.outcome), "continuous")
+        spec = {"outcome": "y", "treatment": "a", "covariates": names, "better": "higher"}
+        spec |= {"family": family, "validation_folds": 0}
+        extra = {}
+        if self.clusters:  # the last covariate, and part of the effect, belong to the cluster
+            extra["site"], spec["cluster"] = random.integers(self.clusters, size=n), "site"
+            x[-1], shift, effect = random.normal(size=(3, self.clusters))[:, extra["site"]]
+            eta += 0.3 * shift + 0.2 * effect * (a > 0)
+        if self.weighted:
+            extra["w"], spec["weights"] = random.lognormal(0, 0.7, n), "w"
+        eta += 0.2 * (a > 0) + (a == 1) * (self.slopes @ x[: len(self.slopes)])
+        columns = dict(zip(names, x, strict=True)) | extra
+        return pd.DataFrame(columns | {"a": a, "y": self._outcomes(eta, x, a, random)}), spec
+
+    def _outcomes(self, eta, x, a, random):
+        n, size = self.n, 1 / self.dispersion
+        return {
+            "count": lambda: random.poisson(np.exp(eta)),
+            "overdispersed count": lambda: random.negative_binomial(
+                size, expit(np.log(size) - eta)
+            ),
+            "log-normal count": lambda: random.poisson(np.exp(eta + random.normal(-0.4, 0.9, n))),
+            "zero-inflated count": lambda: random.poisson(np.exp(eta)) * (random.random(n) < 0.6),
+            "binary": lambda: random.binomial(1, expit(eta - 1)),
+            "normal": lambda: random.normal(eta),
+            "heteroscedastic": lambda: random.normal(
+                eta, np.exp(0.5 * x[0] + 0.3 * x[1] * (a > 0))
+            ),
+            "heavy-tailed": lambda: eta + random.standard_t(3, n) / 3**0.5,
+            "skewed": lambda: eta + random.lognormal(0, 1, n) / 2,
+        }[self.outcome]()
+
+    def tailoring(self, random: np.random.Generator) -> tuple[bool, bool]:
+        """Whether every true variable was found, and whether any other was."""
+        found = set(fit(*self.draw(random)).tailoring_variables)
+        true = {f"x{at + 1}" for at, slope in enumerate(self.slopes) if slope}
+        return true <= found, bool(found - true)

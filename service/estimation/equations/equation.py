@@ -103,6 +103,13 @@ class State:
     def deviance(self, weight: Array) -> float:
         return 2 * float(weight @ (self.losses - self.equation.link.least_loss(self.equation.y)))
 
+    def overdispersion(self, terms: float) -> float:
+        """k in Var(y) = μ + kμ², by moments, with `terms` fitted."""
+        mu, n = self.mu, len(self.mu)
+        squares = (self.equation.y - mu) ** 2 * (n / max(n - terms, 1))
+        steady = self.weight**2 / (1 + mu)  # or the few largest counts would decide k
+        return max(float(steady @ (squares - mu) / (steady @ mu**2)), 0)
+
     @cached_property
     def score(self) -> Array:
         return self.equation.matrix.score(self.residual)

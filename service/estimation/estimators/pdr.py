@@ -35,7 +35,9 @@ def _confirm(problem: Problem, point: Point, start: Solution) -> tuple[BlipFit, 
         if rate is None or not search.units.removable(support):
             return first, fit
         family = problem.spec.outcome_family
-        weak = weakest_unconfirmed(search.units, support, solution, fit.errors, family, rate)
+        weak = weakest_unconfirmed(
+            search.units, support, solution, problem.inputs, problem.clustering, family, rate
+        )
         if weak is None:
             return first, fit
         support, theta[index] = support - {weak}, solution.theta

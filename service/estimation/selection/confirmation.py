@@ -1,17 +1,20 @@
-"""The test that a selected tailoring variable must pass.
+"""The test that a selected tailoring variable must pass: Wald's, at Hochberg's levels.
 
 Selection favours a variable whose standard error came out low by chance, which is common when a few
 patients carry the variance. So the variance is no less than a smooth model's, and the degrees of
-freedom count the patients who carry it.
+freedom count the patients who carry it. Overdispersed counts are first weighted to spread it.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import fdtrc
 
 from service.arrays import Array, square
+from service.estimation.equations.influence import Inputs, glm_influence
 from service.estimation.equations.noise import outcome_variance
-from service.estimation.equations.sandwich import Sandwich, at_least
-from service.estimation.equations.solution import Solution
+from service.estimation.equations.sandwich import Clustering, at_least, sandwich
+from service.estimation.equations.solution import Solution, solve_finite
 from service.estimation.selection.units import Support, Units
 from service.rule.family import Family
 
@@ -23,34 +26,53 @@ def weakest_unconfirmed(
     units: Units,
     support: Support,
     solution: Solution,
-    sandwich: Sandwich,
+    inputs: Inputs,
+    clustering: Clustering,
     family: Family,
     rate: float,
 ) -> int | None:
-    """The blip unit with the largest p-value, if that is above `rate` over the candidates."""
+    """The blip unit with the largest p-value, if that fails.
+
+    Its level is `rate` over the candidates that are not already in the support beside it.
+    """
+    solution = _efficient(solution) if family.counts else solution
+    errors = sandwich(solution, glm_influence(solution, inputs), clustering, leverage=True)
     index, state, inverse = units.index(support), solution.state, solution.inverse_information
     smooth, _ = outcome_variance(state, family, len(index))
     modelled = inverse @ state.equation.matrix.gram(state.weight**2 * smooth) @ inverse
     p_values = {}
     for at in units.removable(support):
         own = np.searchsorted(index, units.members[at].index)
-        covariance = at_least(square(sandwich.covariance, own), _definite(square(modelled, own)))
-        freedom = min(_freedom(sandwich.by_cluster[own]), sandwich.degrees_of_freedom)
+        covariance = at_least(square(errors.covariance, own), _definite(square(modelled, own)))
+        freedom = min(_freedom(errors.by_cluster[own]), errors.degrees_of_freedom)
         p_values[at] = _p_value(solution.theta[own], covariance, freedom)
     weakest = max(p_values, key=p_values.__getitem__)
-    return weakest if p_values[weakest] > rate / units.blip_candidates else None
+    level = rate / (units.blip_candidates - len(p_values) + 1)
+    return weakest if p_values[weakest] > level else None
+
+
+def _efficient(solution: Solution) -> Solution:
+    """The same blip, estimated with the weights that suit a variance of μ + kμ².
+
+    Each weight is divided by 1 + kμ̄, with μ̄ the arms' means averaged by their balancing weights.
+    That does not depend on the arm given, so the arms stay balanced and the test doubly robust.
+    """
+    state, equation = solution.state, solution.state.equation
+    if not (k := state.overdispersion(len(state.theta))):
+        return solution
+    means = equation.link.mean(state.eta_by_arm + equation.offset)
+    weight = equation.sampling_weight / (1 + k * np.average(means, 0, state.weights.inverse_q))
+    return solve_finite(
+        replace(equation, sampling_weight=weight / weight.mean()), state.theta, 1e-3
+    )
 
 
 def _freedom(moves: Array) -> float:
-    """For q terms by n clusters: half of q(q + 1) / (Σ h² − q/n), with h = δ'(Σ δδ')⁻¹δ.
-
-    The whole is the value that matches the variance of a Wishart matrix. The half allows for large
-    moves being too rare to show in most samples.
-    """
+    """Satterthwaite's, for q terms by n clusters: q(q + 1) / (Σ h² − q/n), h = δ'(Σ δδ')⁻¹δ."""
     terms, clusters = moves.shape
     shares = (moves * (np.linalg.inv(_definite(moves @ moves.T)) @ moves)).sum(axis=0)
     spread = max(float(shares @ shares) - terms / clusters, 1e-300)
-    return float(max(terms * (terms + 1) / (2 * spread), _LEAST_FREEDOM + terms - 1))
+    return float(max(terms * (terms + 1) / spread, _LEAST_FREEDOM + terms - 1))
 
 
 def _p_value(estimate: Array, covariance: Array, freedom: float) -> float:

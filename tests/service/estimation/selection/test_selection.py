@@ -6,7 +6,7 @@ from service.estimation.design.folds import assign_folds
 from service.estimation.estimators.starts import irglm_start
 from service.estimation.selection.refits import robust_dispersion
 from service.example.simulation.design import Cell
-from tests.support.hard_cases import small_binary, tailors_on_noise, wide
+from tests.support.hard_cases import Slopes, small_binary, tailors_on_noise, wide
 from tests.support.real_data import REAL_TRIALS
 from tests.support.trials import codes, fitted, posed, trial
 
@@ -104,3 +104,11 @@ def test_noise_seldom_tailors_when_a_few_patients_carry_the_variance():
         data["y"] = random.poisson(control * random.gamma(2, 1 / 2, cell.n))
         tailored += bool(fit(data, cell.spec()).tailoring_variables)
     assert tailored <= 4
+
+
+def test_two_moderate_slopes_are_found_in_overdispersed_counts():
+    design = Slopes("overdispersed count", 400, (0.55, -0.55), p=5, dispersion=1, level=1.5)
+    random = np.random.default_rng(0)
+    found, false = np.sum([design.tailoring(random) for _ in range(40)], axis=0)
+    assert found >= 28
+    assert false <= 4
