@@ -9,8 +9,9 @@ from service.arrays import Array, Index
 from service.estimation.averaging.mixture import Likelihood
 from service.estimation.design.patients import Patients
 from service.estimation.equations.equation import Equation, State
-from service.estimation.equations.solving import descend
+from service.estimation.equations.solving import descent
 from service.estimation.solvers.linear import solve_positive
+from service.estimation.solvers.newton import Root, Step, damped_newton
 
 # The equation is linear enough within a step that moves η by this share of the prior's unit.
 _NEAR = 0.1
@@ -79,13 +80,19 @@ def expand(equation: Equation, theta: Array, precision: Array, unit: float) -> t
     ridge = np.zeros_like(theta)
     ridge[free] = precision * (state.residual @ state.residual) / state.curvature.sum()
     ridge[free] += 1e-10 * state.curvature.sum()  # an exact fit has no dispersion
-    for left in reversed(range(_MOST_STEPS)):
-        gram, step = state.gram[free, free], np.zeros_like(theta)
-        score = state.score - ridge * state.theta
-        step[free] = solve_positive(gram + np.diag(ridge[free]), score[free])
-        if not left or step @ score < (_NEAR * unit) ** 2 * state.curvature.sum():
-            break
-        state = descend(state, step, ridge)
+
+    def propose(at: Array, here: State) -> Step[State] | Root:
+        nonlocal state
+        state, step, score = here, np.zeros_like(at), here.score - ridge * at
+        step[free] = solve_positive(here.gram[free, free] + np.diag(ridge[free]), score[free])
+        near = step @ score < (_NEAR * unit) ** 2 * here.curvature.sum()
+        return Root(at, True) if near else descent(here, step, ridge)
+
+    # The mode need not be reached: the likelihood allows for the score that is left at any point.
+    damped_newton(
+        lambda at: state if at is theta else equation.at(at), propose, theta, 0, _MOST_STEPS
+    )
+    gram = state.gram[free, free]
     return state, float(np.trace(solve_positive(gram + np.diag(ridge[free]), gram)))
 
 

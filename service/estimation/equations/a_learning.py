@@ -5,7 +5,7 @@
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +14,7 @@ from service import arrays
 from service.arrays import Array
 from service.estimation.equations.equation import Equation, State
 from service.estimation.equations.solution import Solution, believable, solve_plain
-from service.estimation.solvers.newton import TOLERANCE, Root, find_root
+from service.estimation.solvers.newton import TOLERANCE, find_root
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,6 @@ def solve_a_learning(
         psi = start()[terms:]
         root = find_root(system, psi, np.zeros_like(psi), TOLERANCE * equation.scale)
         theta = np.concatenate([beta, root.theta])
-        if found := believable(equation, Root(theta, root.converged, root.iterations, root.solver)):
+        if found := believable(equation, replace(root, theta=theta)):
             return found, glm
     return None

@@ -27,8 +27,7 @@ def outcome_variance(
     squares = (equation.y - mu) ** 2 * (n / max(n - terms, 1))
     smooth = family.variance(mu)
     if family.counts:
-        steady = squared_weight / (1 + mu)  # or the few largest counts would decide k
-        smooth = smooth + max(float(steady @ (squares - mu) / (steady @ mu**2)), 0) * mu**2
+        smooth = smooth + state.overdispersion(terms) * mu**2
     pooled = smooth * (squares.sum() / smooth.sum())
     smooth = smooth * (squared_weight @ squares / (squared_weight @ smooth))
     matrix = equation.matrix

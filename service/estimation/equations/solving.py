@@ -1,6 +1,5 @@
 """Solve the estimating equation, whose weights depend on its solution."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,9 +8,10 @@ from service.arrays import Array
 from service.estimation.equations.equation import Equation, State
 from service.estimation.solvers.linear import solve_positive
 from service.estimation.solvers.newton import (
-    STEP_LENGTHS,
     TOLERANCE,
     Root,
+    Step,
+    damped_newton,
     find_root,
     is_separating,
 )
@@ -30,29 +30,25 @@ def solve(equation: Equation, theta: Array, ridge: Array, tolerance: float = TOL
     or cycle, the full Jacobian takes over.
     Convergence is judged on the step and not on U, which also vanishes under separation.
     """
-    state, tolerance, last = equation.at(theta), tolerance * equation.scale, np.inf
-    for iteration in range(1, _MOST_STEPS + 1):
-        score = state.score - ridge * state.theta
-        try:
-            step = solve_positive(state.gram + np.diag(ridge), score)
-        except np.linalg.LinAlgError:
-            return Root(state.theta, False, iteration, "newton")
-        size = float(np.abs(step).max())
+    tolerance, near, sizes = tolerance * equation.scale, NEAR * equation.scale, [np.inf]
+
+    def propose(at: Array, state: State) -> Step[State] | Root:
+        score, information = state.score - ridge * at, state.gram + np.diag(ridge)
+        step, last = solve_positive(information, score), sizes[-1]
+        sizes.append(size := float(np.abs(step).max()))
         if size < tolerance:
-            return Root(state.theta + step, True, iteration, "newton")
+            return Root(at + step, True)
         if equation.link.unit_free and not ridge.any() and is_separating(step, score):
-            return Root(state.theta, False, iteration, "newton")
-        if size < NEAR * equation.scale <= last:
-            inverse = solve_positive(state.gram + np.diag(ridge), np.eye(len(ridge)))
-            if root := polish(
-                _ridged(equation, ridge), Guess(state.theta, inverse), tolerance, score
-            ):
-                return replace(root, iterations=iteration - 1 + root.iterations)
-        if _CRAWL * last < size < NEAR * equation.scale:
-            break
-        state, last = descend(state, step, ridge), size
-    root = find_root(equation.at, state.theta, ridge, tolerance)
-    return Root(root.theta, root.converged, iteration + root.iterations, root.solver)
+            return Root(at, False)
+        if size < near <= last:
+            guess = Guess(at, solve_positive(information, np.eye(len(at))))
+            if root := polish(lambda t: equation.at(t).score - ridge * t, guess, tolerance, score):
+                return root
+        if _CRAWL * last < size < near or len(sizes) > _MOST_STEPS + 1:
+            return find_root(equation.at, at, ridge, tolerance)
+        return descent(state, step, ridge)
+
+    return damped_newton(equation.at, propose, theta)
 
 
 def solve_from(equation: Equation, guess: Guess, tolerance: float) -> Root | None:
@@ -61,19 +57,6 @@ def solve_from(equation: Equation, guess: Guess, tolerance: float) -> Root | Non
     return polish(lambda theta: equation.at(theta).score, guess, tolerance * equation.scale)
 
 
-def _ridged(equation: Equation, ridge: Array) -> Callable[[Array], Array]:
-    return lambda theta: equation.at(theta).score - ridge * theta
-
-
-def descend(state: State, step: Array, ridge: Array) -> State:
-    """Halve the step until the loss, under the present weights, does not rise."""
-
-    def loss(at: State) -> float:
-        return float(state.weight @ at.losses + ridge @ at.theta**2 / 2)
-
-    before = loss(state)
-    for length in STEP_LENGTHS:
-        moved = state.equation.at(state.theta + length * step)
-        if loss(moved) <= before + 1e-12 * abs(before):
-            return moved
-    return state
+def descent(state: State, step: Array, ridge: Array) -> Step[State]:
+    """A step whose merit is the loss under the weights of `state`."""
+    return Step(step, lambda at: float(state.weight @ at.losses + ridge @ at.theta**2 / 2))

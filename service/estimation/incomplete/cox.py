@@ -14,11 +14,9 @@ from service import arrays
 from service.arrays import Array, Index, Mask
 from service.estimation.learners.glm import slope_precision
 from service.estimation.solvers.linear import solve_positive
-from service.estimation.solvers.newton import FEW_STEP_LENGTHS
+from service.estimation.solvers.newton import ROUGH_TOLERANCE, Step, damped_newton
+from service.rule.links import bounded_exp
 
-_MOST_STEPS = 25
-# The error left after a Newton step is about its square.
-_LAST_STEP = 1e-2
 # Hazards need not be proportional: with this many events for each, periods get their own slopes.
 _EVENTS_PER_TERM, _FEWEST_IN_PERIOD, _MOST_PERIODS = 15, 100, 3
 # exp(15) between two patients' hazards is as good as infinite.
@@ -55,7 +53,7 @@ def fit_hazard(x: Array, time: Array, event: Mask, weight: Array) -> Hazard:
         own = events[np.repeat(period == at, counts)]
         tail = slice(own[0], None)
         risk_sets = RiskSets(x[:, tail], weight[tail], own - own[0], counts[period == at])
-        beta = fit_cox(risk_sets, slope_precision(len(x)), beta)
+        beta = fit_cox(risk_sets, slope_precision(len(x)), beta) if len(x) else beta
         ratio[at] = _ratio(beta, x)
         jumps[at, 1:][period == at] = risk_sets.jumps(beta)
     return Hazard(times, jumps.cumsum(axis=1), ratio)
@@ -90,14 +88,14 @@ class RiskSets:
         return sums
 
     def loss(self, beta: Array) -> float:
-        ratio = _ratio(beta, self.x)
+        ratio = bounded_exp(beta @ self.x)
         own = self.weight[self.events] @ np.log(ratio[self.events])
         return float(self._efron[3] @ np.log(self._at_risk(self.weight * ratio)) - own)
 
     def derivatives(self, beta: Array) -> tuple[Array, Array]:
         """The score and the information of the partial likelihood."""
         start, stop, gone, mean_weight = self._efron
-        risk, n = self.weight * _ratio(beta, self.x), len(self.weight)
+        risk, n = self.weight * bounded_exp(beta @ self.x), len(self.weight)
         total = self._at_risk(risk)
         jump = mean_weight / total
         steps = np.bincount(start, jump * (1 - gone), n + 1) + np.bincount(stop, jump * gone, n + 1)
@@ -120,22 +118,17 @@ class RiskSets:
 
 
 def fit_cox(risk_sets: RiskSets, precision: float, beta: Array) -> Array:
-    """Newton's method from `beta`."""
+    """The penalised maximum of the partial likelihood, from `beta`. FitError if it is not found."""
 
     def loss(at: Array) -> float:
         return risk_sets.loss(at) + precision * float(at @ at) / 2
 
-    for _ in range(_MOST_STEPS if len(beta) else 0):
-        score, information = risk_sets.derivatives(beta)
-        step = solve_positive(information + precision * np.eye(len(beta)), score - precision * beta)
-        if np.abs(step).max() < _LAST_STEP:
-            return beta + step
-        before = loss(beta)
-        moves = (beta + length * step for length in FEW_STEP_LENGTHS)
-        if (moved := next((move for move in moves if loss(move) <= before), None)) is None:
-            break
-        beta = moved
-    return beta
+    def propose(at: Array, _: Array) -> Step[Array]:
+        score, information = risk_sets.derivatives(at)
+        information += precision * np.eye(len(at))
+        return Step(solve_positive(information, score - precision * at), loss)
+
+    return damped_newton(np.asarray, propose, beta, ROUGH_TOLERANCE).require("Cox model")
 
 
 def _ratio(beta: Array, x: Array) -> Array:

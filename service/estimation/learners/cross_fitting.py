@@ -85,7 +85,7 @@ class CrossFitter:
             etas[:, :, held] = _by_arm(members[-1], regression.x[:, held], n_arms)
         own = etas[self.arm, :, np.arange(len(self.arm))].T if by_arm else etas[0]
         intercept, weights = _stack(regression, own)
-        losses = [2 * regression.losses(eta).sum() / regression.weight.sum() for eta in own]
+        losses = [regression.deviance(eta) / regression.weight.sum() for eta in own]
         scores = [
             LearnerScore(learner=learner, loss=loss, weight=weight)
             for learner, loss, weight in zip(names, losses, weights, strict=True)
@@ -122,7 +122,7 @@ def _stack(regression: Regression, etas: Array) -> tuple[float, Array]:
     def loss(theta: Array) -> tuple[float, Array]:
         eta = null + theta @ x
         slopes = x @ (weight * (link.mean(eta) - regression.y))
-        return float(regression.losses(eta).sum() / unit), slopes / unit
+        return regression.deviance(eta) / 2 / unit, slopes / unit
 
     bounds = [(None, None), *[(0, 1.5)] * len(etas)]
     start = np.append(0, np.full(len(etas), 1 / len(etas)))

@@ -7,12 +7,8 @@ import numpy as np
 from service import arrays
 from service.arrays import Array
 from service.estimation.solvers.linear import solve_positive
-from service.estimation.solvers.newton import STEP_LENGTHS
+from service.estimation.solvers.newton import ROUGH_TOLERANCE, Step, damped_newton
 from service.rule.links import Link
-
-_MOST_STEPS = 30
-# The error left after a Newton step is about its square.
-_LAST_STEP = 1e-2
 
 
 @dataclass(frozen=True)
@@ -29,10 +25,9 @@ class Regression:
         x = self.x.take(patients, axis=1)
         return Regression(x, self.y[patients], self.weight[patients], self.link)
 
-    def losses(self, eta: Array) -> Array:
-        """Half of each patient's deviance."""
+    def deviance(self, eta: Array) -> float:
         loss = self.link.loss(self.y, eta, self.link.mean(eta)) - self.link.least_loss(self.y)
-        return self.weight * loss
+        return 2 * float(self.weight @ loss)
 
     def null(self) -> float:
         """g of the mean, which half a patient keeps off the ends of its range."""
@@ -47,24 +42,21 @@ def slope_precision(slopes: int) -> float:
 
 
 def fit_glm(regression: Regression, precision: Array, start: Array | None = None) -> Array:
-    """β that solves Σ x w (y − μ) = precision · β, by Newton's method."""
+    """β that solves Σ x w (y − μ) = precision · β. FitError if it is not found."""
     x, y, weight, link = regression.x, regression.y, regression.weight, regression.link
-    beta = np.append(regression.null(), np.zeros(len(x) - 1)) if start is None else start
-    eta = beta @ x
-    loss = regression.losses(eta).sum() + precision @ beta**2 / 2
-    for _ in range(_MOST_STEPS):
-        mu = link.mean(eta)
+    start = np.append(regression.null(), np.zeros(len(x) - 1)) if start is None else start
+
+    def evaluate(beta: Array) -> tuple[Array, float]:
+        return (eta := beta @ x), regression.deviance(eta) + float(precision @ beta**2)
+
+    def propose(beta: Array, here: tuple[Array, float]) -> Step[tuple[Array, float]]:
+        mu = link.mean(here[0])
         score = x @ (weight * (y - mu)) - precision * beta
         step = solve_positive(information(regression, mu) + np.diag(precision), score)
-        if not link.unit_free or np.abs(step).max() < _LAST_STEP:
-            return beta + step
-        for length in STEP_LENGTHS:
-            moved = beta + length * step
-            eta = moved @ x
-            if (after := regression.losses(eta).sum() + precision @ moved**2 / 2) <= loss:
-                break
-        beta, loss = moved, after
-    return beta
+        return Step(step, lambda moved: moved[1])
+
+    tolerance = ROUGH_TOLERANCE if link.unit_free else np.inf  # one step solves a linear model
+    return damped_newton(evaluate, propose, start, tolerance).require("nuisance regression")
 
 
 def information(regression: Regression, mu: Array) -> Array:

@@ -10,7 +10,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from service.arrays import Array, Index, square
-from service.estimation.solvers.newton import FEW_STEP_LENGTHS, Linearised, Root
+from service.estimation.solvers.newton import Linearised, Root, Step, damped_newton
+
+_Point = tuple[Linearised, Array, Array]
+"""The system, its θ, and U(θ) − ridge·θ."""
 
 
 def lasso_path(gram: Array, target: Array) -> Iterator[tuple[float, Index]]:
@@ -51,8 +54,7 @@ def quadratic_lasso(matrix: Array, target: Array, penalties: Array, start: Array
     for _ in range(10 * len(theta) + 10):
         active = np.flatnonzero(free | (signs != 0))
         goal = np.zeros_like(theta)
-        pull = target[active] - penalties[active] * signs[active]
-        goal[active] = np.linalg.solve(square(matrix, active), pull)
+        goal[active] = np.linalg.solve(square(matrix, active), (target - penalties * signs)[active])
         flipped = np.flatnonzero((goal * signs < 0) & ~free)
         if len(flipped):
             fractions = theta[flipped] / (theta[flipped] - goal[flipped])
@@ -81,31 +83,21 @@ def solve_penalised(
 
     Penalties that follow θ make this the local linear approximation of a concave penalty.
     """
-    here = system(theta)
-    for iteration in range(1, 301):
-        matrix, limits = here.jacobian + np.diag(ridge), penalties(theta)
-        score = here.score - ridge * theta
-        try:
-            goal = quadratic_lasso(matrix, matrix @ theta + score, limits, theta)
-        except np.linalg.LinAlgError:
-            break
-        if np.abs(goal - theta).max() < tolerance:
-            return Root(goal, True, iteration, "proximal-newton")
+
+    def evaluate(at: Array) -> _Point:
+        return (here := system(at)), at, here.score - ridge * at
+
+    def propose(at: Array, here: _Point) -> Step[_Point]:
+        matrix, limits = here[0].jacobian + np.diag(ridge), penalties(at)
+        goal = quadratic_lasso(matrix, matrix @ at + here[2], limits, at)
         curvature = np.abs(np.diag(matrix))
-        before = _violation(theta, score, limits, curvature)
-        for length in FEW_STEP_LENGTHS:
-            moved = goal if length == 1 else theta + length * (goal - theta)
-            here = system(moved)
-            if _violation(moved, here.score - ridge * moved, limits, curvature) < before:
-                break
-        else:
-            break
-        theta = moved
-    return Root(theta, False, iteration, "proximal-newton")
+        return Step(goal - at, lambda moved: _violation(*moved[1:], limits, curvature), 1e-4)
+
+    return damped_newton(evaluate, propose, theta, tolerance, 300, "proximal-newton")
 
 
 def _violation(theta: Array, score: Array, penalties: Array, curvature: Array) -> float:
     """The squared length of a proximal gradient step, which is zero only at a solution."""
-    pulled = curvature * theta + score
-    gap = curvature * theta - np.sign(pulled) * np.maximum(np.abs(pulled) - penalties, 0)
+    target = curvature * theta + score
+    gap = curvature * theta - np.sign(target) * np.maximum(np.abs(target) - penalties, 0)
     return float(gap @ (gap / curvature))

@@ -12,7 +12,7 @@ from service import arrays
 from service.arrays import Array, Index
 from service.estimation.solvers.lasso import quadratic_lasso
 from service.estimation.solvers.linear import solve_positive
-from service.estimation.solvers.newton import STEP_LENGTHS, TOLERANCE, is_separating
+from service.estimation.solvers.newton import TOLERANCE, Root, Step, damped_newton, is_separating
 from service.estimation.solvers.secant import NEAR, Guess, polish
 from service.rule.links import bounded_exp
 
@@ -58,6 +58,9 @@ class LogisticModel:
     def score(self) -> Array:
         return (self.residuals @ self.x.T - self.ridge * self.alpha).ravel()
 
+    def score_at(self, alpha: Array) -> Array:
+        return self.at(alpha).score
+
     @cached_property
     def information(self) -> Array:
         """Σ x x' π_j (1{j = k} − π_k), in blocks j, k."""
@@ -85,6 +88,8 @@ class LogisticModel:
         return probabilities(self.alpha, candidates[self.terms])
 
     def at(self, alpha: Array) -> "LogisticModel":
+        """`alpha` may be flat."""
+        alpha = alpha.reshape(self.alpha.shape)
         return LogisticModel(self.x, self.terms, self.given, self.weight, alpha, self.ridge)
 
 
@@ -103,47 +108,30 @@ def fit_logistic(
     totals = given @ weight + 0.5
     alpha = np.zeros((len(given) - 1, len(x)))
     alpha[:, 0] = np.log(totals[1:] / totals[0])
+    model = LogisticModel(x, terms, given, weight, alpha)
     if not crowded:
-        model = LogisticModel(x, terms, given, weight, alpha)
+        root = None
         if near and not near.ridge:
             inverse = near.inverse_information * (near.weight.sum() / weight.sum())
-            if finished := _finish(model, Guess(near.alpha.ravel(), inverse)):
-                return finished
-        model, converged = _maximise(model)
-        if converged:
-            return model
-    return _maximise(LogisticModel(x, terms, given, weight, alpha, ridge=_WEAK_RIDGE))[0]
+            root = polish(model.score_at, Guess(near.alpha.ravel(), inverse), TOLERANCE)
+        if (root := root or _maximise(model)).converged:
+            return model.at(root.theta)
+    model = LogisticModel(x, terms, given, weight, alpha, _WEAK_RIDGE)
+    return model.at(_maximise(model).require("propensity model"))
 
 
-def _finish(model: LogisticModel, guess: Guess, first: Array | None = None) -> LogisticModel | None:
-    def at(flat: Array) -> LogisticModel:
-        return model.at(flat.reshape(model.alpha.shape))
-
-    root = polish(lambda flat: at(flat).score, guess, TOLERANCE, first)
-    return at(root.theta) if root else None
-
-
-def _maximise(model: LogisticModel) -> tuple[LogisticModel, bool]:
-    for _ in range(100 if model.ridge else 25):
-        score = model.score
-        try:
-            step = solve_positive(model.information, score)
-        except np.linalg.LinAlgError:
-            break
+def _maximise(model: LogisticModel) -> Root:
+    def propose(alpha: Array, here: LogisticModel) -> Step[LogisticModel] | Root:
+        step = solve_positive(here.information, score := here.score)
         if is_separating(step, score):
-            break
+            return Root(alpha, False)
+        root = None
         if np.abs(step).max() < NEAR:
-            guess = Guess(model.alpha.ravel(), model.inverse_information)
-            if finished := _finish(model, guess, score):
-                return finished, True
-        for length in STEP_LENGTHS:
-            moved = model.at(model.alpha + length * step.reshape(model.alpha.shape))
-            if moved.loss <= model.loss * (1 + 1e-12):
-                break
-        model = moved
-        if np.abs(step).max() < 1e-5:  # the error after a step is about the step's square
-            return model, True
-    return model, False
+            root = polish(model.score_at, Guess(alpha, here.inverse_information), TOLERANCE, score)
+        return root or Step(step, lambda moved: moved.loss)
+
+    # The error after a step is about the step's square.
+    return damped_newton(model.at, propose, model.alpha.ravel(), 1e-5, 100 if model.ridge else 25)
 
 
 def _screen(x: Array, given: Array, weight: Array) -> Index:

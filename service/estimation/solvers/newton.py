@@ -1,26 +1,23 @@
-"""Newton's method for U(θ) = ridge · θ. A result always says whether it converged."""
+"""The damped Newton loop that every solver runs. A result always says whether it converged."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal, Protocol
+from dataclasses import dataclass, replace
+from typing import Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 
 from service.arrays import Array
+from service.errors import FitError
 
 TOLERANCE = 1e-7
 """On a step in standardised coefficients: far below any standard error, far above rounding."""
-STEP_LENGTHS = 0.5 ** np.arange(30)
-"""For a line search on a convex loss. The last is about 1e-9."""
-FEW_STEP_LENGTHS = STEP_LENGTHS[:12]
-"""For one on an equation: if 1/2048 of a step does not help, the direction is wrong."""
-
-# Newton's method doubles its correct digits near a root, and needs under ten steps to get there.
-_MOST_STEPS = 40
+ROUGH_TOLERANCE = 1e-2
+"""For a nuisance. The error left after a Newton step is about its square."""
 # After a full step this many times the tolerance, the error left is about the step's square.
 _QUADRATIC_REACH = 1e3
 
 Solver = Literal["newton", "full-jacobian", "proximal-newton"]
+P = TypeVar("P")
 
 
 class Linearised(Protocol):
@@ -35,8 +32,60 @@ class Linearised(Protocol):
 class Root:
     theta: Array
     converged: bool
-    iterations: int
-    solver: Solver
+    iterations: int = 1
+    solver: Solver = "newton"
+
+    def require(self, model: str) -> Array:
+        """θ, for a caller that has nothing to fall back on."""
+        if not self.converged:
+            detail = f"The {model} did not converge. Check the data for extreme values."
+            raise FitError("no_solution", detail)
+        return self.theta
+
+
+@dataclass(frozen=True)
+class Step(Generic[P]):
+    change: Array
+    merit: Callable[[P], float]
+    """What the step must lower: a convex loss, unless `decrease` is set."""
+    decrease: float = 0.0
+    """For a merit that is a distance from the root: the share that a whole step must remove."""
+
+
+def damped_newton(
+    evaluate: Callable[[Array], P],
+    propose: Callable[[Array, P], Step[P] | Root],
+    theta: Array,
+    tolerance: float = 0.0,
+    most_steps: int = 100,
+    solver: Solver = "newton",
+) -> Root:
+    """Take each proposed step, halved until its merit falls, up to one shorter than `tolerance`.
+
+    `propose` gets θ and its evaluation, and may end the search with a `Root` of its own. The search
+    fails on a singular matrix, on a step that no halving makes good, and after `most_steps`.
+    """
+    here = evaluate(theta)
+    for iteration in range(1, most_steps + 1):
+        try:
+            step = propose(theta, here)
+        except np.linalg.LinAlgError:
+            break
+        if isinstance(step, Root):
+            return replace(step, iterations=iteration - 1 + step.iterations)
+        if np.abs(step.change).max(initial=0) < tolerance:
+            return Root(theta + step.change, True, iteration, solver)
+        before = step.merit(here)
+        # A short enough step lowers a loss. If 1/2048 of one does not near a root, it points wrong.
+        for halvings in range(12 if step.decrease else 30):
+            length = 0.5**halvings
+            here = evaluate(moved := theta + length * step.change)
+            if step.merit(here) <= before + (1e-12 - length * step.decrease) * abs(before):
+                break
+        else:
+            break
+        theta = moved
+    return Root(theta, False, iteration, solver)
 
 
 def is_separating(step: Array, score: Array) -> bool:
@@ -52,26 +101,19 @@ def find_root(
 ) -> Root:
     """Solve U(θ) = ridge·θ by steps (J + diag ridge)⁻¹(U − ridge·θ), with J = −∂U/∂θ.
 
-    A step is halved until the next correction is shorter (Deuflhard's monotonicity test).
-    `theta` and `ridge` have one entry for each coefficient.
+    The merit is the length of the next step under the same J (Deuflhard's monotonicity test).
     """
-    here = system(theta)
-    for iteration in range(1, _MOST_STEPS + 1):
-        try:
-            inverse = np.linalg.inv(here.jacobian + np.diag(ridge))
-        except np.linalg.LinAlgError:
-            break
-        step = inverse @ (here.score - ridge * theta)
-        for length in FEW_STEP_LENGTHS:
-            moved = theta + length * step
-            here = system(moved)
-            correction = inverse @ (here.score - ridge * moved)
-            left = max(np.abs(correction).max(), np.abs(step).max() / _QUADRATIC_REACH)
-            if length == 1 and left < tolerance:
-                return Root(moved + correction, True, iteration, "full-jacobian")
-            if correction @ correction <= (1 - length / 4) ** 2 * (step @ step):
-                break
-        else:
-            break
-        theta = moved
-    return Root(theta, False, iteration, "full-jacobian")
+
+    def evaluate(at: Array) -> tuple[Linearised, Array]:
+        return (here := system(at)), here.score - ridge * at
+
+    def propose(at: Array, here: tuple[Linearised, Array]) -> Step[tuple[Linearised, Array]] | Root:
+        inverse = np.linalg.inv(here[0].jacobian + np.diag(ridge))
+        step = inverse @ here[1]
+        if np.abs(step).max() < _QUADRATIC_REACH * tolerance:
+            correction = inverse @ evaluate(at + step)[1]
+            if np.abs(correction).max() < tolerance:
+                return Root(at + step + correction, True, solver="full-jacobian")
+        return Step(step, lambda moved: float(np.linalg.norm(inverse @ moved[1])), decrease=0.25)
+
+    return damped_newton(evaluate, propose, theta, most_steps=40, solver="full-jacobian")

@@ -36,12 +36,12 @@ def polish(
     for iteration in range(1, _MOST_STEPS + 1):
         size = float(np.abs(step).max())
         if size < tolerance:
-            return Root(theta + step, True, iteration, "newton")
+            return Root(theta + step, True, iteration)
         if not size < _SLOWEST * last:
             break
         theta, last = theta + step, size
         left = inverse @ score(theta)
-        pull = step / (step @ (step - left))
-        inverse = inverse + left[:, None] * (pull @ inverse)
-        step = left * (1 + pull @ left)
+        update = step / (step @ (step - left))
+        inverse = inverse + left[:, None] * (update @ inverse)
+        step = left * (1 + update @ left)
     return None
