@@ -5,7 +5,7 @@ import numpy as np
 from service.arrays import Array, Index
 from service.estimation.averaging.outcome_model import regression
 from service.estimation.design.arm_matrix import ArmMatrix
-from service.estimation.equations.solving import solve
+from service.estimation.equations.solution import solve
 from service.estimation.estimators.stage import StageFit
 from service.evaluation.policy import LEAST_PROPENSITY, NuisancePredictions
 from service.evaluation.variance import plausible, variance_at

@@ -40,7 +40,7 @@ class Incomplete:
 
 
 @dataclass(frozen=True)
-class Completion:
+class DropoutFit:
     """What was found on the way to the stand-in outcomes. Arrays are by row of the table."""
 
     weight: Array
@@ -51,8 +51,8 @@ class Completion:
     """The outcome expected of a patient who was lost."""
     weight_at: Callable[[float], Array] | None
     """For survival: `weight`, were the horizon this earlier time."""
-    bends: list[str]
-    """Terms that the linear models of loss and of the outcome both lack."""
+    nonlinear: list[str]
+    """Terms that the linear models of dropout and of the outcome both lack."""
     learned: list[LearnedModel]
 
 

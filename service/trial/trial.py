@@ -11,7 +11,7 @@ from service.arrays import Array, Index
 from service.spec import Spec, StageSpec
 from service.tables.columns import Column, NumberColumn
 from service.trial.arms import Arms
-from service.trial.losses import Completion, Incomplete
+from service.trial.losses import DropoutFit, Incomplete
 
 Learners = Mapping[str, Any]
 """scikit-learn estimators, by the nuisance that they are to learn."""
@@ -69,7 +69,7 @@ class Trial:
     """The usable rows."""
     incomplete: Incomplete | None = None
     """For survival, and with `dropout`."""
-    completion: Completion | None = None
+    dropout_fit: DropoutFit | None = None
     learners: Learners = field(default_factory=dict)
 
     def recorded(self, rows: Index) -> Array:

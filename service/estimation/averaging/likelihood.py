@@ -9,7 +9,7 @@ from service.arrays import Array, Index
 from service.estimation.averaging.mixture import Likelihood
 from service.estimation.design.patients import Patients
 from service.estimation.equations.equation import Equation, State
-from service.estimation.equations.solving import descent
+from service.estimation.equations.solution import descent
 from service.estimation.solvers.linear import solve_positive
 from service.estimation.solvers.newton import Root, Step, damped_newton
 

@@ -97,11 +97,13 @@ class State:
         return self.weight * self.equation.link.slope(self.mu)
 
     @cached_property
-    def losses(self) -> Array:
+    def neg_log_likelihoods(self) -> Array:
         return self.equation.link.loss(self.equation.y, self.eta, self.mu)
 
     def deviance(self, weight: Array) -> float:
-        return 2 * float(weight @ (self.losses - self.equation.link.least_loss(self.equation.y)))
+        return 2 * float(
+            weight @ (self.neg_log_likelihoods - self.equation.link.least_loss(self.equation.y))
+        )
 
     def overdispersion(self, terms: float) -> float:
         """k in Var(y) = μ + kμ², by moments, with `terms` fitted."""

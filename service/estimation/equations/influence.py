@@ -17,7 +17,7 @@ from service.estimation.solvers.logistic import LogisticModel
 
 
 @dataclass(frozen=True)
-class Inputs:
+class NuisanceEstimates:
     """The estimates that an equation takes as given."""
 
     propensity: LogisticModel | None
@@ -35,7 +35,7 @@ class Influence:
 
 
 def glm_influence(
-    solution: Solution, inputs: Inputs, start: tuple[Weights, Influence] | None = None
+    solution: Solution, inputs: NuisanceEstimates, start: tuple[Weights, Influence] | None = None
 ) -> Influence:
     """For a weighted GLM. `start` is the estimate that its weights were frozen at, if any."""
     state, matrix = solution.state, solution.state.equation.matrix
@@ -53,11 +53,11 @@ def glm_influence(
     return Influence(rows, later)
 
 
-def a_learning_influence(solution: Solution, glm: Solution, inputs: Inputs) -> Influence:
+def a_learning_influence(solution: Solution, glm: Solution, inputs: NuisanceEstimates) -> Influence:
     """For β from the unweighted GLM, stacked on ψ from the A-learning equation."""
     system, matrix = ALearning(solution.state), solution.state.equation.matrix
     beta, blips = matrix.parts[0], slice(len(matrix.x), None)
-    stacked = glm_influence(glm, Inputs(None, inputs.outcome_slopes))
+    stacked = glm_influence(glm, NuisanceEstimates(None, inputs.outcome_slopes))
     inverse = np.linalg.inv(system.jacobian)
     through_beta = inverse @ system.cross(system.baseline_slopes(), matrix.x)
     through_outcome = inverse @ system.cross(system.contrasts, inputs.outcome_slopes)

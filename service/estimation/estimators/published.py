@@ -10,7 +10,7 @@ from service.estimation.equations.solution import Solution
 from service.estimation.estimators.result import BlipFit, Problem, blip_fit
 from service.estimation.estimators.starts import Start
 from service.estimation.estimators.tuning import tune
-from service.estimation.selection.path import Search
+from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.penalised import PenalisedPoint
 
 
@@ -24,7 +24,7 @@ def fit_all_terms(begin: Callable[[Equation], Start], problem: Problem) -> BlipF
 
 def fit_penalised(
     begin: Callable[[Equation], Start],
-    trace: Callable[[Search, Solution], list[PenalisedPoint]],
+    trace: Callable[[SelectionProblem, Solution], list[PenalisedPoint]],
     problem: Problem,
 ) -> BlipFit:
     start, point, selection = tune(problem, begin, trace)

@@ -9,10 +9,10 @@ import numpy as np
 from service.arrays import Array, Index
 from service.estimation.averaging.likelihood import Pilot, PriorScale
 from service.estimation.design.patients import Patients
-from service.estimation.equations.influence import Influence, Inputs
+from service.estimation.equations.influence import Influence, NuisanceEstimates
 from service.estimation.equations.sandwich import Clustering, Sandwich, sandwich
 from service.estimation.equations.solution import Solution
-from service.estimation.selection.path import Search
+from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.units import Support
 from service.estimation.solvers.secant import Guess
 from service.model.evidence import Convergence, Selection
@@ -22,8 +22,8 @@ from service.spec import Spec
 @dataclass(frozen=True)
 class Problem:
     patients: Patients
-    search: Search
-    inputs: Inputs
+    search: SelectionProblem
+    inputs: NuisanceEstimates
     clustering: Clustering
     later_covariance: Array
     """Of the later stages' blip coefficients, selection allowed for where it is known."""

@@ -12,12 +12,12 @@ from service.estimation.averaging.summary import LikelihoodSummary, summarise
 from service.estimation.design.patients import Patients
 from service.estimation.equations import weights
 from service.estimation.equations.equation import Equation
-from service.estimation.equations.influence import Inputs
+from service.estimation.equations.influence import NuisanceEstimates
 from service.estimation.equations.sandwich import Clustering
 from service.estimation.estimators.methods import METHODS
 from service.estimation.estimators.result import BlipFit, Problem
 from service.estimation.nuisance.protocol import Nuisances
-from service.estimation.selection.path import Search
+from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.penalties import PENALTIES
 from service.estimation.selection.units import Units
 from service.estimation.solvers.secant import Guess
@@ -133,8 +133,8 @@ def build_problem(
     alone = positions if len(trial.decisions) > 1 else None
     return Problem(
         patients,
-        Search(equation, units, penalty, exhaustive=spec.tuning == "cv"),
-        Inputs(nuisances.estimated, future.slopes[:, positions]),
+        SelectionProblem(equation, units, penalty, exhaustive=spec.tuning == "cv"),
+        NuisanceEstimates(nuisances.estimated, future.slopes[:, positions]),
         Clustering(
             cluster=alone if patients.cluster is None else patients.cluster,
             n_clusters=future.influence.shape[1],

@@ -8,7 +8,7 @@ from service.estimation.equations.a_learning import solve_a_learning
 from service.estimation.equations.equation import Equation
 from service.estimation.equations.influence import (
     Influence,
-    Inputs,
+    NuisanceEstimates,
     a_learning_influence,
     glm_influence,
 )
@@ -17,11 +17,11 @@ from service.estimation.equations.solution import (
     believable,
     events,
     shared_precision,
+    solve_from,
     solve_plain,
     solve_ridge,
     weak_precision,
 )
-from service.estimation.equations.solving import solve_from
 from service.estimation.equations.weights import RATE
 from service.estimation.selection.refits import START_TOLERANCE
 from service.estimation.solvers.newton import TOLERANCE, find_root
@@ -43,7 +43,7 @@ class Start:
         inverse = solution.inverse_information * solution.state.equation.matrix.n
         return None if solution.ridged else Guess(solution.theta, inverse)
 
-    def influence(self, inputs: Inputs) -> Influence:
+    def influence(self, inputs: NuisanceEstimates) -> Influence:
         if self.plug_in:
             return a_learning_influence(self.solution, self.plug_in, inputs)
         return glm_influence(self.solution, inputs)

@@ -8,8 +8,7 @@ from service.estimation.equations.equation import Equation
 from service.estimation.equations.solution import Solution
 from service.estimation.estimators.result import Problem
 from service.estimation.estimators.starts import Start
-from service.estimation.selection.cross_validation import FOLDS, held_out_scores
-from service.estimation.selection.path import Point, Search
+from service.estimation.selection.path import FOLDS, Point, SelectionProblem, held_out_scores
 from service.model.evidence import PathPoint, Selection
 
 P = TypeVar("P", bound=Point)
@@ -18,7 +17,7 @@ P = TypeVar("P", bound=Point)
 def tune(
     problem: Problem,
     begin: Callable[[Equation], Start],
-    trace: Callable[[Search, Solution], Sequence[P]],
+    trace: Callable[[SelectionProblem, Solution], Sequence[P]],
 ) -> tuple[Start, P, Selection]:
     """The start, the best point by the spec's `tuning`, and the whole path."""
     search, clustering = problem.search, problem.clustering

@@ -36,7 +36,7 @@ class Censoring:
     def weight(self, time: float) -> Array:
         """v(t)."""
         own = self.follow_up.time
-        hazard = self.censoring.until(np.minimum(own, time), "left")
+        hazard = self.censoring.cumulative(np.minimum(own, time), "left")
         weight: Array = np.exp(np.minimum(hazard, -np.log(LEAST_CHANCE)))
         return weight * ~(self.follow_up.censored & (own < time))
 
@@ -44,23 +44,23 @@ class Censoring:
 def complete_censored(
     patients: IncompleteSample, follow_up: FollowUp, progress: Progress
 ) -> tuple[list[ArmOutcomes], list[Censoring]]:
-    """`follow_up` is in the patients's order."""
+    """`follow_up` is in the patients' order."""
     is_risk = patients.trial.spec.outcome_family.is_risk
     parts = steps(progress, 3 if (follow_up.ending == COMPETING).any() else 2)
-    x_loss, x_event, x_competing = (
+    x_dropout, x_event, x_competing = (
         _terms(patients, follow_up, *model, next(parts, silent))
         for model in (
-            (patients.x_loss, CENSORED, "censoring"),
+            (patients.x_dropout, CENSORED, "censoring"),
             (patients.x, EVENT, "event"),
             (patients.x, COMPETING, "competing event"),
         )
     )
-    results, observations = [], []
+    results, censorings = [], []
     for group in patients.groups:
         arm, y = follow_up.take(np.arange(group.start, group.stop)), patients.y[group]
         time, weight = arm.time, patients.weight[group]
-        observed = Censoring(arm, fit_hazard(x_loss[:, group], time, arm.censored, weight))
-        observations.append(observed)
+        observed = Censoring(arm, fit_hazard(x_dropout[:, group], time, arm.censored, weight))
+        censorings.append(observed)
         if not arm.censored.any():
             results.append(ArmOutcomes.whole(y))
             continue
@@ -68,21 +68,21 @@ def complete_censored(
         competing = fit_hazard(x_competing[:, group], time, arm.ending == COMPETING, weight)
         starts, middles = _censoring_groups(time[arm.censored])
         final = later = observed.weight(arm.horizon)
-        stand_in, predicted = final * np.nan_to_num(y), np.zeros(len(y))
+        pseudo, predicted = final * np.nan_to_num(y), np.zeros(len(y))
         expected = _expected(arm, event, competing, middles, is_risk=is_risk)
         for start, mean in zip(starts[::-1], expected, strict=True):
             earlier = observed.weight(start)
-            stand_in += mean * (earlier - later)
+            pseudo += mean * (earlier - later)
             predicted += mean * ((earlier > 0) & (later == 0))
             later = earlier
-        chance = np.exp(-observed.censoring.until(arm.horizon, "left"))
-        bends = patients.bends(
+        chance = np.exp(-observed.censoring.cumulative(arm.horizon, "left"))
+        nonlinear = patients.nonlinearity(
             group,
             _martingale(observed.censoring, time, arm.censored),
             _martingale(event, time, arm.ending == EVENT),
         )
-        results.append(ArmOutcomes(stand_in, final, chance, predicted, bends))
-    return results, observations
+        results.append(ArmOutcomes(pseudo, final, chance, predicted, nonlinear))
+    return results, censorings
 
 
 def _terms(
@@ -103,7 +103,7 @@ def _terms(
         time = follow_up.time[group]
         hazard = fit_hazard(x[:0, group], time, ended[group], patients.weight[group])
         # When the last patients all leave at once the hazard is infinite, and says nothing.
-        exposure[group] = np.minimum(hazard.until(time, "right"), np.log(len(time)))
+        exposure[group] = np.minimum(hazard.cumulative(time, "right"), np.log(len(time)))
     rate = ended / np.where(exposure > 0, exposure, 1)
     regression = Regression(x, rate, patients.weight * exposure, LINKS["log"])
     return patients.with_score(name, role, regression, progress)[1:]
@@ -127,10 +127,14 @@ def _expected(
     step = np.searchsorted(grid, arm.time[ended])
     counts, totals = (np.bincount(step, w, len(grid)) for w in (None, arm.time[ended]))
     mean = np.full(len(arm.time), 0.0 if is_risk else arm.horizon)
-    after = event.until(arm.horizon, "right"), competing.until(arm.horizon, "right")
+
+    def hazards(time: float) -> tuple[Array, Array]:
+        return event.cumulative(time, "right"), competing.cumulative(time, "right")
+
+    after = hazards(arm.horizon)
     for at in range(len(grid) - 1, 0, -1):
         if counts[at]:
-            before = event.until(grid[at - 1], "right"), competing.until(grid[at - 1], "right")
+            before = hazards(grid[at - 1])
             own, other = after[0] - before[0], after[1] - before[1]
             # The outcome of a patient whose follow-up ends in this step.
             ending = own / (own + other + 1e-300) if is_risk else totals[at] / counts[at]
@@ -141,7 +145,7 @@ def _expected(
 
 def _martingale(hazard: Hazard, time: Array, ended: Mask) -> Array:
     """Observed less expected endings. Half of a tie is taken to go before each of its patients."""
-    before, at = hazard.until(time, "left"), hazard.until(time, "right")
+    before, at = hazard.cumulative(time, "left"), hazard.cumulative(time, "right")
     residual: Array = (
         ended - before - np.where(ended, np.minimum((at - before) / 2, 1), at - before)
     )

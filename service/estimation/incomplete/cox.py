@@ -25,18 +25,18 @@ _LARGEST_PREDICTOR = 15.0
 
 @dataclass(frozen=True)
 class Hazard:
-    """The chance of getting past t is exp(−Σ over periods of ratio · cumulative(t))."""
+    """The chance of getting past t is exp(−Σ over periods of relative · baseline(t))."""
 
     times: Array
-    cumulative: Array
-    """Periods by times, after a first column of zeros."""
-    ratio: Array
-    """Periods by patients."""
+    baseline: Array
+    """The cumulative hazard, periods by times, after a first column of zeros."""
+    relative: Array
+    """exp(β'x), periods by patients."""
 
-    def until(self, time: float | Array, side: Literal["left", "right"]) -> Array:
+    def cumulative(self, time: float | Array, side: Literal["left", "right"]) -> Array:
         """Each patient's cumulative hazard just before (left) or at (right) a time."""
         at = np.atleast_1d(np.searchsorted(self.times, time, side))
-        total: Array = (self.cumulative[:, at] * self.ratio).sum(axis=0)
+        total: Array = (self.baseline[:, at] * self.relative).sum(axis=0)
         return total
 
 
@@ -47,16 +47,16 @@ def fit_hazard(x: Array, time: Array, event: Mask, weight: Array) -> Hazard:
     enough = max(_EVENTS_PER_TERM * len(x), _FEWEST_IN_PERIOD)
     n_periods = int(np.clip(len(events) // enough, 1, _MOST_PERIODS))
     period = (np.cumsum(counts) - counts) * n_periods // max(len(events), 1)
-    jumps, ratio = np.zeros((n_periods, len(times) + 1)), np.ones((n_periods, len(time)))
+    jumps, relative = np.zeros((n_periods, len(times) + 1)), np.ones((n_periods, len(time)))
     beta = np.zeros(len(x))
     for at in np.unique(period):
         own = events[np.repeat(period == at, counts)]
         tail = slice(own[0], None)
         risk_sets = RiskSets(x[:, tail], weight[tail], own - own[0], counts[period == at])
         beta = fit_cox(risk_sets, slope_precision(len(x)), beta) if len(x) else beta
-        ratio[at] = _ratio(beta, x)
+        relative[at] = _relative_hazard(beta, x)
         jumps[at, 1:][period == at] = risk_sets.jumps(beta)
-    return Hazard(times, jumps.cumsum(axis=1), ratio)
+    return Hazard(times, jumps.cumsum(axis=1), relative)
 
 
 @dataclass(frozen=True)
@@ -82,23 +82,24 @@ class RiskSets:
 
     def _at_risk(self, values: Array) -> Array:
         """For each event, the sum over its risk set."""
-        start, stop, gone, _ = self._efron
+        start, stop, fraction, _ = self._efron
         tails = _tail_sums(values)
-        sums: Array = tails[..., start] * (1 - gone) + tails[..., stop] * gone
+        sums: Array = tails[..., start] * (1 - fraction) + tails[..., stop] * fraction
         return sums
 
     def loss(self, beta: Array) -> float:
-        ratio = bounded_exp(beta @ self.x)
-        own = self.weight[self.events] @ np.log(ratio[self.events])
-        return float(self._efron[3] @ np.log(self._at_risk(self.weight * ratio)) - own)
+        relative = bounded_exp(beta @ self.x)
+        own = self.weight[self.events] @ np.log(relative[self.events])
+        return float(self._efron[3] @ np.log(self._at_risk(self.weight * relative)) - own)
 
     def derivatives(self, beta: Array) -> tuple[Array, Array]:
         """The score and the information of the partial likelihood."""
-        start, stop, gone, mean_weight = self._efron
+        start, stop, fraction, mean_weight = self._efron
         risk, n = self.weight * bounded_exp(beta @ self.x), len(self.weight)
         total = self._at_risk(risk)
         jump = mean_weight / total
-        steps = np.bincount(start, jump * (1 - gone), n + 1) + np.bincount(stop, jump * gone, n + 1)
+        steps = np.bincount(start, jump * (1 - fraction), n + 1)
+        steps += np.bincount(stop, jump * fraction, n + 1)
         expected = risk * steps.cumsum()[:n]
         residual = -expected
         residual[self.events] += self.weight[self.events]
@@ -109,7 +110,7 @@ class RiskSets:
 
     def jumps(self, beta: Array) -> Array:
         """Of the baseline hazard, in the form that gives Kaplan and Meier's curve at β = 0."""
-        risk = self.weight * _ratio(beta, self.x)
+        risk = self.weight * _relative_hazard(beta, self.x)
         leaving = np.add.reduceat(risk[self.events], self._first)
         share = np.minimum(leaving / _tail_sums(risk)[self.events[self._first]], 1 - 1e-12)
         weight = np.add.reduceat(self.weight[self.events], self._first)
@@ -131,9 +132,9 @@ def fit_cox(risk_sets: RiskSets, precision: float, beta: Array) -> Array:
     return damped_newton(np.asarray, propose, beta, ROUGH_TOLERANCE).require("Cox model")
 
 
-def _ratio(beta: Array, x: Array) -> Array:
-    ratio: Array = np.exp(np.clip(beta @ x, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
-    return ratio
+def _relative_hazard(beta: Array, x: Array) -> Array:
+    relative: Array = np.exp(np.clip(beta @ x, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR))
+    return relative
 
 
 def _tail_sums(values: Array) -> Array:

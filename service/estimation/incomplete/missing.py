@@ -20,7 +20,7 @@ _MOST_LEVERAGE = 0.5
 def complete_exposure(patients: IncompleteSample) -> Array:
     """Each patient's time at risk; for one who was lost, that of like patients in their arm.
 
-    Otherwise it would differ by arm where loss does, and a propensity could not protect a rate.
+    Otherwise it would differ by arm where dropout does, and a propensity could not protect a rate.
     """
     exposure, seen = patients.trial.exposure[patients.rows], ~np.isnan(patients.y)
     unit = exposure[seen].mean()
@@ -41,11 +41,12 @@ def complete_missing(
     link = spec.link_function if spec.exposure else LINKS[spec.outcome_family.natural_link]
     # G is the share of the time at risk that is seen, since that is what a rate is averaged over.
     weight = patients.weight * exposure / exposure.mean()
-    loss = Regression(patients.x_loss, seen.astype(float), weight, LINKS["logit"])
+    dropout = Regression(patients.x_dropout, seen.astype(float), weight, LINKS["logit"])
     rate = np.nan_to_num(patients.y) / exposure
     outcome = Regression(patients.x, rate, patients.weight * exposure * seen, link)
-    if patients.learns(loss.x):
-        loss = replace(loss, x=patients.with_score("dropout", "dropout", loss, next(parts)))
+    if patients.learns(dropout.x):
+        x = patients.with_score("dropout", "dropout", dropout, next(parts))
+        dropout = replace(dropout, x=x)
     if patients.learns(outcome.x):
         x = patients.with_score("lost outcome", "outcome", outcome, next(parts))
         outcome = replace(outcome, x=x)
@@ -55,17 +56,17 @@ def complete_missing(
         if known.all():
             results.append(ArmOutcomes.whole(y))
             continue
-        staying = loss.take(members)
+        staying = dropout.take(members)
         chance = staying.link.mean(fit_glm(staying, ridge(len(staying.x))) @ staying.x)
         mean, leverage = _predict(outcome.take(members))
         mean *= exposure[group]
         weight, error = known / np.maximum(chance, LEAST_CHANCE), np.nan_to_num(y - mean)
-        # A residual is too small by the patient's own pull on the fit, and so would the
+        # A residual is too small by the patient's own leverage on the fit, and so would the
         # intervals be. Use the prediction made without them.
         mean -= error * leverage / (1 - leverage)
-        stand_in = mean + weight * np.nan_to_num(y - mean)
-        bends = patients.bends(group, known - chance, error)
-        results.append(ArmOutcomes(stand_in, weight, chance, mean, bends))
+        pseudo = mean + weight * np.nan_to_num(y - mean)
+        nonlinear = patients.nonlinearity(group, known - chance, error)
+        results.append(ArmOutcomes(pseudo, weight, chance, mean, nonlinear))
     return results
 
 

@@ -1,4 +1,4 @@
-"""Give every patient a stand-in outcome whose mean is that of the complete outcome."""
+"""Give every patient a pseudo-outcome whose mean is that of the complete outcome."""
 
 from dataclasses import replace
 from functools import partial
@@ -11,7 +11,7 @@ from service.estimation.incomplete.missing import complete_exposure, complete_mi
 from service.estimation.incomplete.sample import IncompleteSample
 from service.limits import Limits
 from service.running import Progress, silent
-from service.trial.losses import Completion
+from service.trial.losses import DropoutFit
 from service.trial.trial import Trial
 
 
@@ -24,25 +24,25 @@ def complete_outcomes(trial: Trial, limits: Limits, progress: Progress = silent)
     rows, n, weight_at = patients.rows, len(trial.y), None
     y, exposure = trial.y.copy(), trial.exposure.copy()
     if follow_up := trial.incomplete.follow_up:
-        arms, observations = complete_censored(patients, follow_up.take(rows), progress)
-        weight_at = partial(_weight_at, observations, rows, n)
+        arms, censorings = complete_censored(patients, follow_up.take(rows), progress)
+        weight_at = partial(_weight_at, censorings, rows, n)
     else:
         exposure[rows] = complete_exposure(patients)
         arms = complete_missing(patients, exposure[rows], progress)
     y[rows] = np.concatenate([arm.y for arm in arms])
-    completion = Completion(
+    dropout_fit = DropoutFit(
         weight=_by_row([arm.weight for arm in arms], rows, n),
         chance=_by_row([arm.chance for arm in arms], rows, n),
         predicted=_by_row([arm.predicted for arm in arms], rows, n),
         weight_at=weight_at,
-        bends=list(dict.fromkeys(name for arm in arms for name in arm.bends)),
+        nonlinear=list(dict.fromkeys(name for arm in arms for name in arm.nonlinear)),
         learned=patients.learned,
     )
-    return replace(trial, y=y, exposure=exposure, completion=completion)
+    return replace(trial, y=y, exposure=exposure, dropout_fit=dropout_fit)
 
 
-def _weight_at(observations: list[Censoring], rows: Index, n: int, time: float) -> Array:
-    return _by_row([arm.weight(time) for arm in observations], rows, n)
+def _weight_at(censorings: list[Censoring], rows: Index, n: int, time: float) -> Array:
+    return _by_row([arm.weight(time) for arm in censorings], rows, n)
 
 
 def _by_row(by_arm: list[Array], rows: Index, n: int) -> Array:

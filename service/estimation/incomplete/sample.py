@@ -1,4 +1,4 @@
-"""The patients whose outcomes are to be completed, as the models of loss see them."""
+"""The patients whose outcomes are to be completed, as the models of dropout see them."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -33,8 +33,8 @@ class IncompleteSample:
     rows: Index
     arm: Index
     cluster: Index | None
-    x_loss: Array
-    """What loss may depend on."""
+    x_dropout: Array
+    """What dropout may depend on."""
     x: Array
     """What the outcome may depend on: that, and the covariates."""
     design: Design
@@ -57,9 +57,10 @@ class IncompleteSample:
 
         every = {c.name: c for c in (*decision.covariates, *incomplete.covariates)}
         design, x = build(list(every.values()))
-        x_loss = x if len(every) == len(incomplete.covariates) else build(incomplete.covariates)[1]
+        same = len(every) == len(incomplete.covariates)
+        x_dropout = x if same else build(incomplete.covariates)[1]
         cluster = None if sample.cluster is None else sample.cluster[order]
-        return cls(trial, incomplete, rows, arm, cluster, x_loss, x, design)
+        return cls(trial, incomplete, rows, arm, cluster, x_dropout, x, design)
 
     @cached_property
     def y(self) -> Array:
@@ -89,14 +90,14 @@ class IncompleteSample:
         # Wider than the other terms, so that the ridge lets it carry what they share.
         return np.vstack([regression.x, 3 * score / (score.std() or 1)])
 
-    def bends(self, group: slice, loss: Array, outcome: Array) -> list[str]:
+    def nonlinearity(self, group: slice, dropout: Array, outcome: Array) -> list[str]:
         """From one arm's residuals. Only a whole trial's linear models are checked."""
         if self.learns(self.x) or not self.trial.sample.whole:
             return []
         cluster = None if self.cluster is None else self.cluster[group]
         weight = self.weight[group]
         return shared_nonlinearity(
-            self.design, self.x[:, group], weight * loss, weight * outcome, cluster
+            self.design, self.x[:, group], weight * dropout, weight * outcome, cluster
         )
 
 
@@ -110,7 +111,7 @@ class ArmOutcomes:
     chance: Array
     """Of a patient like this being observed to the end."""
     predicted: Array
-    bends: list[str]
+    nonlinear: list[str]
 
     @classmethod
     def whole(cls, y: Array) -> "ArmOutcomes":

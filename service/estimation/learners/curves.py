@@ -1,4 +1,4 @@
-"""A linear learner that adds the bends and products that the data call for.
+"""A linear learner that adds the hinges and products that the data call for.
 
 This is forward selection in the manner of Friedman's MARS (1991). A term is a product of up to
 three factors, each a covariate or its distance from a knot.
@@ -19,24 +19,24 @@ _SHORTLIST = 48
 # Knots and scales need no more patients than this.
 _SAMPLE = 4000
 
-Term = tuple[int, ...]
-"""Indices into `Factors`."""
+Product = tuple[int, ...]
+"""A term, as indices into `Factors`."""
 
 
 @dataclass(frozen=True)
 class Factors:
-    """Each is (bend · |x − knot| + slope · x − centre), for x clipped to the bulk of its values.
+    """Each is (hinge · |x − knot| + slope · x − centre), for x clipped to the bulk of its values.
 
-    The first ones are the covariates themselves. A bend is uncorrelated with its covariate.
+    The first ones are the covariates themselves. A hinge is uncorrelated with its covariate.
     """
 
     covariate: Array
     shape: Array
-    """Rows of low, high, knot, bend, slope and centre, by factors."""
+    """Rows of low, high, knot, hinge, slope and centre, by factors."""
 
     @classmethod
     def of(cls, x: Array, covariates: list[int]) -> "Factors":
-        lines, bends = [], []
+        lines, hinges = [], []
         for at in covariates:
             values = x[at, :: max(x.shape[1] // _SAMPLE, 1)]
             low, high, *knots = np.quantile(values, (0.002, 0.998, *_KNOTS), method="nearest")
@@ -50,21 +50,22 @@ class Factors:
                 slope = (values - centre) @ distance / (len(values) * spread**2)
                 rest = distance - slope * values
                 if (size := rest.std()) > 1e-6:
-                    bends.append((at, low, high, knot, 1 / size, -slope / size, rest.mean() / size))
-        table = np.array(lines + bends).reshape(-1, 7).T
+                    line = -slope / size, rest.mean() / size
+                    hinges.append((at, low, high, knot, 1 / size, *line))
+        table = np.array(lines + hinges).reshape(-1, 7).T
         return cls(table[0], table[1:])
 
     @property
-    def lines(self) -> list[Term]:
+    def lines(self) -> list[Product]:
         return [(int(at),) for at in np.flatnonzero(self.shape[3] == 0)]
 
     def values(self, x: Array, which: list[int] | slice) -> Array:
-        low, high, knot, bend, slope, centre = self.shape[:, which, None].astype(x.dtype)
+        low, high, knot, hinge, slope, centre = self.shape[:, which, None].astype(x.dtype)
         values = np.clip(x[self.covariate[which].astype(np.intp)], low, high)
-        found: Array = np.abs(values - knot) * bend + values * slope - centre
+        found: Array = np.abs(values - knot) * hinge + values * slope - centre
         return found
 
-    def products(self, x: Array, terms: list[Term]) -> Array:
+    def products(self, x: Array, terms: list[Product]) -> Array:
         rows = [self.values(x, list(term)).prod(axis=0) for term in terms]
         return np.array(rows).reshape(len(terms), x.shape[1])
 
@@ -72,7 +73,7 @@ class Factors:
 @dataclass(frozen=True)
 class Curves:
     factors: Factors
-    terms: list[Term]
+    terms: list[Product]
     beta: Array
 
     def predict(self, x: Array) -> Array:
@@ -81,7 +82,7 @@ class Curves:
         return eta
 
     def straight_part(self, regression: Regression) -> Array:
-        """The coefficients of the covariates that are in no bend or product, and a constant."""
+        """The coefficients of the covariates that are in no hinge or product, and a constant."""
         x, factors = regression.x, [factor for term in self.terms for factor in term]
         beta = self.beta[: len(x)].copy()
         beta[self.factors.covariate[factors].astype(np.intp)] = 0
@@ -94,7 +95,7 @@ def fit_curves(regression: Regression, linear: Array, always: int) -> Curves:
     x, width = regression.x, len(regression.x)
     strength = np.append(np.abs(linear[1 : width - always]), np.full(always, np.inf))
     factors = Factors.of(x, (1 + np.argsort(-strength)[:_MOST_COVARIATES]).tolist())
-    terms: list[Term] = []
+    terms: list[Product] = []
     beta, grown = linear, regression
     for _ in range(_ROUNDS if factors.lines else 0):
         mu = regression.link.mean(beta @ grown.x)
@@ -114,8 +115,8 @@ def fit_curves(regression: Regression, linear: Array, always: int) -> Curves:
 
 
 def _shortlist(
-    factors: Factors, terms: list[Term], x: Array, residual: Array
-) -> tuple[list[Term], int]:
+    factors: Factors, terms: list[Product], x: Array, residual: Array
+) -> tuple[list[Product], int]:
     """The products of a term and a factor with the largest scores, and how many were tried."""
     added = [term for term in terms if len(term) < _MOST_FACTORS]
     parents = [(), *factors.lines, *added]
@@ -131,9 +132,9 @@ def _shortlist(
     best = np.argsort(-z, axis=None, kind="stable")[: 2 * _SHORTLIST]
     pairs = zip(*np.unravel_index(best, z.shape), strict=True)
     found = dict.fromkeys(tuple(sorted((*parents[parent], int(child)))) for parent, child in pairs)
-    # The other knots of a covariate that already bends score low, being much like the first.
-    bent = {factors.covariate[term[0]] for term in terms if len(set(term)) == 1}
-    knots = np.flatnonzero(np.isin(factors.covariate, list(bent)) & (factors.shape[3] != 0))
+    # The other knots of a covariate that already has a hinge score low, being much like the first.
+    hinged = {factors.covariate[term[0]] for term in terms if len(set(term)) == 1}
+    knots = np.flatnonzero(np.isin(factors.covariate, list(hinged)) & (factors.shape[3] != 0))
     shortlist = dict.fromkeys([*list(found)[:_SHORTLIST], *((int(at),) for at in knots)])
     return [term for term in shortlist if term not in terms], z.size
 

@@ -33,7 +33,7 @@ def fit_built_in(regression: Regression, arms: int, seed: int) -> Predict:
     """Fit each of `BUILT_IN`. The last `arms` terms mark the arm.
 
     Trees are poor at straight lines, and at undoing a line or curve that was drawn through a
-    step. So they start from the slopes of just those covariates in which no bend was found.
+    step. So they start from the slopes of just those covariates in which no hinge was found.
     """
     linear = fit_glm(regression, ridge(len(regression.x)))
     curves = fit_curves(regression, linear, arms)

@@ -11,9 +11,7 @@ from service.estimation.design.design import Design
 from service.estimation.design.patients import Patients
 from service.estimation.learners.cross_fitting import CrossFitter, Stack
 from service.estimation.learners.glm import Regression, fit_glm
-from service.estimation.nuisance.linear import linear_nuisances
 from service.estimation.nuisance.protocol import Nuisances
-from service.limits import Limits
 from service.model.evidence import PropensitySummary
 from service.model.learning import LearnedModel
 from service.rule.links import LINKS, Link
@@ -25,7 +23,7 @@ _EDGE = 1e-3
 
 
 @dataclass(frozen=True)
-class LearnedNuisances:
+class LearnedNuisances(Nuisances):
     patients: Patients
     linear: Nuisances
     """Supplies a propensity that was given, and the columns to learn one from."""
@@ -34,17 +32,11 @@ class LearnedNuisances:
     outcome: Stack
     outcome_link: Link
 
-    estimated = None
-
     @cached_property
     def propensity(self) -> Array:
         if not self.odds:
             return self.linear.propensity
         return _chances([stack.held_out for stack in self.odds])
-
-    @property
-    def balancing(self) -> Array:
-        return self.propensity
 
     @cached_property
     def means(self) -> Array:
@@ -64,19 +56,19 @@ class LearnedNuisances:
         whole = Regression(x, self._baseline(self.means), weight, LINKS["identity"])
         return fit_glm(whole, np.full(len(x), 1e-6))
 
-    @property
+    @cached_property
     def predictors(self) -> tuple[Design, Array] | None:
         return self.linear.predictors
 
-    @property
+    @cached_property
     def separated(self) -> bool:
         return bool(self.odds) and float(np.median(self.propensity.max(axis=0))) > 0.97
 
     @property
     def learned(self) -> list[LearnedModel]:
-        completion = self.patients.trial.completion
+        dropout_fit = self.patients.trial.dropout_fit
         own = [stack.record for stack in (*self.odds, self.outcome)]
-        return own + (completion.learned if completion else [])
+        return own + (dropout_fit.learned if dropout_fit else [])
 
     def predict(self, rows: Index) -> tuple[Array, Array]:
         """A patient who was trained on keeps their held-out values."""
@@ -110,9 +102,8 @@ class LearnedNuisances:
         return baseline
 
 
-def learned_nuisances(patients: Patients, limits: Limits, progress: Progress) -> Nuisances:
+def learned_nuisances(patients: Patients, linear: Nuisances, progress: Progress) -> Nuisances:
     trial, matrix = patients.trial, patients.matrix
-    linear = linear_nuisances(patients, 1, limits)
     fitter = CrossFitter.of(
         trial, patients.sample, matrix.x, matrix.arm, patients.y, patients.cluster
     )
@@ -136,8 +127,8 @@ def _outcome(patients: Patients) -> Regression:
     plain = patients.decision is trial.decisions[-1] and not spec.exposure
     link = LINKS[spec.outcome_family.natural_link] if plain else spec.link_function
     y, weight = patients.y, patients.sampling_weight * exposure
-    if trial.incomplete and trial.completion:
-        y, weight = np.nan_to_num(trial.incomplete.y[rows]), weight * trial.completion.weight[rows]
+    if trial.incomplete and trial.dropout_fit:
+        y, weight = np.nan_to_num(trial.incomplete.y[rows]), weight * trial.dropout_fit.weight[rows]
     return Regression(patients.matrix.x, y / exposure, weight, link)
 
 

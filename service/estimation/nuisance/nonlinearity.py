@@ -55,10 +55,10 @@ def _scores(factors: Array, residuals: Array, cluster: Index | None) -> Array:
     """Robust |z| of the factors' product, less its straight line in them, for each residual."""
     term = factors.clip(-_FARTHEST, _FARTHEST).prod(axis=0)
     line = np.vstack([np.ones(len(term)), factors])
-    bend = term - np.linalg.lstsq(line @ line.T, line @ term, rcond=1e-9)[0] @ line
-    if bend.std() < 1e-6:
+    curve = term - np.linalg.lstsq(line @ line.T, line @ term, rcond=1e-9)[0] @ line
+    if curve.std() < 1e-6:
         return np.zeros(len(residuals))
-    parts = residuals * bend
+    parts = residuals * curve
     if cluster is not None:
         parts = np.array([np.bincount(cluster, part) for part in parts])
     z: Array = np.abs(parts.sum(axis=1)) / np.sqrt((parts**2).sum(axis=1) + 1e-300)

@@ -1,53 +1,57 @@
 """What an estimator needs of the propensity and the baseline, whoever supplies them."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+
+import numpy as np
 
 from service.arrays import Array, Index
 from service.estimation.design.design import Design
+from service.estimation.design.patients import Patients
 from service.estimation.solvers.logistic import LogisticModel
 from service.model.evidence import PropensitySummary
 from service.model.learning import LearnedModel
 
 
-class Nuisances(Protocol):
-    """For the patients of one stage, in their order."""
+class Nuisances(ABC):
+    """For the patients of one stage, in their order. The defaults are for nothing fitted."""
+
+    patients: Patients
+    means: Array | None = None
+    """If learned: the cross-fitted mean outcome per unit of exposure, arms by patients."""
+    estimated: LogisticModel | None = None
+    """The model behind `balancing`, if the intervals must allow for its being estimated."""
+    predictors: tuple[Design, Array] | None = None
+    """The design and matrix that the propensity was fitted on."""
+    separated: bool = False
+    """Whether the propensity had to be held back from 0 and 1."""
 
     @property
+    @abstractmethod
     def propensity(self) -> Array:
         """P(A = k | x), arms by patients."""
 
     @property
     def balancing(self) -> Array:
-        """The propensity that the equation's weights are made from, arms by patients."""
+        """The propensity that the equation's weights are made from."""
+        return self.estimated.values if self.estimated else self.propensity
 
     @property
     def baseline(self) -> Array:
-        """The part of the baseline that is fixed beforehand, on the link's scale.
-
-        The equation adds a linear part, and the time at risk.
-        """
-
-    @property
-    def means(self) -> Array | None:
-        """If learned: the cross-fitted mean outcome per unit of exposure, arms by patients."""
+        """The part of η that is fixed beforehand. The equation adds a line and the time at risk."""
+        return self._fixed_baseline(self.patients.rows)
 
     @property
     def learned(self) -> list[LearnedModel]:
-        """The learners' held-out losses and weights."""
+        """The learners' held-out deviances and weights."""
+        return []
 
-    @property
-    def estimated(self) -> LogisticModel | None:
-        """The model behind `balancing`, if the intervals must allow for its being estimated."""
-
-    @property
-    def predictors(self) -> tuple[Design, Array] | None:
-        """The design and matrix that the propensity was fitted on. None if it was given."""
-
-    @property
-    def separated(self) -> bool:
-        """Whether the propensity had to be held back from 0 and 1."""
-
+    @abstractmethod
     def predict(self, rows: Index) -> tuple[Array, Array]:
         """`propensity` and `baseline` for any rows of the table."""
 
+    @abstractmethod
     def summary(self) -> PropensitySummary: ...
+
+    def _fixed_baseline(self, rows: Index) -> Array:
+        fixed = self.patients.decision.baseline
+        return np.zeros(len(rows)) if fixed is None else fixed[rows]

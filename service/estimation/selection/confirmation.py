@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from service.arrays import Array, square
-from service.estimation.equations.influence import Inputs, glm_influence
+from service.estimation.equations.influence import NuisanceEstimates, glm_influence
 from service.estimation.equations.noise import outcome_variance
 from service.estimation.equations.sandwich import Clustering, at_least, sandwich
 from service.estimation.equations.solution import Solution, solve_finite
@@ -26,7 +26,7 @@ def weakest_unconfirmed(
     units: Units,
     support: Support,
     solution: Solution,
-    inputs: Inputs,
+    inputs: NuisanceEstimates,
     clustering: Clustering,
     family: Family,
     rate: float,

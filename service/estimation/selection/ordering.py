@@ -13,7 +13,7 @@ import numpy as np
 
 from service.arrays import Array, Index, square
 from service.estimation.equations.solution import Solution
-from service.estimation.selection.path import Search
+from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.penalties import Penalty, grid
 from service.estimation.selection.units import Support
 from service.estimation.solvers.lasso import lasso_path, solve_penalised
@@ -26,7 +26,7 @@ class _Quadratic:
     jacobian: Array
 
 
-def supports(search: Search, start: Solution) -> Iterator[tuple[float, Support]]:
+def supports(search: SelectionProblem, start: Solution) -> Iterator[tuple[float, Support]]:
     """Each distinct support on the path, closed under heredity, with the least λ that gives it."""
     units, selectable = search.units, np.array(search.units.selectable, dtype=int)
     if not len(selectable):
@@ -46,7 +46,7 @@ def supports(search: Search, start: Solution) -> Iterator[tuple[float, Support]]
     yield held
 
 
-def _reduce(search: Search, start: Solution) -> tuple[Array, Array, Array]:
+def _reduce(search: SelectionProblem, start: Solution) -> tuple[Array, Array, Array]:
     """The quadratic and the penalty weights over the selectable units, the rest profiled out."""
     units, state = search.units, start.state
     theta = state.theta.tolist()

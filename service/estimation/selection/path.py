@@ -1,17 +1,25 @@
-"""A path of candidate models, and what a search along it needs."""
+"""A path of candidate models, and the choice on it: by the criterion, or by cross-validation."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import TypeVar
 
-from service.arrays import Array
+import numpy as np
+
+from service.arrays import Array, Index
+from service.errors import FitError
 from service.estimation.equations.equation import Equation
 from service.estimation.selection.penalties import Penalty
 from service.estimation.selection.units import Support, Units
 
+FOLDS = 5
+
 
 @dataclass(frozen=True)
-class Search:
+class SelectionProblem:
     equation: Equation
     units: Units
     penalty: Penalty
@@ -34,7 +42,7 @@ P = TypeVar("P", bound=Point)
 
 
 def take_while_promising(
-    points: Iterable[P], search: Search, least_loss: float, reach: int
+    points: Iterable[P], search: SelectionProblem, least_loss: float, reach: int
 ) -> list[P]:
     """Take points until none can win, or they are `reach` terms past the best, or too large."""
     n = search.equation.matrix.n
@@ -56,3 +64,31 @@ def take_while_promising(
 def best(path: Iterable[Point]) -> int:
     scores = [point.score for point in path]
     return scores.index(min(scores))
+
+
+def held_out_scores(
+    search: SelectionProblem,
+    path: Sequence[Point],
+    trace: Callable[[SelectionProblem], Sequence[Point]],
+    weight: Array,
+    fold: Index,
+) -> list[float]:
+    """The mean weighted deviance at each point's λ. `trace` redoes the start and the path."""
+    # A point stands for the stretch of λ down to its own, so ask for the middle of that stretch.
+    middles = [math.sqrt(a.level * max(b.level, a.level / 4)) for a, b in pairwise(path)]
+    total, scored = np.zeros(len(path)), 0.0
+    for part in np.unique(fold):
+        held, training = np.flatnonzero(fold == part), np.flatnonzero(fold != part)
+        rest = search.equation.take(training)
+        if not rest.matrix.given.any(axis=1).all() or rest.y.min() == rest.y.max():
+            continue
+        with suppress(FitError):
+            inner, test = trace(replace(search, equation=rest)), search.equation.take(held)
+            for at, level in enumerate([math.inf, *middles]):
+                point = next((p for p in inner if p.level <= level), inner[-1])
+                total[at] += test.at(point.theta).deviance(weight[held])
+            scored += float(weight[held].sum())
+    if not scored:
+        detail = "The data are too few to cross-validate the penalty. Set `tuning` to gic."
+        raise FitError.at("tuning", "too_few_rows", detail)
+    return [float(score) for score in total / scored]

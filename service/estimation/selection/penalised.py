@@ -13,7 +13,7 @@ import numpy as np
 from service.arrays import Array
 from service.estimation.equations.equation import Equation
 from service.estimation.equations.solution import Solution, is_exploded, solve_finite, solve_plain
-from service.estimation.selection.path import Point, Search, take_while_promising
+from service.estimation.selection.path import Point, SelectionProblem, take_while_promising
 from service.estimation.selection.penalties import grid
 from service.estimation.selection.units import Support, Units
 from service.estimation.solvers.lasso import solve_penalised
@@ -30,29 +30,29 @@ class PenalisedPoint(Point):
     root: Root
 
 
-def one_step_path(search: Search, start: Solution) -> list[PenalisedPoint]:
+def one_step_path(search: SelectionProblem, start: Solution) -> list[PenalisedPoint]:
     """With the weights frozen at the start."""
     weight = search.equation.at(start.theta).weight
     return _path(search, search.equation.freeze(weight / weight.mean()), start)
 
 
-def direct_path(search: Search, start: Solution) -> list[PenalisedPoint]:
+def direct_path(search: SelectionProblem, start: Solution) -> list[PenalisedPoint]:
     """With the weights that belong to each solution."""
     equation = search.equation
     mean = equation.at(start.theta).weight.mean()
     return _path(search, replace(equation, sampling_weight=equation.sampling_weight / mean), start)
 
 
-def _path(search: Search, equation: Equation, start: Solution) -> list[PenalisedPoint]:
+def _path(search: SelectionProblem, equation: Equation, start: Solution) -> list[PenalisedPoint]:
     # Deviances can be compared only under one set of weights.
     weight = equation.at(start.theta).weight
     fullest = None if start.ridged else solve_plain(equation.freeze(weight), start.theta, 1e-3)
-    least = _loss(equation, fullest.state.deviance(weight) if fullest else 0.0)
+    least = _misfit(equation, fullest.state.deviance(weight) if fullest else 0.0)
     return take_while_promising(_points(search, equation, start, weight), search, least, reach=40)
 
 
 def _points(
-    search: Search, equation: Equation, start: Solution, weight: Array
+    search: SelectionProblem, equation: Equation, start: Solution, weight: Array
 ) -> Iterator[PenalisedPoint]:
     units, n = search.units, equation.matrix.n
     weights, free = _weights(search, start.theta), units.index(units.kept)
@@ -60,12 +60,12 @@ def _points(
     null = solve_finite(smallest, smallest.null())
     theta, ridge = np.zeros_like(start.theta), np.zeros_like(start.theta)
     theta[free], ridge[free] = null.theta, null.ridge
-    pulls = np.abs(equation.at(theta).score[weights > 0]) / weights[weights > 0] / n
-    largest = float(pulls.max(initial=0))
+    entry_levels = np.abs(equation.at(theta).score[weights > 0]) / weights[weights > 0] / n
+    largest = float(entry_levels.max(initial=0))
 
     def point(level: float, support: Support, used: Array, root: Root) -> PenalisedPoint:
         size = int(np.count_nonzero(root.theta))
-        score = _loss(equation, equation.at(root.theta).deviance(weight)) + units.kappa(n) * size
+        score = _misfit(equation, equation.at(root.theta).deviance(weight)) + units.kappa(n) * size
         return PenalisedPoint(level, support, size, root.theta, score, equation, used, ridge, root)
 
     yield point(largest, units.kept, weights, replace(null.root, theta=theta))
@@ -80,7 +80,12 @@ def _points(
 
 
 def _hereditary(
-    search: Search, equation: Equation, theta: Array, weights: Array, level: float, ridge: Array
+    search: SelectionProblem,
+    equation: Equation,
+    theta: Array,
+    weights: Array,
+    level: float,
+    ridge: Array,
 ) -> tuple[Root, Array]:
     """Solve, and lift the penalty from any term that heredity needs but the solution lacks.
 
@@ -104,7 +109,7 @@ def _active(units: Units, theta: Array) -> Support:
     return frozenset(at for at, u in enumerate(units.members) if not nonzero.isdisjoint(u.index))
 
 
-def _weights(search: Search, theta: Array) -> Array:
+def _weights(search: SelectionProblem, theta: Array) -> Array:
     matrix, size = search.equation.matrix, np.abs(theta)
     terms, twin_size = len(matrix.x), np.zeros_like(theta)
     twin_size[matrix.blip] = size[terms:].reshape(matrix.n_arms - 1, -1).max(axis=0)
@@ -115,7 +120,7 @@ def _weights(search: Search, theta: Array) -> Array:
     return weights
 
 
-def _loss(equation: Equation, deviance: float) -> float:
+def _misfit(equation: Equation, deviance: float) -> float:
     if equation.link.unit_free:
         return deviance
     n = equation.matrix.n

@@ -16,7 +16,7 @@ from service.estimation.equations.solution import (
     weak_precision,
 )
 from service.estimation.selection.ordering import supports
-from service.estimation.selection.path import Point, Search, best, take_while_promising
+from service.estimation.selection.path import Point, SelectionProblem, best, take_while_promising
 from service.estimation.solvers.linear import solve_positive
 
 _Refit = Callable[[Index], tuple[Array, float]]
@@ -26,7 +26,7 @@ START_TOLERANCE = 1e-4
 """A start only orders and scores the candidates, so it need not be exact."""
 
 
-def refit_path(search: Search, start: Solution) -> list[Point]:
+def refit_path(search: SelectionProblem, start: Solution) -> list[Point]:
     if not start.ridged:
         return _trace(search, start, _quadratic_refit(start), reach=len(start.theta))
     # Around a ridge estimate the quadratic is too poor to score with. Refit in earnest, then
@@ -53,7 +53,7 @@ def robust_dispersion(start: Solution) -> float:
     return max(trace / d * n / max(n - d, 1), perfect_fit)
 
 
-def _trace(search: Search, start: Solution, refit: _Refit, reach: int) -> list[Point]:
+def _trace(search: SelectionProblem, start: Solution, refit: _Refit, reach: int) -> list[Point]:
     dispersion = robust_dispersion(start)
     kappa = search.units.kappa(search.equation.matrix.n)
 
@@ -74,11 +74,11 @@ def _quadratic_refit(start: Solution) -> _Refit:
     def refit(index: Index) -> tuple[Array, float]:
         removed = start.theta.copy()
         removed[index] = 0
-        pull = gram @ removed
-        shift = solve_positive(square(gram, index), pull[index])
+        gradient = gram @ removed
+        shift = solve_positive(square(gram, index), gradient[index])
         theta = start.theta - removed
         theta[index] += shift
-        return theta, float(removed @ pull - shift @ pull[index])
+        return theta, float(removed @ gradient - shift @ gradient[index])
 
     return refit
 

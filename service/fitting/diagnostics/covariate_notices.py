@@ -64,8 +64,8 @@ def _nonlinear(fit: StageFit) -> Iterator[Notice]:
             patients.design, patients.matrix.x, arm, errors, patients.cluster
         )
     )
-    completion = patients.trial.completion
-    of_loss = completion.bends if completion else []
+    dropout_fit = patients.trial.dropout_fit
+    of_loss = dropout_fit.nonlinear if dropout_fit else []
     for cause, names in (("the choice of arm", list(confounders)), ("loss to follow-up", of_loss)):
         if names:
             yield Notice.of(

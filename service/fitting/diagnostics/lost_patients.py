@@ -82,7 +82,7 @@ def _tipping_point(
 ) -> TippingPoint:
     """Shifting the arm's lost patients by δ moves its mean outcome by δ times their share."""
     trial, sign, within = fit.patients.trial, fit.spec.sign, averager.take(members)
-    assert trial.incomplete and trial.completion
+    assert trial.incomplete and trial.dropout_fit
     others = [other for other in range(len(scores)) if other != arm]
     rival = max(others, key=lambda other: sign * within.mean(scores[other, members]))
     advantage = within.estimate(sign * (scores[arm] - scores[rival])[members])
@@ -101,7 +101,7 @@ def _tipping_point(
         worst = np.maximum(worst, follow_up.time[rows])  # they were seen to last that long
     room = math.inf
     if share and np.isfinite(worst).all():
-        predicted = trial.completion.predicted[rows] / trial.exposure[rows]
+        predicted = trial.dropout_fit.predicted[rows] / trial.exposure[rows]
         room = max(float(lost @ (sign * (predicted - worst)) / lost.sum()), 0)
     return TippingPoint(
         arm=fit.arms[arm],
@@ -117,9 +117,9 @@ def _tipping_point(
 
 
 def loss_notices(fit: StageFit, losses: Losses) -> Iterator[Notice]:
-    patients, completion = fit.patients, fit.patients.trial.completion
-    assert completion
-    if (share := np.mean(completion.chance[patients.rows] < LEAST_OBSERVED)) >= _NOTABLE_SHARE:
+    patients, dropout_fit = fit.patients, fit.patients.trial.dropout_fit
+    assert dropout_fit
+    if (share := np.mean(dropout_fit.chance[patients.rows] < LEAST_OBSERVED)) >= _NOTABLE_SHARE:
         sooner = "Give a sooner `horizon`, or check" if losses.curves else "Check"
         message = (
             f"{share:.0%} of patients were of a kind with under a {LEAST_OBSERVED:.0%} chance of "

@@ -15,9 +15,9 @@ def describe_curves(
 ) -> Curves | None:
     """For each group of patients, by the arm that the rule sends them to, and each arm given."""
     trial, rows, n_arms = fit.patients.trial, fit.patients.rows, len(fit.arms)
-    if not (trial.incomplete and trial.incomplete.follow_up and trial.completion):
+    if not (trial.incomplete and trial.incomplete.follow_up and trial.dropout_fit):
         return None
-    assert trial.completion.weight_at
+    assert trial.dropout_fit.weight_at
     follow_up = trial.incomplete.follow_up.take(rows)
     cell = fit.patients.matrix.arm.copy()
     for sent, members in groups.items():
@@ -31,7 +31,7 @@ def describe_curves(
     risk, free, still = np.zeros(n_arms**2), np.ones(n_arms**2), np.ones(len(rows), dtype=bool)
     points = []
     for time in times:
-        observed = weight * trial.completion.weight_at(time)[rows] * still
+        observed = weight * trial.dropout_fit.weight_at(time)[rows] * still
         now, entered = ended & (follow_up.time <= time), total(observed) + 1e-300
         risk = risk + free * total(observed * (now & event)) / entered
         free, still = free * (1 - total(observed * now) / entered), ~now

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy.optimize import approx_fprime
 from scipy.special import expit
 
-from service.estimation.equations import solving, weights
+from service.estimation.equations import solution, weights
 from service.estimation.equations.a_learning import ALearning
 from tests.support.trials import posed, stage_fits, trial
 
@@ -86,5 +86,5 @@ def test_separation_is_not_reported_as_convergence():
     equation, _ = equation_and_theta("binary", weights.RISK)
     separated = replace(equation, y=(equation.matrix.x[1] > 0).astype(float))
     zeros = np.zeros(equation.matrix.size)
-    assert solving.solve(equation, zeros, zeros).converged
-    assert not solving.solve(separated, zeros, zeros).converged
+    assert solution.solve(equation, zeros, zeros).converged
+    assert not solution.solve(separated, zeros, zeros).converged

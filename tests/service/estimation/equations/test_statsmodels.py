@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
-from service.estimation.equations.influence import Inputs, glm_influence
+from service.estimation.equations.influence import NuisanceEstimates, glm_influence
 from service.estimation.equations.solution import solve_plain
 from tests.support.trials import blip, fitted, posed, stage_fits, trial
 
@@ -43,7 +43,7 @@ def test_glm_and_sandwich_with_the_weights_held_fixed(family):
     equation = posed(with_propensity(family), family, **KNOWN).search.equation
     frozen, matrix = equation.freeze(fit.result.weight), equation.matrix
     solution = solve_plain(frozen, frozen.null())
-    rows = glm_influence(solution, Inputs(None, np.empty((0, matrix.n)))).rows
+    rows = glm_influence(solution, NuisanceEstimates(None, np.empty((0, matrix.n)))).rows
     z = np.vstack([matrix.x, matrix.x_blip * matrix.arm]).T
     glm = sm.GLM(frozen.y, z, FAMILIES[family], var_weights=frozen.frozen).fit(cov_type="HC0")
     np.testing.assert_allclose(fit.result.theta, glm.params, atol=1e-7)
