@@ -4,10 +4,12 @@ None of these designs had a part in choosing the confirmation test.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from benchmarks.replicates import parser, print_table, replicate
+from service.errors import InputError
 from tests.support.hard_cases import Slopes
 
 NB = "overdispersed count"
@@ -44,14 +46,28 @@ TAILORING = {
 }
 
 
+def _tailoring(design: Slopes, random: np.random.Generator) -> tuple[bool, bool] | None:
+    try:
+        return design.tailoring(random)
+    except InputError:  # one count can be so large that it is refused as a typing error
+        return None
+
+
 def _rows(designs: dict[str, Slopes], count: int, seed: int) -> Iterator[list[object]]:
     for name, design in designs.items():
-        found, false = np.mean(replicate(design.tailoring, name, count, seed), axis=0)
-        yield [name, design.n, f"{false:.1%}", *([f"{found:.0%}"] if design.slopes else [])]
+        fits = list(filter(None, replicate(partial(_tailoring, design), name, count, seed)))
+        found, false = np.mean(fits, axis=0)
+        yield [
+            name,
+            design.n,
+            len(fits),
+            f"{false:.1%}",
+            *([f"{found:.0%}"] if design.slopes else []),
+        ]
 
 
 if __name__ == "__main__":
     given = parser(__doc__, replicates=500).parse_args()
-    header = ["design", "n", "tailors on noise"]
+    header = ["design", "n", "fits", "tailors on noise"]
     print_table(header, _rows(NO_TAILORING, given.replicates, given.seed))
     print_table([*header, "finds both"], _rows(TAILORING, given.replicates // 2, given.seed))
