@@ -5,6 +5,7 @@ None of these designs had a part in choosing the confirmation test.
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from tests.support.hard_cases import Slopes
 
 NB = "overdispersed count"
 # Every covariate predicts the outcome, so the criterion lets noise into the blip most easily.
-FEW = {"p": 5, "prognosis": (0.5, -0.4, 0.4, 0.3, 0.3)}
+FEW: dict[str, Any] = {"p": 5, "prognosis": (0.5, -0.4, 0.4, 0.3, 0.3)}
 
 NO_TAILORING = {
     "counts": Slopes("count", 200, **FEW),

@@ -99,7 +99,7 @@ def summarise(
         coordinates=Coordinates.of(patients),
         likelihood=likelihood,
         n=matrix.n,
-        degrees_of_freedom=effective_freedom(state.residual[None], freedom)[0],
+        degrees_of_freedom=effective_freedom(state.residual[None], freedom),
         theta=state.theta,
         moments=square(patients.design.moments, matrix.blip),
         prognostic=pilot.prognostic.tolist(),

@@ -1,4 +1,8 @@
-"""From each patient's influence to a covariance: Σ over clusters of δ δ'."""
+"""Each patient's influence δ on an estimate, and from it the covariance: Σ over clusters of δ δ'.
+
+With J = −∂U/∂θ, an estimate moves by J⁻¹ (u_i + Σ ∂U/∂ν · influence of i on ν), summed over
+the nuisances ν: the propensity model, a starting estimate, and the blips of later stages.
+"""
 
 import statistics
 from dataclasses import dataclass
@@ -6,14 +10,73 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from service import arrays
 from service.arrays import Array, Index
-from service.estimation.equations.influence import Influence
+from service.estimation.equations.a_learning import ALearning
 from service.estimation.equations.solution import Solution
+from service.estimation.equations.weights import Weights
+from service.estimation.solvers.logistic import LogisticModel
 
 # A patient who alone decides a term has leverage 1, and would be divided by zero.
 _MOST_LEVERAGE = 0.95
 # With more clusters than this, none has much leverage and the row-wise correction is enough.
 _FEW_CLUSTERS = 300
+
+
+@dataclass(frozen=True)
+class NuisanceEstimates:
+    """The estimates that an equation takes as given."""
+
+    propensity: LogisticModel | None
+    """None when the propensity is known, or cross-fitted."""
+    outcome_slopes: Array
+    """∂y/∂(later stages' blip coefficients), by patient. No rows at the last stage."""
+
+
+@dataclass(frozen=True)
+class Influence:
+    rows: Array
+    """Coefficients by patients."""
+    later: Array
+    """∂θ/∂(later stages' blip coefficients)."""
+
+
+def glm_influence(
+    solution: Solution, inputs: NuisanceEstimates, start: tuple[Weights, Influence] | None = None
+) -> Influence:
+    """For a weighted GLM. `start` is the estimate that its weights were frozen at, if any."""
+    state, matrix = solution.state, solution.state.equation.matrix
+    inverse = np.asarray(np.linalg.inv(state.jacobian + np.diag(solution.ridge)), dtype=float)
+    rows = matrix.scores(inverse, state.residual)
+    later = inverse @ matrix.cross(state.weight, inputs.outcome_slopes)
+    weights = start[0] if start else state.weights
+    if model := inputs.propensity:
+        slopes = state.residual * weights.propensity_slopes[1:]
+        model.add_influence(rows, inverse @ np.hstack([matrix.cross(s, model.x) for s in slopes]))
+    if start:
+        through = inverse @ matrix.cross_parts(state.residual * weights.slopes, weights.matrix)
+        rows += through @ start[1].rows
+        later += through @ start[1].later
+    return Influence(rows, later)
+
+
+def a_learning_influence(solution: Solution, glm: Solution, inputs: NuisanceEstimates) -> Influence:
+    """For β from the unweighted GLM, stacked on ψ from the A-learning equation."""
+    system, matrix = ALearning(solution.state), solution.state.equation.matrix
+    beta, blips = matrix.parts[0], slice(len(matrix.x), None)
+    stacked = glm_influence(glm, NuisanceEstimates(None, inputs.outcome_slopes))
+    inverse = np.linalg.inv(system.jacobian)
+    through_beta = inverse @ system.cross(system.baseline_slopes(), matrix.x)
+    through_outcome = inverse @ system.cross(system.contrasts, inputs.outcome_slopes)
+    stacked.later[blips] = through_outcome + through_beta @ stacked.later[beta]
+    rows = stacked.rows[blips]
+    rows[:] = through_beta @ stacked.rows[beta]
+    for mix, residual in zip(np.hsplit(inverse, matrix.n_arms - 1), system.residuals, strict=True):
+        arrays.add_scores(rows, mix, matrix.x_blip, residual, slice(0, matrix.n))
+    if model := inputs.propensity:
+        slopes = [system.propensity_slopes(arm) for arm in range(1, matrix.n_arms)]
+        model.add_influence(rows, inverse @ np.hstack([system.cross(s, model.x) for s in slopes]))
+    return stacked
 
 
 @dataclass(frozen=True)
@@ -43,16 +106,19 @@ class Sandwich:
     degrees_of_freedom: int = 1
 
 
-def effective_freedom(moves: Array, most: float) -> Array:
-    """Satterthwaite's degrees of freedom for the variance Σ δ² of each row of `moves`.
+def effective_freedom(moves: Array, most: float) -> float:
+    """Satterthwaite's degrees of freedom for the variance Σ δδ' of q terms over n clusters.
 
-    A variance that rests on a few influential patients is itself uncertain.
+    They are q(q + 1) / (Σ h² − q/n), with h = δ'(Σ δδ')⁻¹δ: few, if a few patients carry it.
     """
-    freedoms = []
-    for row in moves:
-        shares = row**2 / (row @ row or 1)
-        freedoms.append(2 / max(shares @ shares - shares.sum() ** 2 / len(row), 2 / most))
-    return np.array(freedoms)
+    terms, clusters = moves.shape
+    shares = (moves * (np.linalg.inv(definite(moves @ moves.T)) @ moves)).sum(axis=0)
+    entries: int = terms * (terms + 1)
+    return entries / max(float(shares @ shares - terms / clusters), entries / most)
+
+
+def definite(matrix: Array) -> Array:
+    return matrix + (1e-12 * float(np.trace(matrix)) + 1e-200) * np.eye(len(matrix))
 
 
 def sandwich(
@@ -63,26 +129,23 @@ def sandwich(
     `influence` is used up: its rows are rescaled in place.
     """
     matrix = solution.state.equation.matrix
-    clusters = (
-        matrix.n
-        if clustering.cluster is None
-        else np.count_nonzero(np.bincount(clustering.cluster))
-    )
+    cluster = clustering.cluster
+    clusters = matrix.n if cluster is None else np.count_nonzero(np.bincount(cluster))
     if not leverage:
         by_cluster = clustering.total(influence.rows) * np.sqrt(clusters / (clusters - 1))
     elif clustering.clustered and clusters <= _FEW_CLUSTERS:
         by_cluster = _leave_clusters_out(solution, influence.rows, clustering)
     else:
-        by_cluster = clustering.total(
-            np.divide(influence.rows, 1 - _leverage(solution), influence.rows)
-        )
+        np.divide(influence.rows, 1 - _leverage(solution), out=influence.rows)
+        by_cluster = clustering.total(influence.rows)
     if len(clustering.later):
         by_cluster += influence.later @ clustering.later
     covariance = by_cluster @ by_cluster.T
     if solution.ridged:
         covariance = at_least(covariance, _posterior(solution))
     freedom = max(min(int(clusters) - 1, matrix.n - matrix.size), 1)
-    typical = statistics.median(effective_freedom(by_cluster[len(matrix.x) :], freedom))
+    blips = by_cluster[len(matrix.x) :, None]
+    typical = statistics.median(effective_freedom(moves, freedom) for moves in blips)
     return Sandwich(covariance, by_cluster, float(stdtrit(typical, 0.975)), freedom)
 
 

@@ -14,14 +14,16 @@ from service.errors import FitError
 from service.estimation.equations.equation import Equation, State
 from service.estimation.solvers.linear import solve_positive
 from service.estimation.solvers.newton import (
+    NEAR,
     TOLERANCE,
+    Guess,
     Root,
     Step,
     damped_newton,
     find_root,
     is_separating,
+    polish,
 )
-from service.estimation.solvers.secant import NEAR, Guess, polish
 from service.rule.links import Link
 
 # On the log or logit scale, a typical blip of 6 is a ratio of 400. Only separation gives more.

@@ -62,7 +62,8 @@ class Weights:
         """exp(−γ_A), where the weighting has it."""
         if not self.weighting.undoes_blip:
             return 1.0
-        return bounded_exp(self.eta[0] - self.matrix.own(self.eta))
+        blip: Array = self.matrix.own(self.eta) - self.eta[0]
+        return bounded_exp(-blip)
 
     @cached_property
     def values(self) -> Array:

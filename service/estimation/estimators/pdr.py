@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from service.estimation.equations.influence import glm_influence
+from service.estimation.equations.sandwich import glm_influence
 from service.estimation.equations.solution import Solution, solve_finite
 from service.estimation.estimators.result import BlipFit, Problem, blip_fit
 from service.estimation.estimators.starts import default_start

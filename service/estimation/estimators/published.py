@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from service.estimation.equations.equation import Equation
-from service.estimation.equations.influence import Influence, glm_influence
+from service.estimation.equations.sandwich import Influence, glm_influence
 from service.estimation.equations.solution import Solution
 from service.estimation.estimators.result import BlipFit, Problem, blip_fit
 from service.estimation.estimators.starts import Start

@@ -9,12 +9,17 @@ import numpy as np
 from service.arrays import Array, Index
 from service.estimation.averaging.likelihood import Pilot, PriorScale
 from service.estimation.design.patients import Patients
-from service.estimation.equations.influence import Influence, NuisanceEstimates
-from service.estimation.equations.sandwich import Clustering, Sandwich, sandwich
+from service.estimation.equations.sandwich import (
+    Clustering,
+    Influence,
+    NuisanceEstimates,
+    Sandwich,
+    sandwich,
+)
 from service.estimation.equations.solution import Solution
 from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.units import Support
-from service.estimation.solvers.secant import Guess
+from service.estimation.solvers.newton import Guess
 from service.model.evidence import Convergence, Selection
 from service.spec import Spec
 

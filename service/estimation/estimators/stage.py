@@ -12,15 +12,14 @@ from service.estimation.averaging.summary import LikelihoodSummary, summarise
 from service.estimation.design.patients import Patients
 from service.estimation.equations import weights
 from service.estimation.equations.equation import Equation
-from service.estimation.equations.influence import NuisanceEstimates
-from service.estimation.equations.sandwich import Clustering
+from service.estimation.equations.sandwich import Clustering, NuisanceEstimates
 from service.estimation.estimators.methods import METHODS
 from service.estimation.estimators.result import BlipFit, Problem
 from service.estimation.nuisance.protocol import Nuisances
 from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.penalties import PENALTIES
 from service.estimation.selection.units import Units
-from service.estimation.solvers.secant import Guess
+from service.estimation.solvers.newton import Guess
 from service.rule.decide import Utility
 from service.spec import Spec
 from service.spec.benefit import arm_burdens

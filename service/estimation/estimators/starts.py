@@ -6,7 +6,7 @@ import numpy as np
 
 from service.estimation.equations.a_learning import solve_a_learning
 from service.estimation.equations.equation import Equation
-from service.estimation.equations.influence import (
+from service.estimation.equations.sandwich import (
     Influence,
     NuisanceEstimates,
     a_learning_influence,
@@ -24,8 +24,7 @@ from service.estimation.equations.solution import (
 )
 from service.estimation.equations.weights import RATE
 from service.estimation.selection.refits import START_TOLERANCE
-from service.estimation.solvers.newton import TOLERANCE, find_root
-from service.estimation.solvers.secant import Guess
+from service.estimation.solvers.newton import TOLERANCE, Guess, find_root
 
 FEW_EVENTS_PER_TERM = 5
 """Below this, regression estimates are often badly biased (Vittinghoff and McCulloch, 2007)."""

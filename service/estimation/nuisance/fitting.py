@@ -54,15 +54,14 @@ class LogisticPropensity(Nuisances):
             without = (trial.dropout_fit.weight * (trial.incomplete.y == 0))[patients.rows]
         else:
             without = patients.y == 0
-        return self._fit(
-            patients.sampling_weight * without, self.near.estimated if self.near else None
-        )
+        near = self.near.estimated if self.near else None
+        return self._fit(patients.sampling_weight * without, near)
 
     @property
     def propensity(self) -> Array:
         return self._ordinary.values
 
-    @cached_property
+    @property
     def separated(self) -> bool:
         # In a small sample, a few terms can separate the arms by chance.
         return bool(self._ordinary.ridge) and len(self.patients.rows) >= 10 * len(self._ordinary.x)
@@ -84,21 +83,6 @@ class LogisticPropensity(Nuisances):
         return fit_logistic(self.predictors[1], given, weight, self.rows_per_term, near)
 
 
-def _linear(
-    patients: Patients, rows_per_term: int, limits: Limits, near: Nuisances | None
-) -> Nuisances:
-    decision, matrix = patients.decision, patients.matrix
-    if not isinstance(columns := decision.propensity, list):
-        return GivenPropensity(patients, columns)
-    predictors = patients.design, matrix.x
-    if [c.name for c in columns] != [c.name for c in decision.covariates]:
-        roles = Roles(impute=patients.trial.spec.missing == "impute")
-        predictors = build_design(columns, patients.rows, matrix.arm, patients.y, roles, limits)
-    if isinstance(near, LogisticPropensity) and near.predictors[0].terms == predictors[0].terms:
-        return LogisticPropensity(patients, predictors, rows_per_term, near)
-    return LogisticPropensity(patients, predictors, rows_per_term)
-
-
 def fit_nuisances(
     patients: Patients,
     rows_per_term: int,
@@ -107,7 +91,17 @@ def fit_nuisances(
     near: Nuisances | None = None,
 ) -> Nuisances:
     """`near` was fitted on much the same patients. It saves time, and changes no result."""
-    linear = _linear(patients, rows_per_term, limits, near)
-    if patients.trial.spec.nuisance == "learned" and patients.decision.baseline is None:
-        return learned_nuisances(patients, linear, progress)
-    return linear
+    decision, matrix, spec = patients.decision, patients.matrix, patients.trial.spec
+    linear: Nuisances
+    if isinstance(columns := decision.propensity, list):
+        predictors = patients.design, matrix.x
+        if [c.name for c in columns] != [c.name for c in decision.covariates]:
+            roles = Roles(impute=spec.missing == "impute")
+            predictors = build_design(columns, patients.rows, matrix.arm, patients.y, roles, limits)
+        like = near if isinstance(near, LogisticPropensity) else None
+        like = like if like and like.predictors[0].terms == predictors[0].terms else None
+        linear = LogisticPropensity(patients, predictors, rows_per_term, like)
+    else:
+        linear = GivenPropensity(patients, columns)
+    learns = spec.nuisance == "learned" and decision.baseline is None
+    return learned_nuisances(patients, linear, progress) if learns else linear

@@ -60,7 +60,7 @@ class LearnedNuisances(Nuisances):
     def predictors(self) -> tuple[Design, Array] | None:
         return self.linear.predictors
 
-    @cached_property
+    @property
     def separated(self) -> bool:
         return bool(self.odds) and float(np.median(self.propensity.max(axis=0))) > 0.97
 

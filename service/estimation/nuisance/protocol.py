@@ -1,6 +1,7 @@
 """What an estimator needs of the propensity and the baseline, whoever supplies them."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -16,14 +17,6 @@ class Nuisances(ABC):
     """For the patients of one stage, in their order. The defaults are for nothing fitted."""
 
     patients: Patients
-    means: Array | None = None
-    """If learned: the cross-fitted mean outcome per unit of exposure, arms by patients."""
-    estimated: LogisticModel | None = None
-    """The model behind `balancing`, if the intervals must allow for its being estimated."""
-    predictors: tuple[Design, Array] | None = None
-    """The design and matrix that the propensity was fitted on."""
-    separated: bool = False
-    """Whether the propensity had to be held back from 0 and 1."""
 
     @property
     @abstractmethod
@@ -39,6 +32,26 @@ class Nuisances(ABC):
     def baseline(self) -> Array:
         """The part of η that is fixed beforehand. The equation adds a line and the time at risk."""
         return self._fixed_baseline(self.patients.rows)
+
+    @property
+    def means(self) -> Array | None:
+        """If learned: the cross-fitted mean outcome per unit of exposure, arms by patients."""
+        return None
+
+    @property
+    def estimated(self) -> LogisticModel | None:
+        """The model behind `balancing`, if the intervals must allow for its being estimated."""
+        return None
+
+    @cached_property
+    def predictors(self) -> tuple[Design, Array] | None:
+        """The design and matrix that the propensity was fitted on."""
+        return None
+
+    @property
+    def separated(self) -> bool:
+        """Whether the propensity had to be held back from 0 and 1."""
+        return False
 
     @property
     def learned(self) -> list[LearnedModel]:

@@ -11,9 +11,16 @@ import numpy as np
 from scipy.special import fdtrc
 
 from service.arrays import Array, square
-from service.estimation.equations.influence import NuisanceEstimates, glm_influence
 from service.estimation.equations.noise import outcome_variance
-from service.estimation.equations.sandwich import Clustering, at_least, sandwich
+from service.estimation.equations.sandwich import (
+    Clustering,
+    NuisanceEstimates,
+    at_least,
+    definite,
+    effective_freedom,
+    glm_influence,
+    sandwich,
+)
 from service.estimation.equations.solution import Solution, solve_finite
 from service.estimation.selection.units import Support, Units
 from service.rule.family import Family
@@ -40,11 +47,12 @@ def weakest_unconfirmed(
     index, state, inverse = units.index(support), solution.state, solution.inverse_information
     smooth, _ = outcome_variance(state, family, len(index))
     modelled = inverse @ state.equation.matrix.gram(state.weight**2 * smooth) @ inverse
-    p_values = {}
+    p_values, most = {}, errors.degrees_of_freedom
     for at in units.removable(support):
         own = np.searchsorted(index, units.members[at].index)
-        covariance = at_least(square(errors.covariance, own), _definite(square(modelled, own)))
-        freedom = min(_freedom(errors.by_cluster[own]), errors.degrees_of_freedom)
+        covariance = at_least(square(errors.covariance, own), definite(square(modelled, own)))
+        freedom = effective_freedom(errors.by_cluster[own], most)
+        freedom = min(max(freedom, _LEAST_FREEDOM + len(own) - 1), most)
         p_values[at] = _p_value(solution.theta[own], covariance, freedom)
     weakest = max(p_values, key=p_values.__getitem__)
     level = rate / (units.blip_candidates - len(p_values) + 1)
@@ -62,17 +70,8 @@ def _efficient(solution: Solution) -> Solution:
         return solution
     means = equation.link.mean(state.eta_by_arm + equation.offset)
     weight = equation.sampling_weight / (1 + k * np.average(means, 0, state.weights.inverse_q))
-    return solve_finite(
-        replace(equation, sampling_weight=weight / weight.mean()), state.theta, 1e-3
-    )
-
-
-def _freedom(moves: Array) -> float:
-    """Satterthwaite's, for q terms by n clusters: q(q + 1) / (Σ h² − q/n), h = δ'(Σ δδ')⁻¹δ."""
-    terms, clusters = moves.shape
-    shares = (moves * (np.linalg.inv(_definite(moves @ moves.T)) @ moves)).sum(axis=0)
-    spread = max(float(shares @ shares) - terms / clusters, 1e-300)
-    return float(max(terms * (terms + 1) / spread, _LEAST_FREEDOM + terms - 1))
+    weighted = replace(equation, sampling_weight=weight / weight.mean())
+    return solve_finite(weighted, state.theta, 1e-3)
 
 
 def _p_value(estimate: Array, covariance: Array, freedom: float) -> float:
@@ -80,9 +79,5 @@ def _p_value(estimate: Array, covariance: Array, freedom: float) -> float:
     terms, left = len(estimate), freedom - len(estimate) + 1
     if left < 1:
         return 1.0
-    wald = float(estimate @ np.linalg.solve(_definite(covariance), estimate))
+    wald = float(estimate @ np.linalg.solve(definite(covariance), estimate))
     return float(fdtrc(terms, left, wald * left / (freedom * terms)))
-
-
-def _definite(matrix: Array) -> Array:
-    return matrix + (1e-12 * float(np.trace(matrix)) + 1e-200) * np.eye(len(matrix))

@@ -12,8 +12,16 @@ from service import arrays
 from service.arrays import Array, Index
 from service.estimation.solvers.lasso import quadratic_lasso
 from service.estimation.solvers.linear import solve_positive
-from service.estimation.solvers.newton import TOLERANCE, Root, Step, damped_newton, is_separating
-from service.estimation.solvers.secant import NEAR, Guess, polish
+from service.estimation.solvers.newton import (
+    NEAR,
+    TOLERANCE,
+    Guess,
+    Root,
+    Step,
+    damped_newton,
+    is_separating,
+    polish,
+)
 from service.rule.links import bounded_exp
 
 # Keeps a probability's logarithm and inverse finite.

@@ -5,7 +5,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.special import expit
 
-from service.estimation.equations.influence import NuisanceEstimates, glm_influence
+from service.estimation.equations.sandwich import NuisanceEstimates, glm_influence
 from service.estimation.equations.solution import solve_plain
 from tests.support.trials import blip, fitted, posed, stage_fits, trial
 

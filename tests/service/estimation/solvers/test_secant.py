@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from service.estimation.solvers.secant import Guess, polish
+from service.estimation.solvers.newton import Guess, polish
 
 
 def score(theta):
