@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from benchmarks.replicates import parser, print_table, replicate
 from benchmarks.weak_designs import BLIPS, Draw, PaperDesign, WeakDesign, designs
 from benchmarks.weak_settings import HARD_SETTINGS, SETTINGS, SettingDesign
-from service import Spec, fit
+from service import Spec
 from service.arrays import Array, Mask
 from service.estimation.averaging.posterior import BlipPosterior, average
 from service.estimation.estimators.stage import (
@@ -29,7 +29,6 @@ from service.example.simulation.design import cells
 from service.fitting.stages import Need, fit_stages, step_back
 from service.limits import DEFAULT_LIMITS
 from service.running import numerics
-from service.scoring import Scorer
 from service.tables import table_from_frame
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
@@ -102,11 +101,12 @@ def _chances(truth: Array, score: Array) -> Row:
 def _rows(draw: Draw) -> Iterator[Row]:
     """For arm 1 against the control."""
     first, posteriors = _posteriors(draw)
-    scorer, truth = Scorer(fit(draw.trial, draw.spec)).decision(1), draw.blip
+    design, truth = first.patients.design, draw.blip
     values = {str(name): column.to_numpy() for name, column in draw.patients.items()}
-    z = scorer.given(frozenset(scorer.variables)).centred(values, np.ones(len(truth)))
-    design = first.patients.design
-    x = (design.mixing @ (z / design.scale[:, None]))[design.blip]
+    terms = np.array(
+        [np.ones(len(truth)), *(t.value(values, design.encodings) for t in design.terms)]
+    )
+    x = (design.mixing / design.scale @ (terms - design.center[:, None]))[design.blip]
     own = np.searchsorted(design.blip, first.result.blip_columns)
     entries = slice(len(first.result.columns), len(first.result.columns) + len(own))
     errors, blip = first.result.errors, first.result.blips[0] @ x[own]
