@@ -1,6 +1,7 @@
-"""Every chosen constant that changes an estimate, an interval or a verdict, with its origin.
+"""The chosen constants that change an estimate, an interval or a verdict, with their origins.
 
-An origin is a reference, a derivation, or one of these:
+Tolerances, block sizes, the trees' settings and the thresholds of warnings stand where they are
+used. An origin is a reference, a derivation, or one of these:
 
 - By trial: several values were tried on simulated trials, so figures from those designs may
   flatter. Unless others are named, they are `benchmarks/weak_designs.py` and the paper's.
@@ -85,6 +86,52 @@ MODERATE_SLOPE = 0.3
 # A refit is advised for this share of what the rule gains over tossing a coin.
 WORTHWHILE_GAIN = 0.05
 
-# Nuisance models, by judgement.
-# With fewer rows a term, the default methods penalise the propensity model.
+# Ridges and robust errors, by judgement.
+# The scale that Gelman and others (2008) advise for a weak prior in a logistic model.
+WEAK_PRIOR_SD = 2.5
+# Under a ridge all slopes share this variance in η. It is tightened by this factor until sound.
+SHARED_SLOPE_VARIANCE, RIDGE_GROWTH = 2, 4
+# With fewer rows a term, the default penalises the propensity and starts from a ridge.
 ROWS_PER_TERM = 3
+# Only separation gives a blip of 6, a ratio of 400. A baseline may rightly spread twice as far.
+LARGEST_BLIP, LARGEST_BASELINE_SPREAD = 6.0, 12.0
+# A patient or cluster that alone decides a term has leverage 1, and would be divided by zero.
+MOST_LEVERAGE, MOST_CLUSTER_LEVERAGE, MOST_LOSS_LEVERAGE = 0.95, 0.99, 0.5
+# With more clusters none has much leverage, and the correction for each row is enough.
+MOST_CLUSTERS_LEFT_OUT = 300
+# With fewer, one patient could overrule any evidence in the confirmation test. By trial on small
+# trials with a constant effect.
+LEAST_TEST_FREEDOM = 5
+
+# Lost outcomes, by judgement.
+# A chance of being observed is raised to this, so that no patient stands for more than 50.
+LEAST_CHANCE = 0.02
+# Censoring times form these groups. The expected outcome is built over them and these equal steps.
+CENSORING_GROUPS, CENSORING_STEPS = 24, 12
+# Hazards need not be proportional: with this many events each, periods get their own slopes.
+PERIOD_EVENTS_PER_TERM, FEWEST_IN_PERIOD, MOST_PERIODS = 15, 100, 3
+# A rarer ending is left to the linear model.
+FEWEST_ENDINGS_TO_LEARN = 30
+# Wider than the other terms, so that the ridge lets a learned score carry what they share.
+LEARNED_SCORE_SD = 3
+
+# Curves in nuisance models, by judgement.
+CURVE_KNOTS, CURVE_ROUNDS, CURVE_SHORTLIST = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95), 5, 48
+# A term needs this plus log(terms tried). That log is half the risk inflation criterion (Foster
+# and George, 1994): for a nuisance, a term left out does more harm than one too many.
+CURVE_THRESHOLD = 4
+# Derived: a model that is right passes this once in a thousand terms. Rough screens ask for less.
+NONLINEARITY_Z = 3.3
+SCREEN_Z, SHORTLIST_Z = 0.8 * NONLINEARITY_Z, 0.6 * NONLINEARITY_Z
+# Derived: a bias of this many standard errors lowers coverage by under a point.
+MATERIAL_BIAS = 0.25
+
+# A rule's value, by judgement.
+# A fitted propensity is raised to this before it divides a residual.
+LEAST_PROPENSITY = 0.01
+# A chance is extreme below this (for two arms), and the arm is as good as foretold above this.
+EXTREME_PROPENSITY, FORETOLD = 0.02, 0.97
+# Derived: by chance, about 1 cohort in 100 seems this far to follow the rule.
+PROPENSITY_STEP_Z = 2.5
+# Below these a normal interval for a mean of inverse-probability scores is not to be trusted.
+FEWEST_TO_VALUE, FEWEST_IN_VALUED_ARM, FEWEST_VALUED_EVENTS, FEWEST_VALUED_CLUSTERS = 40, 10, 10, 10

@@ -5,28 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
+from service import tuned
 from service.arrays import Array, Index, Mask
 from service.model import Notice
 from service.trial.trial import Sample
 
-# For two arms. With more, every chance is smaller, and so is this.
-_EXTREME_PROPENSITY = 0.02
-# A share of each arm.
-_FORETOLD = 0.97
 # The usual least number for cluster-robust errors.
 _FEW_CLUSTERS = 30
 
 
 def extreme(propensity: Array, least: float = 0.0) -> Mask:
     """The patients who had almost no chance of some arm, or one under `least`."""
-    found: Mask = propensity.min(axis=0) < max(_EXTREME_PROPENSITY * 2 / len(propensity), least)
+    found: Mask = propensity.min(axis=0) < max(
+        tuned.EXTREME_PROPENSITY * 2 / len(propensity), least
+    )
     return found
 
 
 def foretold(propensity: Array, arm: Index) -> bool:
     """Whether nearly every patient of every arm got the arm that was likeliest for them."""
     shares = np.bincount(arm, propensity.argmax(axis=0) == arm) / np.bincount(arm)
-    return bool(shares.min() > _FORETOLD)
+    return bool(shares.min() > tuned.FORETOLD)
 
 
 def few_clusters(sample: Sample) -> Iterator[Notice]:

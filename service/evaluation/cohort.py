@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from service import tuned
 from service.arrays import Mask
 from service.codes import WARNINGS
 from service.errors import FitError
@@ -23,7 +24,7 @@ from service.evaluation.cohort_spec import (
 )
 from service.evaluation.notices import count_unscored, listed_reasons
 from service.evaluation.stored_rule import Answers, Gaps, all_gaps, ask, require_column, scorable
-from service.evaluation.value import FEWEST_IN_ARM, FEWEST_ROWS, too_few
+from service.evaluation.value import too_few
 from service.labels import label_key
 from service.limits import Limits
 from service.model import Model, Notice
@@ -164,17 +165,17 @@ def _incomplete(reader: _Reader, spec: Spec, dropped: Mask) -> Gaps:
 
 def _require_patients(answers: list[Answers], used: Mask, gaps: Gaps) -> None:
     left_out = f" Left out: {why}." if (why := listed_reasons(count_unscored(gaps))) else ""
-    if (count := np.count_nonzero(used)) < FEWEST_ROWS:
-        lack = f"it needs {FEWEST_ROWS} patients who can be scored, not {count}"
+    if (count := np.count_nonzero(used)) < tuned.FEWEST_TO_VALUE:
+        lack = f"it needs {tuned.FEWEST_TO_VALUE} patients who can be scored, not {count}"
         raise FitError("too_few_rows", too_few(lack) + left_out)
     for stage in answers:
         arms = stage.stage.arms
         sizes = np.bincount(stage.given[used] + 1, minlength=len(arms) + 1)[1:]
-        if sizes.min() < FEWEST_IN_ARM:
+        if sizes.min() < tuned.FEWEST_IN_VALUED_ARM:
             detail = (
                 f"{sizes.min()} of the new patients got {arms[sizes.argmin()]!r}, and judging the "
-                f"rule needs {FEWEST_IN_ARM} on each of {listed(arms)}. Label the arms as the "
-                f"trial did, or add patients.{left_out}"
+                f"rule needs {tuned.FEWEST_IN_VALUED_ARM} on each of {listed(arms)}. Label the "
+                f"arms as the trial did, or add patients.{left_out}"
             )
             raise FitError.at(stage.stage.treatment, "arm_too_small", detail)
 

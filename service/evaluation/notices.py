@@ -8,12 +8,13 @@ from scipy.special import ndtri
 from service.codes import UNSCORED
 from service.errors import FitError
 from service.evaluation.checks import beyond_chance, extreme, few_clusters, foretold
-from service.evaluation.policy import LEAST_PROPENSITY, Scores
+from service.evaluation.policy import Scores
 from service.evaluation.stored_rule import Gaps
 from service.model import Model, Notice
 from service.model.evaluation import Findings, Shift, Unscored
 from service.model.validation import Agreement
 from service.trial.trial import Trial
+from service.tuned import LEAST_PROPENSITY
 from service.wording import listed
 
 _MANY = 0.1

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from service import tuned
 from service.arrays import Array
 from service.errors import FitError
 from service.estimation.design.folds import assign_folds
@@ -16,21 +17,18 @@ from service.estimation.equations.solution import shared_precision, solve_ridge
 from service.estimation.equations.weights import OVERLAP
 from service.estimation.nuisance.fitting import fit_nuisances
 from service.estimation.nuisance.protocol import Nuisances
-from service.evaluation.policy import LEAST_PROPENSITY, NuisancePredictions, Scores, chosen
+from service.evaluation.policy import NuisancePredictions, Scores, chosen
 from service.evaluation.stored_rule import Answers
 from service.evaluation.value import shortage, too_few
 from service.evaluation.variance import plausible, variance_at
 from service.limits import Limits
 from service.tables import CategoryColumn
 from service.trial.trial import Trial
+from service.tuned import LEAST_PROPENSITY
 
 _FOLDS = 5
-# As in a default fit: with fewer rows than this for each term, the propensity's are screened.
-_ROWS_PER_TERM = 3
 # In standardised coefficients. An outcome model's error reaches a score only in second order.
 _TOLERANCE = 1e-4
-# In standard errors: chance passes it in about 1 cohort of 100.
-_STEP_LIMIT = 2.5
 
 
 def cohort_scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
@@ -79,7 +77,7 @@ def _nuisances(patients: Patients, answers: Answers, limits: Limits) -> Nuisance
 
     So the rule's arm joins its terms if a score test shows that step.
     """
-    nuisances, decision = fit_nuisances(patients, _ROWS_PER_TERM, limits), patients.decision
+    nuisances, decision = fit_nuisances(patients, tuned.ROWS_PER_TERM, limits), patients.decision
     advised = np.equal.outer(np.arange(patients.matrix.n_arms), answers.best[patients.rows])
     if not isinstance(decision.propensity, list) or advised.all(axis=1).any():
         return nuisances
@@ -88,11 +86,11 @@ def _nuisances(patients: Patients, answers: Answers, limits: Limits) -> Nuisance
     step = weight * (advised - np.linalg.lstsq(x @ x.T, x @ advised.T, rcond=None)[0].T @ x)
     score = (step * (patients.matrix.given - chance)).sum()
     variance = (chance * step**2).sum() - ((chance * step).sum(axis=0) ** 2).sum()
-    if score**2 <= _STEP_LIMIT**2 * variance + 1e-6:
+    if score**2 <= tuned.PROPENSITY_STEP_Z**2 * variance + 1e-6:
         return nuisances
     column = CategoryColumn("(the rule's arm)", answers.best.astype(np.int32), decision.arms.labels)
     leaning = replace(decision, propensity=[*decision.propensity, column])
-    return fit_nuisances(replace(patients, decision=leaning), _ROWS_PER_TERM, limits)
+    return fit_nuisances(replace(patients, decision=leaning), tuned.ROWS_PER_TERM, limits)
 
 
 def _held_out_means(patients: Patients, propensity: Array) -> Array:

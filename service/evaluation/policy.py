@@ -12,9 +12,6 @@ from service.spec import Spec
 from service.spec.benefit import arm_burdens
 from service.trial.trial import Trial
 
-# A fitted propensity is raised to this before it divides a residual.
-LEAST_PROPENSITY = 0.01
-
 Choice = Index | int
 """An arm for each patient, or one for all."""
 Policy = Sequence[Choice]

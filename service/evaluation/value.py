@@ -4,17 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from service import tuned
 from service.evaluation.means import as_mean_outcome
 from service.evaluation.policy import Policy, Scores
 from service.model import Estimate
 from service.model.validation import Performance, Predictions
 from service.wording import rounded
 
-# Below these a normal interval for a mean of inverse-probability scores is not to be trusted.
-FEWEST_ROWS = 40
-FEWEST_IN_ARM = 10
-_FEWEST_EVENTS = 10
-_FEWEST_CLUSTERS = 10
 MOST_SEQUENCES = 256
 
 
@@ -23,16 +19,16 @@ def shortage(scores: Scores, folds: int = 0) -> str | None:
     # Patients whose outcome is not the commonest one: the events, or the non-events.
     known = scores.recorded[~np.isnan(scores.recorded)]
     unusual = len(known) - int(np.unique(known, return_counts=True)[1].max(initial=0))
-    if len(scores.y) < FEWEST_ROWS:
-        return f"it needs {FEWEST_ROWS} patients, not {len(scores.y)}"
+    if len(scores.y) < tuned.FEWEST_TO_VALUE:
+        return f"it needs {tuned.FEWEST_TO_VALUE} patients, not {len(scores.y)}"
     smallest_arm = min(
         int(np.bincount(forecast.given + 1, minlength=len(arms) + 1)[1:].min())
         for forecast, arms in zip(scores.forecasts, scores.arms, strict=True)
     )
     needs = [
-        (smallest_arm, max(FEWEST_IN_ARM, folds), "patients in every arm"),
-        (unusual, _FEWEST_EVENTS, "patients with other than the commonest outcome"),
-        (scores.averager.n_clusters, max(_FEWEST_CLUSTERS, folds), "clusters"),
+        (smallest_arm, max(tuned.FEWEST_IN_VALUED_ARM, folds), "patients in every arm"),
+        (unusual, tuned.FEWEST_VALUED_EVENTS, "patients with other than the commonest outcome"),
+        (scores.averager.n_clusters, max(tuned.FEWEST_VALUED_CLUSTERS, folds), "clusters"),
     ]
     return next((f"it needs {n} {what}, not {have}" for have, n, what in needs if have < n), None)
 

@@ -7,9 +7,9 @@ from service.estimation.averaging.outcome_model import regression
 from service.estimation.design.arm_matrix import ArmMatrix
 from service.estimation.equations.solution import solve
 from service.estimation.estimators.stage import StageFit
-from service.evaluation.policy import LEAST_PROPENSITY, NuisancePredictions
+from service.evaluation.policy import NuisancePredictions
 from service.evaluation.variance import plausible, variance_at
-from service.tuned import CORRECTION_RIDGE
+from service.tuned import CORRECTION_RIDGE, LEAST_PROPENSITY
 
 
 def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:

@@ -12,6 +12,7 @@ from service.estimation.averaging.posterior import average
 from service.estimation.design.patients import stage_patients
 from service.estimation.estimators.averaged import averaged_fit, with_fewest_variables
 from service.estimation.estimators.methods import METHODS
+from service.estimation.estimators.result import Problem
 from service.estimation.estimators.stage import (
     PseudoOutcome,
     StageFit,
@@ -20,6 +21,7 @@ from service.estimation.estimators.stage import (
     summarise_near,
 )
 from service.estimation.nuisance.fitting import fit_nuisances
+from service.estimation.nuisance.protocol import Nuisances
 from service.limits import Limits
 from service.rule.links import bounded_exp
 from service.running import Progress, silent, steps
@@ -56,25 +58,25 @@ def fit_stages(
         nuisances = fit_nuisances(
             patients, rows_per_term, limits, next(parts), other.nuisances if other else None
         )
-        guess = (
-            other.result.start if other and patients.design.is_like(other.patients.design) else None
-        )
-        problem, utility = (
-            build_problem(patients, nuisances, future, guess),
-            stage_utility(patients),
-        )
-        result, posterior, outcome_model = method.fit(problem), None, None
-        selects = result.selection and problem.search.units.blip_candidates
-        if selects and (need >= Need.INTERVALS or method.averages):
-            summary, sensitivity = summarise_near(problem, result)
-            posterior = average(summary)
-            if method.averages:
-                result = averaged_fit(problem, result, posterior, sensitivity)
-        if need >= Need.EXPECTED_OUTCOMES or utility.weighs_burdens:
-            outcome_model = fit_outcome_model(patients, result.pilot(patients))
-        fit = StageFit(patients, nuisances, utility, result, posterior, outcome_model)
-        fits.insert(0, with_fewest_variables(fit) if result.uses_every_value else fit)
+        problem = build_problem(patients, nuisances, future, other)
+        fits.insert(0, _fit_stage(problem, nuisances, need))
     return fits
+
+
+def _fit_stage(problem: Problem, nuisances: Nuisances, need: Need) -> StageFit:
+    """The sparse fit, the averaged posterior, and the outcome model."""
+    patients, method = problem.patients, METHODS[problem.spec.method]
+    result, posterior, outcome_model = method.fit(problem), None, None
+    selects = result.selection and problem.search.units.blip_candidates
+    if selects and (need >= Need.INTERVALS or method.averages):
+        summary, sensitivity = summarise_near(problem, result)
+        posterior = average(summary)
+        if method.averages:
+            result = averaged_fit(problem, result, posterior, sensitivity)
+    if (utility := stage_utility(patients)).weighs_burdens or need >= Need.EXPECTED_OUTCOMES:
+        outcome_model = fit_outcome_model(patients, result.pilot(patients))
+    fit = StageFit(patients, nuisances, utility, result, posterior, outcome_model)
+    return with_fewest_variables(fit) if result.uses_every_value else fit
 
 
 def step_back(future: PseudoOutcome, fit: StageFit) -> PseudoOutcome:

@@ -10,17 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from service import arrays
+from service import arrays, tuned
 from service.arrays import Array, Index
 from service.estimation.equations.a_learning import ALearning
 from service.estimation.equations.solution import Solution
 from service.estimation.equations.weights import Weights
 from service.estimation.solvers.logistic import LogisticModel
-
-# A patient who alone decides a term has leverage 1, and would be divided by zero.
-_MOST_LEVERAGE = 0.95
-# With more clusters than this, none has much leverage and the row-wise correction is enough.
-_FEW_CLUSTERS = 300
 
 
 @dataclass(frozen=True)
@@ -133,7 +128,7 @@ def sandwich(
     clusters = matrix.n if cluster is None else np.count_nonzero(np.bincount(cluster))
     if not leverage:
         by_cluster = clustering.total(influence.rows) * np.sqrt(clusters / (clusters - 1))
-    elif clustering.clustered and clusters <= _FEW_CLUSTERS:
+    elif clustering.clustered and clusters <= tuned.MOST_CLUSTERS_LEFT_OUT:
         by_cluster = _leave_clusters_out(solution, influence.rows, clustering)
     else:
         np.divide(influence.rows, 1 - _leverage(solution), out=influence.rows)
@@ -152,7 +147,7 @@ def sandwich(
 def _leverage(solution: Solution) -> Array:
     state = solution.state
     spread = state.equation.matrix.quadratic_form(solution.inverse_information)
-    return np.minimum(state.curvature * spread, _MOST_LEVERAGE)
+    return np.minimum(state.curvature * spread, tuned.MOST_LEVERAGE)
 
 
 def _leave_clusters_out(solution: Solution, rows: Array, clustering: Clustering) -> Array:
@@ -161,7 +156,7 @@ def _leave_clusters_out(solution: Solution, rows: Array, clustering: Clustering)
     for cluster in np.flatnonzero(by_cluster.any(axis=0)):
         members = np.flatnonzero(clustering.cluster == cluster)
         own = state.equation.matrix.take(members).gram(state.curvature[members])
-        rest = information - 0.99 * own  # a term seen in one cluster alone would be singular
+        rest = information - tuned.MOST_CLUSTER_LEVERAGE * own
         by_cluster[:, cluster] = np.linalg.solve(rest, information @ by_cluster[:, cluster])
     return by_cluster
 

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from service import tuned
 from service.arrays import Array
 from service.errors import FitError
 from service.estimation.equations.equation import Equation, State
@@ -26,10 +27,6 @@ from service.estimation.solvers.newton import (
 )
 from service.rule.links import Link
 
-# On the log or logit scale, a typical blip of 6 is a ratio of 400. Only separation gives more.
-_LARGEST_BLIP = 6.0
-# Twice that: the baseline may rightly tell patients apart far better than the blip does.
-_LARGEST_BASELINE_SPREAD = 12.0
 # A GLM takes under ten steps; the rest allow for a far start.
 _MOST_STEPS = 30
 # Near the root, the full Jacobian is worth its cost if a step is this share of the one before.
@@ -61,16 +58,18 @@ class Solution:
 
 
 def weak_precision(equation: Equation) -> Array:
-    """Standard deviation 1 for a slope, 2.5 for an arm's main effect, and a free intercept."""
+    """Standard deviation 1 for a slope, more for an arm's main effect, and a free intercept."""
     precision = np.ones(equation.matrix.size)
-    precision[equation.matrix.intercepts] = 1 / 2.5**2
+    precision[equation.matrix.intercepts] = 1 / tuned.WEAK_PRIOR_SD**2
     precision[0] = 0
     return precision
 
 
 def shared_precision(equation: Equation) -> Array:
-    """The slopes share a variance of 2 in η, so that many terms are shrunk harder than few."""
-    precision = np.full(equation.matrix.size, max(1.0, equation.matrix.size / 2))
+    """The slopes share one variance in η, so that many terms are shrunk harder than few."""
+    precision = np.full(
+        equation.matrix.size, max(1.0, equation.matrix.size / tuned.SHARED_SLOPE_VARIANCE)
+    )
     intercepts = equation.matrix.intercepts
     precision[intercepts] = weak_precision(equation)[intercepts]
     return precision
@@ -81,7 +80,7 @@ def is_exploded(state: State) -> bool:
         return not np.isfinite(state.theta).all()
     baseline, *others = state.eta_by_arm
     blip = max(float(np.sqrt(np.mean((eta - baseline) ** 2))) for eta in others)
-    return not (blip < _LARGEST_BLIP and baseline.std() < _LARGEST_BASELINE_SPREAD)
+    return not (blip < tuned.LARGEST_BLIP and baseline.std() < tuned.LARGEST_BASELINE_SPREAD)
 
 
 def believable(equation: Equation, root: Root, ridge: Array | None = None) -> Solution | None:
@@ -104,7 +103,7 @@ def solve_ridge(equation: Equation, precision: Array, tolerance: float = TOLERAN
     for _ in range(20):
         if solution := believable(equation, solve(equation, null, ridge, tolerance), ridge):
             return solution
-        ridge = ridge * 4
+        ridge = ridge * tuned.RIDGE_GROWTH
     raise FitError(
         "no_solution",
         "The estimating equation has no solution on these data, even with a ridge penalty. "

@@ -19,7 +19,6 @@ from service.estimation.nuisance.protocol import Nuisances
 from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.penalties import PENALTIES
 from service.estimation.selection.units import Units
-from service.estimation.solvers.newton import Guess
 from service.rule.decide import Utility
 from service.spec import Spec
 from service.spec.benefit import arm_burdens
@@ -113,7 +112,7 @@ def summarise_near(
 
 
 def build_problem(
-    patients: Patients, nuisances: Nuisances, future: PseudoOutcome, guess: Guess | None = None
+    patients: Patients, nuisances: Nuisances, future: PseudoOutcome, near: StageFit | None = None
 ) -> Problem:
     """The equation on all terms, and what a method needs to solve it and find its errors."""
     trial, spec, positions = patients.trial, patients.trial.spec, patients.positions
@@ -141,5 +140,5 @@ def build_problem(
             later=future.influence,
         ),
         future.covariance,
-        guess,
+        near.result.start if near and patients.design.is_like(near.patients.design) else None,
     )

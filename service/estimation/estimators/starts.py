@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from service import tuned
 from service.estimation.equations.a_learning import solve_a_learning
 from service.estimation.equations.equation import Equation
 from service.estimation.equations.sandwich import (
@@ -76,7 +77,7 @@ def _crowded(equation: Equation) -> bool:
     matrix = equation.matrix
     smallest_arm = min(rows.stop - rows.start for rows in matrix.groups)
     few_events = events(equation.y, equation.link) < FEW_EVENTS_PER_TERM * matrix.size
-    return few_events or smallest_arm < 3 * len(matrix.blip)
+    return few_events or smallest_arm < tuned.ROWS_PER_TERM * len(matrix.blip)
 
 
 def _bounded(equation: Equation) -> Equation:

@@ -11,19 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from service import tuned
 from service.arrays import Array, Mask
 from service.estimation.incomplete.cox import Hazard, fit_hazard
-from service.estimation.incomplete.sample import LEAST_CHANCE, ArmOutcomes, IncompleteSample
+from service.estimation.incomplete.sample import ArmOutcomes, IncompleteSample
 from service.estimation.learners.glm import Regression
 from service.rule.links import LINKS
 from service.running import Progress, silent, steps
 from service.trial.follow_up import CENSORED, COMPETING, EVENT, FollowUp
-
-_GROUPS = 24
-# Q is built up over these equal steps, as well as over the groups.
-_STEPS = 12
-# A rarer ending than this is left to the linear model.
-_FEWEST_TO_LEARN = 30
+from service.tuned import LEAST_CHANCE
 
 
 @dataclass(frozen=True)
@@ -96,7 +92,11 @@ def _terms(
     """The terms of one ending's Cox model. A learner predicts its ratio to the arm's hazard."""
     ended = follow_up.ending == ending
     role = "dropout" if ending == CENSORED else "hazard"
-    if not patients.learns(x) or ended.sum() < _FEWEST_TO_LEARN or not follow_up.censored.any():
+    if (
+        not patients.learns(x)
+        or ended.sum() < tuned.FEWEST_ENDINGS_TO_LEARN
+        or not follow_up.censored.any()
+    ):
         return x[1:]
     exposure = np.zeros(len(ended))
     for group in patients.groups:
@@ -112,8 +112,10 @@ def _terms(
 def _censoring_groups(times: Array) -> tuple[Array, Array]:
     """The first and the middle time of each group. With few distinct times, each is a group."""
     starts = np.unique(times)
-    if len(starts) > _GROUPS:
-        starts = np.unique(times[np.arange(_GROUPS) * len(times) // _GROUPS])
+    if len(starts) > tuned.CENSORING_GROUPS:
+        starts = np.unique(
+            times[np.arange(tuned.CENSORING_GROUPS) * len(times) // tuned.CENSORING_GROUPS]
+        )
     first = np.searchsorted(times, starts)
     return starts, times[(first + np.append(first[1:], len(times))) // 2]
 
@@ -122,7 +124,7 @@ def _expected(
     arm: FollowUp, event: Hazard, competing: Hazard, times: Array, *, is_risk: bool
 ) -> Iterator[Array]:
     """Q(t) = E[y | no event by t] at each of `times`, the last first, by backward recursion."""
-    grid = np.union1d(times, np.linspace(times[0], arm.horizon, _STEPS + 1))
+    grid = np.union1d(times, np.linspace(times[0], arm.horizon, tuned.CENSORING_STEPS + 1))
     ended = np.isin(arm.ending, (EVENT, COMPETING))
     step = np.searchsorted(grid, arm.time[ended])
     counts, totals = (np.bincount(step, w, len(grid)) for w in (None, arm.time[ended]))

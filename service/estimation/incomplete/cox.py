@@ -10,15 +10,13 @@ from typing import Literal
 
 import numpy as np
 
-from service import arrays
+from service import arrays, tuned
 from service.arrays import Array, Index, Mask
 from service.estimation.learners.glm import slope_precision
 from service.estimation.solvers.linear import solve_positive
 from service.estimation.solvers.newton import ROUGH_TOLERANCE, Step, damped_newton
 from service.rule.links import bounded_exp
 
-# Hazards need not be proportional: with this many events for each, periods get their own slopes.
-_EVENTS_PER_TERM, _FEWEST_IN_PERIOD, _MOST_PERIODS = 15, 100, 3
 # exp(15) between two patients' hazards is as good as infinite.
 _LARGEST_PREDICTOR = 15.0
 
@@ -44,8 +42,8 @@ def fit_hazard(x: Array, time: Array, event: Mask, weight: Array) -> Hazard:
     """`x` is terms by patients, with no constant. Events that tie must be next to each other."""
     times, counts = np.unique(time[event], return_counts=True)
     events = np.flatnonzero(event)
-    enough = max(_EVENTS_PER_TERM * len(x), _FEWEST_IN_PERIOD)
-    n_periods = int(np.clip(len(events) // enough, 1, _MOST_PERIODS))
+    enough = max(tuned.PERIOD_EVENTS_PER_TERM * len(x), tuned.FEWEST_IN_PERIOD)
+    n_periods = int(np.clip(len(events) // enough, 1, tuned.MOST_PERIODS))
     period = (np.cumsum(counts) - counts) * n_periods // max(len(events), 1)
     jumps, relative = np.zeros((n_periods, len(times) + 1)), np.ones((n_periods, len(time)))
     beta = np.zeros(len(x))

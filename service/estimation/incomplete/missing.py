@@ -7,14 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from service import tuned
 from service.arrays import Array
-from service.estimation.incomplete.sample import LEAST_CHANCE, ArmOutcomes, IncompleteSample
+from service.estimation.incomplete.sample import ArmOutcomes, IncompleteSample
 from service.estimation.learners.glm import Regression, fit_glm, information, ridge
 from service.rule.links import LINKS
 from service.running import Progress, steps
-
-# A patient who alone decides a term has leverage 1, and would be divided by zero.
-_MOST_LEVERAGE = 0.5
+from service.tuned import LEAST_CHANCE
 
 
 def complete_exposure(patients: IncompleteSample) -> Array:
@@ -81,4 +80,4 @@ def _predict(regression: Regression) -> tuple[Array, Array]:
     curvature = regression.weight * link.slope(mean)
     inverse = np.linalg.inv(information(regression, mean) + np.diag(precision))
     spread = np.einsum("ij,ij->j", inverse @ x, x) - 1 / (curvature.sum() + precision[0])
-    return mean, np.clip(curvature * spread, 0, _MOST_LEVERAGE)
+    return mean, np.clip(curvature * spread, 0, tuned.MOST_LOSS_LEVERAGE)

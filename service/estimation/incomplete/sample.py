@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from service import tuned
 from service.arrays import Array, Index
 from service.estimation.design.build import Roles, build_design
 from service.estimation.design.design import Design
@@ -19,9 +20,6 @@ from service.running import Progress
 from service.tables.columns import Column
 from service.trial.losses import Incomplete
 from service.trial.trial import Trial
-
-LEAST_CHANCE = 0.02
-"""A chance of being observed is raised to this, so that no patient stands for more than 50."""
 
 
 @dataclass(frozen=True)
@@ -87,8 +85,7 @@ class IncompleteSample:
         self.learned.append(stack.record)
         score = stack.held_out[self.arm, np.arange(len(self.arm))]
         score -= score.mean()
-        # Wider than the other terms, so that the ridge lets it carry what they share.
-        return np.vstack([regression.x, 3 * score / (score.std() or 1)])
+        return np.vstack([regression.x, tuned.LEARNED_SCORE_SD * score / (score.std() or 1)])
 
     def nonlinearity(self, group: slice, dropout: Array, outcome: Array) -> list[str]:
         """From one arm's residuals. Only a whole trial's linear models are checked."""

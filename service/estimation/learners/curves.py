@@ -8,14 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from service import tuned
 from service.arrays import Array, chunks
 from service.estimation.learners.glm import Regression, fit_glm, information, ridge
 
-_KNOTS = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95)
 _MOST_FACTORS = 3
 _MOST_COVARIATES = 64
-_ROUNDS = 5
-_SHORTLIST = 48
 # Knots and scales need no more patients than this.
 _SAMPLE = 4000
 
@@ -39,7 +37,9 @@ class Factors:
         lines, hinges = [], []
         for at in covariates:
             values = x[at, :: max(x.shape[1] // _SAMPLE, 1)]
-            low, high, *knots = np.quantile(values, (0.002, 0.998, *_KNOTS), method="nearest")
+            low, high, *knots = np.quantile(
+                values, (0.002, 0.998, *tuned.CURVE_KNOTS), method="nearest"
+            )
             values = np.clip(values, low, high)
             if (spread := values.std()) < 1e-6:
                 continue
@@ -97,14 +97,12 @@ def fit_curves(regression: Regression, linear: Array, always: int) -> Curves:
     factors = Factors.of(x, (1 + np.argsort(-strength)[:_MOST_COVARIATES]).tolist())
     terms: list[Product] = []
     beta, grown = linear, regression
-    for _ in range(_ROUNDS if factors.lines else 0):
+    for _ in range(tuned.CURVE_ROUNDS if factors.lines else 0):
         mu = regression.link.mean(beta @ grown.x)
         residual = regression.weight * (regression.y - mu)
         shortlist, tried = _shortlist(factors, terms, x, residual)
         candidates = factors.products(x, shortlist)
-        # The risk inflation criterion (Foster and George, 1994), halved: for a nuisance, a term
-        # left out does more harm than one too many.
-        chosen = _forward(grown, candidates, mu, residual, 4 + np.log(tried))
+        chosen = _forward(grown, candidates, mu, residual, tuned.CURVE_THRESHOLD + np.log(tried))
         if not chosen:
             break
         terms += [shortlist[at] for at in chosen]
@@ -129,13 +127,15 @@ def _shortlist(
         spread += np.einsum("ij,ij->i", left, left)
     z = np.abs(scores) / np.sqrt(spread + 1e-30)[:, None]
     z[0, : len(factors.lines)] = 0
-    best = np.argsort(-z, axis=None, kind="stable")[: 2 * _SHORTLIST]
+    best = np.argsort(-z, axis=None, kind="stable")[: 2 * tuned.CURVE_SHORTLIST]
     pairs = zip(*np.unravel_index(best, z.shape), strict=True)
     found = dict.fromkeys(tuple(sorted((*parents[parent], int(child)))) for parent, child in pairs)
     # The other knots of a covariate that already has a hinge score low, being much like the first.
     hinged = {factors.covariate[term[0]] for term in terms if len(set(term)) == 1}
     knots = np.flatnonzero(np.isin(factors.covariate, list(hinged)) & (factors.shape[3] != 0))
-    shortlist = dict.fromkeys([*list(found)[:_SHORTLIST], *((int(at),) for at in knots)])
+    shortlist = dict.fromkeys(
+        [*list(found)[: tuned.CURVE_SHORTLIST], *((int(at),) for at in knots)]
+    )
     return [term for term in shortlist if term not in terms], z.size
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service import arrays
+from service import arrays, tuned
 from service.arrays import Array
 from service.estimation.solvers.linear import solve_positive
 from service.estimation.solvers.newton import ROUGH_TOLERANCE, Step, damped_newton
@@ -37,8 +37,8 @@ class Regression:
 
 
 def slope_precision(slopes: int) -> float:
-    """A prior under which the slopes share a variance of 2, so that many are shrunk harder."""
-    return max(1.0, slopes / 2)
+    """A prior under which the slopes share one variance, so that many are shrunk harder."""
+    return max(1.0, slopes / tuned.SHARED_SLOPE_VARIANCE)
 
 
 def fit_glm(regression: Regression, precision: Array, start: Array | None = None) -> Array:

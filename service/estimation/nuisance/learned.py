@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
+from service import tuned
 from service.arrays import Array, Index
 from service.estimation.design.design import Design
 from service.estimation.design.patients import Patients
@@ -62,7 +63,7 @@ class LearnedNuisances(Nuisances):
 
     @property
     def separated(self) -> bool:
-        return bool(self.odds) and float(np.median(self.propensity.max(axis=0))) > 0.97
+        return bool(self.odds) and float(np.median(self.propensity.max(axis=0))) > tuned.FORETOLD
 
     @property
     def learned(self) -> list[LearnedModel]:

@@ -6,13 +6,10 @@ product of covariates matters only if it predicts the residuals of both.
 
 import numpy as np
 
+from service import tuned
 from service.arrays import Array, Index
 from service.estimation.design.design import Design
 
-# A model that is right passes this once in a thousand terms.
-_CLEAR = 3.3
-# In standard errors of the estimate. A bias of a quarter lowers coverage by under a point.
-_MATERIAL = 0.25
 # A term that is material among any number of patients up to a million shows among this many.
 _SCREENED = 16_000
 _SHORTLIST = 4
@@ -27,20 +24,20 @@ def shared_nonlinearity(
     some = slice(None, None, -(-n // _SCREENED))
     near = x[1:, some].astype(np.float32).clip(-_FARTHEST, _FARTHEST)
     rough = _rough_scores(near, first[some])
-    if rough.max(initial=0) < 0.8 * _CLEAR:
+    if rough.max(initial=0) < tuned.SCREEN_Z:
         return []
     rough = np.triu(np.minimum(rough, _rough_scores(near, second[some])))
     found, bias = [], 0.0
     for at in np.argsort(-rough, axis=None)[:_SHORTLIST]:
         left, right = divmod(int(at), len(near) + 1)
-        if rough[left, right] < 0.6 * _CLEAR:
+        if rough[left, right] < tuned.SHORTLIST_Z:
             break
         factors = [left] * 3 if right == len(near) else [left, right]
         z = _scores(x[np.add(factors, 1)], np.array([first, second]), cluster)
-        if z.min() > _CLEAR:
+        if z.min() > tuned.NONLINEARITY_Z:
             found += [names[factor] for factor in factors]
             bias += z.prod() / np.sqrt(n)
-    return list(dict.fromkeys(found)) if bias > _MATERIAL else []
+    return list(dict.fromkeys(found)) if bias > tuned.MATERIAL_BIAS else []
 
 
 def _rough_scores(x: Array, residual: Array) -> Array:

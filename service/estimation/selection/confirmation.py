@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import fdtrc
 
+from service import tuned
 from service.arrays import Array, square
 from service.estimation.equations.noise import outcome_variance
 from service.estimation.equations.sandwich import (
@@ -24,9 +25,6 @@ from service.estimation.equations.sandwich import (
 from service.estimation.equations.solution import Solution, solve_finite
 from service.estimation.selection.units import Support, Units
 from service.rule.family import Family
-
-# With fewer degrees of freedom, one influential patient could overrule any amount of evidence.
-_LEAST_FREEDOM = 5
 
 
 def weakest_unconfirmed(
@@ -52,7 +50,7 @@ def weakest_unconfirmed(
         own = np.searchsorted(index, units.members[at].index)
         covariance = at_least(square(errors.covariance, own), definite(square(modelled, own)))
         freedom = effective_freedom(errors.by_cluster[own], most)
-        freedom = min(max(freedom, _LEAST_FREEDOM + len(own) - 1), most)
+        freedom = min(max(freedom, tuned.LEAST_TEST_FREEDOM + len(own) - 1), most)
         p_values[at] = _p_value(solution.theta[own], covariance, freedom)
     weakest = max(p_values, key=p_values.__getitem__)
     level = rate / (units.blip_candidates - len(p_values) + 1)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from service import arrays
+from service import arrays, tuned
 from service.arrays import Array, Index
 from service.estimation.solvers.lasso import quadratic_lasso
 from service.estimation.solvers.linear import solve_positive
@@ -26,8 +26,7 @@ from service.rule.links import bounded_exp
 
 # Keeps a probability's logarithm and inverse finite.
 _FLOOR = 1e-12
-# A normal prior with the scale of 2.5 that Gelman and others (2008) advise for logistic models.
-_WEAK_RIDGE = 1 / 2.5**2
+_WEAK_RIDGE = 1 / tuned.WEAK_PRIOR_SD**2
 
 
 def probabilities(alpha: Array, x: Array) -> Array:

@@ -8,10 +8,10 @@ from service.arrays import Array, square
 from service.estimation.equations.solution import events
 from service.estimation.estimators.stage import StageFit
 from service.evaluation.checks import extreme
-from service.evaluation.policy import LEAST_PROPENSITY
 from service.model.evidence import Balance, Diagnostics, InfluentialRow, Overlap
 from service.model.validation import CalibrationGroup
 from service.rule.decide import Utility
+from service.tuned import LEAST_PROPENSITY
 
 _BINS = 25  # odd, so that 1:1 randomisation is in the middle of a bin
 # In standard errors: half of what earns a warning, so that near misses are listed too.

@@ -8,12 +8,12 @@ import numpy as np
 from service.arrays import Array, Index
 from service.estimation.estimators.stage import StageFit
 from service.evaluation.means import Averager
-from service.evaluation.policy import LEAST_PROPENSITY
 from service.fitting.diagnostics.risk_curves import describe_curves
 from service.model import Estimate, Notice
 from service.model.losses import ArmLoss, Losses, TippingPoint
 from service.trial.follow_up import COMPETING, EVENT
 from service.trial.losses import LEAST_OBSERVED
+from service.tuned import LEAST_PROPENSITY
 from service.wording import rounded
 
 FEWEST_IN_GROUP = 10
