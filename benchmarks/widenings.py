@@ -153,21 +153,26 @@ def _change(rows: pd.DataFrame, switch: str, measure: str) -> str:
     return f"{change.mean():+.2f} ± {change.sem():.2f}"
 
 
+def _worst(rows: pd.DataFrame, keys: list[str]) -> str:
+    worst = rows.groupby(keys, as_index=False)[["coverage"]].mean().nsmallest(1, "coverage").iloc[0]
+    return f"{worst['coverage']:.1%} ({'; '.join(worst[keys])})"
+
+
 def report(results: pd.DataFrame) -> None:
     print(f"{results['trial'].nunique()} trials")
     for method in ("pdr", "averaged"):
         rows = results[results["of"] == method]
         widths = rows.pivot(index="trial", columns="switch", values="half-width")
-        table = []
-        for switch, own in rows.groupby("switch", sort=False):
-            by_kind = own.groupby("kind")["coverage"].mean()
-            worst = f"{by_kind.min():.1%} ({by_kind.idxmin()})"
+        table: list[list[str]] = []
+        for switch in rows["switch"].unique():
+            own = rows[rows["switch"] == switch]
+            worst = _worst(own, ["kind"]), _worst(own[own["blip"] != "step"], ["kind", "blip"])
             shares = own[["coverage", "wrongly clear", "rightly clear"]].mean()
-            width = np.exp(np.log(widths[str(switch)] / widths[ALL_ON]).mean())
-            change = _change(rows, str(switch), "coverage")
-            table.append([switch, *(f"{s:.2%}" for s in shares), f"{width:.3f}", change, worst])
+            width = np.exp(np.log(widths[switch] / widths[ALL_ON]).mean())
+            change = _change(rows, switch, "coverage")
+            table.append([switch, *(f"{s:.2%}" for s in shares), f"{width:.3f}", change, *worst])
         names = ["coverage", "wrongly clear", "rightly clear", "relative half-width"]
-        print_table([method, *names, "change in coverage", "worst kind"], table)
+        print_table([method, *names, "change in coverage", "worst kind", "worst linear"], table)
         switches = list(rows["switch"].unique()[1:])
         print_table(
             [f"{method}: coverage", ALL_ON, *switches],

@@ -81,6 +81,7 @@ CORRECTION_RIDGE = 4.0
 KEPT_GAIN, NEGLIGIBLE_GAIN = 0.95, 0.001
 # Probabilities that the effect varies. A small trial's likelihood is only roughly normal.
 SUGGESTIVE, CONVINCING, CONVINCING_IF_SMALL = 0.8, 0.95, 0.995
+SMALL_SAMPLE = 100
 # A trial that could detect this slope, in units for one standard deviation, was large enough.
 MODERATE_SLOPE = 0.3
 # A refit is advised for this share of what the rule gains over tossing a coin.

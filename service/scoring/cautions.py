@@ -5,12 +5,11 @@ from collections.abc import Iterable, Iterator
 from service.codes import severity_of
 from service.model import Model, Stage
 from service.scoring.fields import CategoryField, NumberField
+from service.tuned import SMALL_SAMPLE
 from service.values import closest
 from service.wording import listed, quoted
 
 Caution = dict[str, str]
-
-SMALL_SAMPLE = 100
 
 AVERAGED_BENEFIT = "This is the average for patients who share the values given."
 

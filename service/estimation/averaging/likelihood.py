@@ -37,7 +37,7 @@ class PriorScale:
         shared = tuned.LEFT_OUT_VARIANCE / max(size - len(selected), 1)
         variance = np.full(size, min(shared, tuned.MOST_LEFT_OUT_VARIANCE) * self.unit**2)
         variance[selected], variance[0] = self.max_coefficient**2, np.inf
-        return 1 / variance
+        return np.asarray(1 / variance)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,8 @@ from service.fitting.diagnostics.overlap import deciding_covariates
 from service.model import Notice, Stage
 from service.model.losses import Losses
 from service.model.validation import Validation
-from service.scoring.cautions import SMALL_SAMPLE, SYNTHETIC
+from service.scoring.cautions import SYNTHETIC
+from service.tuned import SMALL_SAMPLE
 from service.wording import listed
 
 # Twenty events give a rate to about ±45%.

@@ -1,6 +1,7 @@
 """Write down what a stage knows of every covariate, and what that says of tailoring."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from service import tuned
 from service.arrays import Array, square
@@ -8,7 +9,6 @@ from service.estimation.estimators.stage import StageFit
 from service.fitting.document.assumptions import measure
 from service.fitting.document.burden_sentence import amount
 from service.model.posterior import Factored, Posterior, StandardTerm, TailoringEvidence, Verdict
-from service.scoring.cautions import SMALL_SAMPLE
 from service.wording import listed
 
 
@@ -20,11 +20,8 @@ def stored_posterior(fit: StageFit) -> Posterior:
         own, critical = result.blip_entries, result.errors.critical_value
         mean, covariance = result.theta[own], result.errors.covariance[own, own]
     # Coefficients of the design's columns become those of the standardised terms.
-    baseline, *blips = fit.patients.matrix.parts
-    conversion, unmixing = np.zeros((blips[-1].stop,) * 2), np.linalg.inv(design.mixing)
-    conversion[baseline, baseline] = design.mixing.T
-    for part in blips:
-        conversion[part, part] = square(design.mixing, design.blip).T
+    of_blips = [square(design.mixing, design.blip)] * len(result.blips)
+    conversion, unmixing = block_diag(design.mixing, *of_blips).T, np.linalg.inv(design.mixing)
     assert fit.outcome_model
     joint = fit.outcome_model.joint_covariance(covariance)
     terms = zip(design.terms, design.center[1:].tolist(), design.scale[1:].tolist(), strict=True)
@@ -48,7 +45,7 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
     odds = f"from even odds, the probability that it does vary is {chance}"
     effect = measure(fit.spec)
     verdict: Verdict
-    small = fit.patients.matrix.n < SMALL_SAMPLE
+    small = fit.patients.matrix.n < tuned.SMALL_SAMPLE
     if probability >= (tuned.CONVINCING_IF_SMALL if small else tuned.CONVINCING):
         likely = [name for name, share in posterior.inclusion.items() if share > 0.5]
         cause = (
