@@ -74,7 +74,8 @@ class Fields(SphinxDirective):
     option_spec = {"input": directives.flag, "closed": directives.unchanged}
 
     def run(self) -> list[nodes.Node]:
-        shown = self.env.current_document.setdefault("shown_classes", set())
+        shown = self.env.current_document.get("shown_classes") or set()
+        self.env.current_document["shown_classes"] = shown
         closed, is_input = self.options.get("closed", "").split(), "input" in self.options
         queue, text = [resolve_name(self.arguments[0])], ""
         for kind in queue:
