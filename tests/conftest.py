@@ -9,6 +9,23 @@ from tests.support.processes import Command, Server
 
 pytest.register_assert_rewrite("tests.support.api")
 
+# The tests' processes already fill the cores, so a library's threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
+SLOW_FIXTURES = {"browser", "live_server", "postgres", "start_server", "start_worker"}
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` selects.
+def pytest_collection_modifyitems(items):
+    """A test is `quick` unless it needs a server, a browser or PostgreSQL, or is marked `slow`."""
+    for item in items:
+        needs = set(item.fixturenames)
+        if hasattr(item, "callspec") and "database_url" in item.callspec.params:
+            needs.add(item.callspec.params["database_url"])
+        if needs.isdisjoint(SLOW_FIXTURES) and not item.get_closest_marker("slow"):
+            item.add_marker("quick")
+
 
 def pytest_make_parametrize_id(val, argname):
     """A file's bytes may hold the time, and parallel workers must agree on every test's name."""
