@@ -4,6 +4,7 @@ import os
 from contextlib import ExitStack
 
 import pytest
+from hypothesis import is_hypothesis_test
 
 from tests.support.processes import Command, Server
 
@@ -13,17 +14,24 @@ pytest.register_assert_rewrite("tests.support.api")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
-SLOW_FIXTURES = {"browser", "live_server", "postgres", "start_server", "start_worker"}
+# By parts of a test's id. None of these needs a server, a browser or a database.
+QUICK = ("tests/service/", "tests/app/test_stored_answers.py")
+SLOW = (
+    "test_awkward_data.py",
+    "test_isolation.py",
+    "test_error_rates_in_scenario_1",
+    "test_every_draw_of_fifty_patients",
+    "among_400_covariates",
+    "seldom_tailor",
+)
 
 
 @pytest.hookimpl(tryfirst=True)  # Before `-m` selects.
 def pytest_collection_modifyitems(items):
-    """A test is `quick` unless it needs a server, a browser or PostgreSQL, or is marked `slow`."""
+    """Mark the statistics and scoring `quick`, but for long simulations and Hypothesis's tests."""
     for item in items:
-        needs = set(item.fixturenames)
-        if hasattr(item, "callspec") and "database_url" in item.callspec.params:
-            needs.add(item.callspec.params["database_url"])
-        if needs.isdisjoint(SLOW_FIXTURES) and not item.get_closest_marker("slow"):
+        is_slow = any(part in item.nodeid for part in SLOW) or is_hypothesis_test(item.obj)
+        if item.nodeid.startswith(QUICK) and not is_slow:
             item.add_marker("quick")
 
 
