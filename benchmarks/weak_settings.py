@@ -18,6 +18,7 @@ SETTINGS = [
     *("splines", "real covariates"),
 ]
 HARD_SETTINGS = ["15 treated", "40 treated", "10 randomised clusters", "overdispersed counts"]
+HARD_SETTINGS += ["unequal variances"]
 _BINARY = {"risk ratio": "log", "risk difference": "identity", "5% events": "logit"}
 
 
@@ -60,6 +61,8 @@ class SettingDesign:
                 second = {"treatment": "b", "covariates": [*names, "a", "r"]}
                 first = {"treatment": "a", "covariates": names}
                 spec = {"stages": [first, second], "family": "continuous"}
+            case "unequal variances":
+                noise *= np.exp(0.6 * x[1] - 0.36)
             case "splines":
                 spec["splines"] = NAMES[:3]
         control, treated = baseline, baseline + blip

@@ -150,12 +150,12 @@ def study(kind: str, trials: int, seed: int) -> pd.DataFrame:
 def _change(rows: pd.DataFrame, switch: str, measure: str) -> str:
     table = 100 * rows.pivot(index="trial", columns="switch", values=measure)
     change = table[switch] - table[ALL_ON]
-    return f"{change.mean():+.2f} ± {change.sem():.2f}"
+    return f"{change.mean():+.2f} ± {change.std() / len(change) ** 0.5:.2f}"
 
 
 def _worst(rows: pd.DataFrame, keys: list[str]) -> str:
-    worst = rows.groupby(keys, as_index=False)[["coverage"]].mean().nsmallest(1, "coverage").iloc[0]
-    return f"{worst['coverage']:.1%} ({'; '.join(worst[keys])})"
+    coverage = rows["coverage"].groupby(rows[keys].agg("; ".join, axis=1)).mean()
+    return f"{coverage.min():.1%} ({coverage.idxmin()})"
 
 
 def report(results: pd.DataFrame) -> None:

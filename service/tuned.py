@@ -15,6 +15,8 @@ from dataclasses import dataclass
 class Prior:
     """The averaged blip's prior, and the widenings of its interval. By trial, unless noted.
 
+    `benchmarks/widenings.py` measures what each widening buys.
+
     A size is a standard deviation of the blip over patients, in units of one log odds or its like.
     0.2 is slight, and 0.8 changes the odds ratio fivefold from one deviation below the mean to one
     above.
