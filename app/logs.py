@@ -9,7 +9,7 @@ import logging
 import time
 import traceback
 import warnings
-from functools import lru_cache
+from datetime import UTC, datetime
 
 REPEAT_SECONDS = 10
 
@@ -17,14 +17,8 @@ logger = logging.getLogger("pdr")
 
 
 def timestamp() -> str:
-    """ISO 8601, in UTC. Put together by hand, since every recommendation takes one."""
-    second, millisecond = divmod(time.time_ns() // 1_000_000, 1000)
-    return f"{_second(second)}.{millisecond:03}+00:00"
-
-
-@lru_cache(maxsize=1)
-def _second(since_epoch: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(since_epoch))
+    moment = datetime.fromtimestamp(time.time_ns() // 1_000_000 / 1000, UTC)
+    return moment.isoformat(timespec="milliseconds")
 
 
 def log(event: str, level: int = logging.INFO, **fields: object) -> None:

@@ -15,22 +15,6 @@ class MalformedError(ServiceError):
     """The body is not what its media type says."""
 
 
-class UnauthorizedError(ServiceError):
-    """The request has no valid key or token."""
-
-
-class ForbiddenError(ServiceError):
-    """The caller may not do this."""
-
-
-class MediaTypeError(ServiceError):
-    """The route does not take this kind of body."""
-
-
-class InternalError(ServiceError):
-    """The fault is the service's."""
-
-
 class ProblemPlace(BaseModel):
     field: str | None
     row: int | None
@@ -60,6 +44,6 @@ class Problem(BaseModel):
         return cls.of(status, error.code, error.detail, error.places)
 
 
-def internal_error() -> InternalError:
+def internal_error() -> ServiceError:
     detail = "The service failed. Its log says where; please report this as a fault."
-    return InternalError("internal_error", detail)
+    return ServiceError("internal_error", detail)

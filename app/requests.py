@@ -41,6 +41,11 @@ class Scoring(Body):
     allow_missing: bool = False
     """Answer for the patients who share the values given, where a needed one is unknown."""
 
+    @property
+    def question(self) -> dict[str, Any]:
+        """The keywords that every way of scoring takes."""
+        return {name: getattr(self, name) for name in Scoring.model_fields if name != "model"}
+
 
 class RecommendBody(Scoring):
     patient: dict[str, Any]

@@ -12,7 +12,7 @@ import uvicorn
 
 from app.api.metrics import SHARED_FOLDER
 from app.auth.addresses import is_loopback
-from app.jobs.embedded import embedded_workers
+from app.jobs.worker import embedded_workers
 from app.settings import Settings
 from service.errors import InputError
 

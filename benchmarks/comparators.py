@@ -13,8 +13,7 @@ from sklearn.linear_model import LogisticRegression, PoissonRegressor, lasso_pat
 from sklearn.model_selection import KFold
 
 from service.arrays import Array, Index
-from service.example.simulation.design import Cell
-from service.example.simulation.study import Learned, Learner
+from service.example.simulation import Cell, Learned, Learner
 
 _LEAST_IMPROVEMENT = 0.05
 _ANGLES = np.linspace(-np.pi / 2, np.pi / 2, 37)

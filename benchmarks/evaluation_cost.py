@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.replicates import print_table
 from service import Model, evaluate, fit
-from service.example.simulation.design import Cell
+from service.example.simulation import Cell
 
 
 def _seconds(model: Model, data: pd.DataFrame) -> float:

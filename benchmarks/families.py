@@ -9,8 +9,7 @@ from scipy.special import expit
 
 from service import Model, fit
 from service.arrays import Array
-from service.example.simulation.design import Cell, nonlinear_part
-from service.example.simulation.study import recommends_treatment
+from service.example.simulation import Cell, nonlinear_part, recommends_treatment
 
 OUTCOMES = ("count", "overdispersed count", "binary", "continuous")
 

@@ -3,8 +3,7 @@
 from app.cli.simulate import print_study
 from benchmarks.comparators import CLASSIFIERS, ECONML
 from benchmarks.replicates import parser
-from service.example.simulation.design import cells
-from service.example.simulation.study import LEARNERS
+from service.example.simulation import LEARNERS, cells
 
 if __name__ == "__main__":
     options = parser(__doc__, replicates=400)

@@ -25,7 +25,7 @@ import pandas as pd
 
 from benchmarks.replicates import print_table
 from service import arrays, fit
-from service.example.simulation.design import Cell
+from service.example.simulation import Cell
 from service.running import numerics
 
 SIZES = {

@@ -29,7 +29,7 @@ from benchmarks import speed
 from benchmarks.replicates import print_table
 from benchmarks.serving_rig import Service, running_service, spread, steady_load, timed
 from service import fit
-from service.example.simulation.design import Cell
+from service.example.simulation import Cell
 
 SIZES = (100_000, 1_000_000)
 COVARIATES = 50

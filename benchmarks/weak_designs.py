@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from service.arrays import Array
-from service.example.simulation.design import Cell, nonlinear_part, true_blip
+from service.example.simulation import Cell, nonlinear_part, true_blip
 
 COVARIATES = 12
 NAMES = [f"x{j}" for j in range(1, COVARIATES + 1)]

@@ -16,7 +16,7 @@ from benchmarks.replicates import parser, print_table, replicate
 from benchmarks.weak_designs import BLIPS, PaperDesign, WeakDesign, designs
 from benchmarks.weak_rivals import GRF_DESIGNS, RIVALS, GrfDesign
 from benchmarks.weak_settings import SETTINGS, SettingDesign
-from service.example.simulation.design import cells
+from service.example.simulation import cells
 
 Design = WeakDesign | PaperDesign | SettingDesign | GrfDesign
 

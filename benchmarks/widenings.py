@@ -25,7 +25,7 @@ from service.estimation.estimators.stage import (
     build_problem,
     summarise_near,
 )
-from service.example.simulation.design import cells
+from service.example.simulation import cells
 from service.fitting.stages import Need, fit_stages, step_back
 from service.limits import DEFAULT_LIMITS
 from service.running import numerics

@@ -6,7 +6,7 @@ from typing import Literal
 import sqlalchemy as sa
 from pydantic import BaseModel
 
-from models_store.database import Database
+from models_store.database import Repository
 from models_store.tables import audit_events, now
 
 Action = Literal[
@@ -38,10 +38,7 @@ def record(
     connection.execute(sa.insert(audit_events).values(event.model_dump()))
 
 
-class AuditRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class AuditRepository(Repository):
     def page(self, limit: int, offset: int = 0) -> tuple[list[AuditEvent], int]:
         """Events, newest first, and how many there are in all."""
         query = sa.select(audit_events).order_by(audit_events.c.id.desc())

@@ -7,22 +7,12 @@ import sqlalchemy as sa
 from pydantic import BaseModel
 
 from models_store.audit import record
-from models_store.database import Database
+from models_store.database import Repository
 from models_store.errors import NotFoundError
-from models_store.tables import Instant, metadata, now
+from models_store.tables import evaluations, now
 from service.model import Estimate
 from service.model.evaluation import Comparison, Evaluation
 from service.model.parts import ModelRef
-
-evaluations = sa.Table(
-    "evaluations",
-    metadata,
-    sa.Column("id", sa.Text, primary_key=True),
-    sa.Column("model_id", sa.Text, sa.ForeignKey("models.id"), nullable=False, index=True),
-    sa.Column("stored_at", Instant, nullable=False),
-    sa.Column("summary", sa.JSON, nullable=False),
-    sa.Column("document", sa.Text, nullable=False),
-)
 
 
 class EvaluationSummary(BaseModel):
@@ -65,10 +55,7 @@ def insert_evaluation(
     )
 
 
-class EvaluationRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class EvaluationRepository(Repository):
     def add(self, evaluation: Evaluation, actor: str) -> None:
         with self._database.exclusive(revise=False) as connection:
             insert_evaluation(connection, evaluation, actor)

@@ -1,5 +1,11 @@
-"""The state of each job. A job ends once, and its upload is deleted as it ends."""
+"""The state of each job, and the heartbeats of the workers that run them.
 
+A job ends once, and its upload is deleted as it ends.
+"""
+
+import os
+import socket
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
@@ -8,9 +14,9 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from models_store.database import Database
+from models_store.database import Database, Repository
 from models_store.errors import ConflictError, NotFoundError, QueueFullError, UnavailableError
-from models_store.tables import jobs, now
+from models_store.tables import jobs, now, workers
 from models_store.uploads import UploadRepository, delete_chunks
 from service.errors import InputError
 
@@ -194,3 +200,30 @@ def _end(connection: sa.Connection, job_id: str, status: Status, **values: objec
     if job := _update_active(connection, _has_id(job_id), values):
         delete_chunks(connection, job_id)
     return job
+
+
+def new_worker_id() -> str:
+    """The machine, the process, and a part that differs if a container reuses both."""
+    return f"{socket.gethostname()}/{os.getpid()}/{uuid.uuid4().hex[:8]}"
+
+
+class WorkerRepository(Repository):
+    def beat(self, worker: str) -> None:
+        update = sa.update(workers).where(workers.c.id == worker).values(seen_at=now())
+        with self._database.connect() as connection:
+            if not connection.execute(update).rowcount:
+                connection.execute(sa.insert(workers).values(id=worker, seen_at=now()))
+
+    def last_beats(self) -> dict[str, datetime]:
+        """Each time is by that worker's own clock."""
+        with self._database.connect() as connection:
+            return {row.id: row.seen_at for row in connection.execute(sa.select(workers))}
+
+    def any_alive(self, within: timedelta, *, on_this_machine: bool = False) -> bool:
+        prefix = f"{socket.gethostname()}/" if on_this_machine else ""
+        beats = self.last_beats().items()
+        return any(worker.startswith(prefix) and now() - beat < within for worker, beat in beats)
+
+    def remove(self, worker: str) -> None:
+        with self._database.connect() as connection:
+            connection.execute(sa.delete(workers).where(workers.c.id == worker))

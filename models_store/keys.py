@@ -1,24 +1,28 @@
-"""Access keys. Only a digest of each is stored."""
+"""Access keys, and the health records' tokens that were used up. Only digests are stored."""
 
 import hashlib
+import json
 import re
 import secrets
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal
 
 import sqlalchemy as sa
 
 from models_store.audit import record
-from models_store.database import Database
+from models_store.database import Repository
 from models_store.errors import ConflictError, NotFoundError
-from models_store.tables import keys, now
+from models_store.tables import keys, now, used_tokens
 from service.errors import InputError
 from service.spec import NAME_PATTERN
 
 Role = Literal["analyst", "clinician"]
 
 KEY_PREFIX = "pdr_"
+
+# A row outlives its token by this much, in case another machine's clock is behind ours.
+SPARE = timedelta(minutes=10)
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,7 @@ def digest(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
 
 
-class KeyRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class KeyRepository(Repository):
     def create(self, name: str, role: Role, actor: str) -> str:
         """Make a key and give its secret, which cannot be had again."""
         if not re.fullmatch(NAME_PATTERN, name):
@@ -74,3 +75,23 @@ class KeyRepository:
         with self._database.connect() as connection:
             rows = connection.execute(sa.select(keys).order_by(keys.c.created_at))
             return [Key(**row) for row in rows.mappings()]
+
+
+class UsedTokenRepository(Repository):
+    """So that no process takes a token twice."""
+
+    def use(self, issuer: str, token_id: str, expires_at: datetime) -> bool:
+        """True the first time only. Just a digest of the two names is stored."""
+        row = {"digest": digest(json.dumps([issuer, token_id])), "expires_at": expires_at}
+        expired = (
+            sa.select(used_tokens.c.digest)
+            .where(used_tokens.c.expires_at < now() - SPARE)
+            .with_for_update(skip_locked=True)
+        )
+        try:
+            with self._database.connect() as connection:
+                connection.execute(sa.insert(used_tokens), row)
+                connection.execute(sa.delete(used_tokens).where(used_tokens.c.digest.in_(expired)))
+        except sa.exc.IntegrityError:
+            return False
+        return True

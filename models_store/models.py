@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from models_store.audit import Action, record
 from models_store.bindings import check_promotion, check_unbound
-from models_store.database import Database
+from models_store.database import Repository
 from models_store.directory import Directory, Entry
 from models_store.errors import ConflictError, NotFoundError
 from models_store.tables import aliases, models, now
@@ -53,10 +53,7 @@ def insert_model(
     return model
 
 
-class ModelRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-
+class ModelRepository(Repository):
     def add(self, model: Model, actor: str) -> Model:
         """Store a new fit, and give it back with its version."""
         with self._database.exclusive() as connection:

@@ -1,21 +1,18 @@
 """The repositories of one database."""
 
-from typing import Self
+from contextlib import AbstractContextManager
 
 from models_store.audit import AuditRepository
-from models_store.bindings import BindingRepository
-from models_store.cards import CardRepository
+from models_store.bindings import BindingRepository, CardRepository
 from models_store.database import Database
 from models_store.evaluations import EvaluationRepository
-from models_store.jobs import JobRepository
-from models_store.keys import KeyRepository
+from models_store.jobs import JobRepository, WorkerRepository
+from models_store.keys import KeyRepository, UsedTokenRepository
 from models_store.models import ModelRepository
 from models_store.uploads import UploadRepository
-from models_store.used_tokens import UsedTokenRepository
-from models_store.workers import WorkerRepository
 
 
-class Store:
+class Store(AbstractContextManager["Store"]):
     def __init__(self, url: str) -> None:
         """Connects on first use. `models_store.migrate` brings the tables up to date."""
         self.database = Database(url)
@@ -32,9 +29,6 @@ class Store:
 
     def close(self) -> None:
         self.database.engine.dispose()
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()

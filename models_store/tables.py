@@ -43,6 +43,16 @@ models = sa.Table(
     sa.UniqueConstraint("name", "version", name="one_model_to_a_version"),
 )
 
+evaluations = sa.Table(
+    "evaluations",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("model_id", sa.Text, sa.ForeignKey("models.id"), nullable=False, index=True),
+    sa.Column("stored_at", Instant, nullable=False),
+    sa.Column("summary", sa.JSON, nullable=False),
+    sa.Column("document", sa.Text, nullable=False),
+)
+
 aliases = sa.Table(
     "aliases",
     metadata,
@@ -111,4 +121,34 @@ workers = sa.Table(
     metadata,
     sa.Column("id", sa.Text, primary_key=True),
     sa.Column("seen_at", Instant, nullable=False),
+)
+
+
+bindings = sa.Table(
+    "bindings",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("model", sa.Text, nullable=False),
+    sa.Column("document", sa.Text, nullable=False),
+)
+
+# Nothing here is about a patient, not even the arm. A row outlives its binding.
+cards = sa.Table(
+    "cards",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("binding", sa.Text, nullable=False, index=True),
+    sa.Column("model_id", sa.Text, sa.ForeignKey("models.id"), nullable=False),
+    sa.Column("verdict", sa.Text, nullable=False),
+    sa.Column("outcome", sa.Text),
+    sa.Column("reason", sa.Text),
+    # Seconds since 1970, by the health record's clock. It only puts a card's reports in order.
+    sa.Column("outcome_at", sa.Double),
+)
+
+used_tokens = sa.Table(
+    "used_tokens",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    sa.Column("expires_at", Instant, nullable=False, index=True),
 )

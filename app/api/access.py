@@ -7,10 +7,10 @@ from starlette.routing import BaseRoute, Match
 from starlette.types import Scope
 
 from app.auth.addresses import is_loopback
-from app.problems import ForbiddenError, UnauthorizedError
 from app.roles import LeastRole, least_role
 from app.settings import Settings
 from models_store.keys import KEY_PREFIX, Key, digest
+from service.errors import ServiceError
 
 NO_KEY = "(no key)"
 
@@ -34,7 +34,7 @@ def admit(
 ) -> str | None:
     """Give the name of the caller's key, or refuse. None for a token, yet to be checked."""
     if needed is None:
-        raise ForbiddenError("route_closed", "This route states no role, so nobody may call it.")
+        raise ServiceError("route_closed", "This route states no role, so nobody may call it.")
     if not keys and not settings.takes_tokens:
         _check_local(scope, headers, settings)
         return NO_KEY
@@ -45,16 +45,16 @@ def admit(
         detail = "Send a key as `Authorization: Bearer KEY`. `pdr keys create` makes one."
         if settings.takes_tokens:
             detail = "Sign in, or send a key or a token as `Authorization: Bearer ...`."
-        raise UnauthorizedError("key_required", detail)
+        raise ServiceError("key_required", detail)
     key = keys.get(digest(secret))
     if key is None or key.revoked_at:
         if settings.takes_tokens and not secret.startswith(KEY_PREFIX):
             return None
         detail = "The key is unknown or revoked. `pdr keys create` makes a new one."
-        raise UnauthorizedError("invalid_key", detail)
+        raise ServiceError("invalid_key", detail)
     if needed == "analyst" and key.role != "analyst":
         detail = "This needs an analyst's key. A clinician's key scores patients and reads models."
-        raise ForbiddenError("forbidden", detail)
+        raise ServiceError("forbidden", detail)
     return key.name
 
 
@@ -75,8 +75,8 @@ def _check_local(scope: Scope, headers: Mapping[bytes, bytes], settings: Setting
                 "With no keys, the service answers only this machine, as localhost. "
                 "Make a key with `pdr keys create`."
             )
-            raise ForbiddenError("host_not_allowed", detail)
+            raise ServiceError("host_not_allowed", detail)
     origin = headers.get(b"origin", b"").decode("latin-1")
     if origin and origin not in (f"http://{host}", f"https://{host}", *settings.cors_origins):
         detail = "Another web site may not call this service. List it in PDR_CORS_ORIGINS."
-        raise ForbiddenError("origin_not_allowed", detail)
+        raise ServiceError("origin_not_allowed", detail)

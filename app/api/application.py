@@ -11,16 +11,13 @@ from fastapi import FastAPI
 
 from app import web
 from app.api.context import Context
-from app.api.cors import Cors
 from app.api.errors import install_error_handlers
 from app.api.gate import Gate
-from app.api.head import HeadAsGet
+from app.api.middleware import Cors, HeadAsGet
 from app.api.openapi import DESCRIPTION, install_openapi
 from app.api.routes import (
-    aliases,
     bindings,
     cds_hooks,
-    columns,
     evaluations,
     fit,
     jobs,
@@ -33,18 +30,7 @@ from app.processes import exit_with_parent
 from app.settings import Settings
 
 # In the order of the OpenAPI document, where the example of /fit must come first.
-ROUTES = (
-    fit,
-    columns,
-    jobs,
-    recommend,
-    models,
-    evaluations,
-    aliases,
-    bindings,
-    cds_hooks,
-    operations,
-)
+ROUTES = (fit, jobs, recommend, models, evaluations, bindings, cds_hooks, operations)
 # uvicorn warns of each offer of HTTP/2, though to decline one is in order (RFC 9110, section 7.8).
 DECLINED_OFFER = ("Unsupported upgrade request", "No supported WebSocket library")
 

@@ -1,24 +1,37 @@
-"""The ways in which a route takes its body. Each holds it to a limit."""
+"""The ways in which a route takes its body.
 
+Its bytes are unpacked and held to a limit as they arrive, with or without a Content-Length.
+"""
+
+import zlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 
 from app.api.context import context_of
 from app.api.forms import read_form
-from app.api.streams import body_chunks
 from app.api.upload import Folder, Upload
-from app.problems import MediaTypeError
+from app.problems import MalformedError
+from app.processes import CHUNK_BYTES
 from app.validation import Schema, parse_json, validate
-
-__all__ = ["INLINE_BYTES", "Upload", "is_multipart", "read_json", "receive_form", "receive_json"]
+from service.errors import LimitError, ServiceError
 
 # JSON up to this size is parsed where it arrives. Anything larger would stall /recommend.
 INLINE_BYTES = 64 * 1024
 # curl labels `-d` as a form, and browsers label a string as text.
 JSON_TYPES = ("application/json", "application/x-www-form-urlencoded", "text/plain", "")
+
+# A coded extension in a component's reference range is already 16 levels into a call.
+FHIR_DEPTH = 64
+
+UNPACKED = ("gzip", "x-gzip", "deflate")
+# Any other name is passed over: some clients put a character set in this header.
+REFUSED = ("br", "compress", "x-compress", "zstd")
+# zlib's `wbits` for the largest window, with either a gzip or a zlib header.
+EITHER_HEADER = 32 + zlib.MAX_WBITS
 
 
 def is_multipart(request: Request) -> bool:
@@ -68,5 +81,74 @@ async def receive_form(
         await upload.close()
 
 
-def _unsupported(detail: str) -> MediaTypeError:
-    return MediaTypeError("unsupported_media_type", detail)
+def _unsupported(detail: str) -> ServiceError:
+    return ServiceError("unsupported_media_type", detail)
+
+
+async def read_fhir(request: Request, schema: type[Schema]) -> Schema:
+    """FHIR resources are larger and deeper than our own bodies."""
+    limits = context_of(request).limits
+    deeper = limits.model_copy(update={"max_json_depth": max(FHIR_DEPTH, limits.max_json_depth)})
+    async with receive_json(request, "max_hook_bytes") as upload:
+        return await run_in_threadpool(lambda: validate(schema, parse_json(upload.read(), deeper)))
+
+
+def body_chunks(request: Request, *settings: str) -> AsyncIterator[bytes]:
+    """The least of `settings` limits the body, both as it is sent and once it is unpacked."""
+    configured = context_of(request).settings
+    limit, setting = min((getattr(configured, name), name) for name in settings)
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large(limit, setting)
+    chunks = _limited(request.stream(), limit, setting)
+    return _limited(_unpacked(chunks), limit, setting) if _is_packed(request) else chunks
+
+
+def too_large(limit: int, setting: str) -> LimitError:
+    remedy = "Send the rows as a file" if setting == "max_json_bytes" else "Send less"
+    detail = f"The body has more than {limit:,} bytes. {remedy}, or raise PDR_{setting.upper()}."
+    return LimitError("upload_too_large", detail)
+
+
+def _is_packed(request: Request) -> bool:
+    named = ",".join(request.headers.getlist("content-encoding")).lower().split(",")
+    codings = [name for name in map(str.strip, named) if name in UNPACKED + REFUSED]
+    if len(codings) > 1 or (codings and codings[0] in REFUSED):
+        detail = (
+            f"The body's Content-Encoding, {', '.join(codings[:3])}, cannot be unpacked. "
+            "Send it as it is, or compress it once with gzip."
+        )
+        raise ServiceError("unsupported_encoding", detail)
+    return bool(codings)
+
+
+async def _limited(chunks: AsyncIterator[bytes], limit: int, setting: str) -> AsyncIterator[bytes]:
+    size = 0
+    async for chunk in chunks:
+        size += len(chunk)
+        if size > limit:
+            raise too_large(limit, setting)
+        yield chunk
+
+
+async def _unpacked(chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    """A piece at a time, since a few bytes can stand for any number."""
+    member = zlib.decompressobj(EITHER_HEADER)
+    async for packed in chunks:
+        while packed:
+            if member.eof:  # A gzip body may be several, one after another.
+                member = zlib.decompressobj(EITHER_HEADER)
+            try:
+                yield await run_in_threadpool(member.decompress, packed, CHUNK_BYTES)
+            except zlib.error:
+                raise _damaged("it is damaged, or was never compressed") from None
+            packed = member.unused_data if member.eof else member.unconsumed_tail
+    if not member.eof:
+        raise _damaged("it is cut short")
+
+
+def _damaged(cause: str) -> MalformedError:
+    detail = (
+        f"The body's Content-Encoding says that it is compressed, but {cause}. "
+        "Compress the whole body with gzip, or leave that header out."
+    )
+    return MalformedError("invalid_encoding", detail)

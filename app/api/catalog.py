@@ -12,7 +12,6 @@ from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
 from app.logs import log_exception, log_reachable
@@ -22,7 +21,8 @@ from models_store.errors import NotFoundError, UnavailableError, database_unavai
 from models_store.keys import Key
 from models_store.store import Store
 from service.ehr import Binding
-from service.model import Model, load_model
+from service.model import Model
+from service.model.document import model_from_json
 from service.scoring import Scorer
 
 LEASE_SECONDS = 0.025
@@ -48,7 +48,7 @@ class Loaded:
 
     @classmethod
     def parse(cls, document: str) -> "Loaded":
-        model = load_model(from_json(document))
+        model = model_from_json(document)
         return cls(document, model, Scorer(model))
 
 

@@ -1,10 +1,16 @@
-"""Responses whose body is ready as bytes."""
+"""Responses that routes share: a page of a list, and a body that is ready as bytes."""
 
 from collections.abc import AsyncIterator, Mapping
+from typing import Annotated
 
+from fastapi import Query
+from pydantic import BaseModel
 from starlette.responses import Response, StreamingResponse
 
 JSON = "application/json"
+
+Limit = Annotated[int, Query(ge=1, le=1000)]
+Offset = Annotated[int, Query(ge=0, le=10**9)]
 
 
 def chunked(
@@ -22,3 +28,9 @@ def chunked(
 
 def created(model_id: str, document: str) -> Response:
     return Response(document, 201, {"Location": f"/models/{model_id}"}, JSON)
+
+
+class Page(BaseModel):
+    total: int
+    limit: int
+    offset: int

@@ -20,7 +20,7 @@ from app.api.openapi import problems
 from app.api.responses import JSON
 from app.api.routes.jobs import JobView, view
 from app.api.upload import Folder, Upload
-from app.jobs.kinds.kind import Kind
+from app.jobs.kinds import Kind
 from app.problems import Problem
 from models_store.errors import ConflictError, UnavailableError
 from models_store.jobs import ACTIVE, Job, Submission

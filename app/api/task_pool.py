@@ -6,10 +6,9 @@ from collections.abc import Iterable
 
 from starlette.concurrency import run_in_threadpool
 
-from app.problems import InternalError
 from app.processes import Ask, Child, ChildDiedError, Task
 from app.settings import Settings
-from service.errors import InputError
+from service.errors import InputError, ServiceError
 
 MODULES = ("app.tasks.batch", "service.scoring.batch.files")
 
@@ -62,4 +61,4 @@ class TaskPool:
                 "The process that served this request died, most likely for lack of memory. "
                 "Send less at once, or give the service more memory."
             )
-            raise InternalError("worker_lost", detail) from None
+            raise ServiceError("worker_lost", detail) from None

@@ -6,7 +6,7 @@ from typing import Any
 
 import jwt
 
-from app.problems import UnauthorizedError
+from service.errors import ServiceError
 
 Claims = dict[str, Any]
 
@@ -28,8 +28,8 @@ _FAULTS: dict[type[Exception], str] = {
 }
 
 
-def refused(why: str) -> UnauthorizedError:
-    return UnauthorizedError("invalid_token", f"The token is refused. {why}")
+def refused(why: str) -> ServiceError:
+    return ServiceError("invalid_token", f"The token is refused. {why}")
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import typer
 
-from app.cli import evaluate, example, fit, keys, serve, simulate, worker
+from app.cli import evaluate, example, fit, keys, serve, simulate
 from service.errors import ServiceError
 
 cli = typer.Typer(
@@ -16,7 +16,7 @@ cli.command()(serve.serve)
 cli.command()(fit.fit)
 cli.command()(evaluate.evaluate)
 cli.command()(simulate.simulate)
-cli.command()(worker.worker)
+cli.command()(serve.worker)
 cli.command()(example.example)
 cli.add_typer(keys.keys, name="keys")
 

@@ -11,7 +11,7 @@ from service.ehr import Binding
 from service.ehr.example import example_binding
 from service.errors import InputError
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
-from service.model import load_model
+from service.model.document import model_from_json
 from service.spec import Spec
 
 
@@ -46,7 +46,7 @@ def prepare_demo(store: Store, settings: Settings, url: str, keyed: bool) -> str
 def _publish(store: Store, name: str) -> bool:
     """Bind the example, but never a real model, and never in place of someone's binding."""
     entry = store.models.directory().find(name)
-    model = load_model(json.loads(store.models.document(entry.id)))
+    model = model_from_json(store.models.document(entry.id))
     if not model.spec.synthetic:
         return False
     if name not in store.bindings.all():

@@ -34,13 +34,12 @@ def evaluate(
     ] = None,
 ) -> None:
     """Judge a stored rule on new patients without a server, and store the result."""
-    from pydantic_core import from_json
 
     from app.cli.startup import local_actor, open_store, read_settings
     from app.tasks.evaluation import Options, order_of
     from app.validation import parse_json, validate
     from service.evaluation.evaluate import evaluate as judge
-    from service.model import load_model
+    from service.model.document import model_from_json
 
     settings = read_settings()
     flags = {name: value for name, value in (("against", against), ("by", by)) if value}
@@ -52,7 +51,7 @@ def evaluate(
         directory = store.models.directory()
         entries = [directory.find(model)]
         entries += [directory.find(order.against, retired=True)] if order.against else []
-        rule, *others = (load_model(from_json(store.models.document(e.id))) for e in entries)
+        rule, *others = (model_from_json(store.models.document(e.id)) for e in entries)
         with progress_bar() as progress:
             found = judge(
                 rule,

@@ -41,11 +41,9 @@ def fit(
 
 def fit_file(file: Path, spec: "Spec", limits: "Limits") -> "Model":
     from service import fitting
-    from service.tables import read_trial
 
     with output.progress_bar() as progress:
-        table = read_trial(file, spec, limits=limits)
-        return fitting.fit(table, spec, limits=limits, progress=progress)
+        return fitting.fit(file, spec, limits=limits, progress=progress)
 
 
 def _findings(model: "Model") -> Iterator[str]:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from service.example.simulation.design import Cell
-    from service.example.simulation.study import Learner, Summary
+    from service.example.simulation import Cell, Learner, Summary
 
 
 class Outcome(StrEnum):
@@ -32,8 +31,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Repeat the paper's Tables 1 and 2, on every core."""
-    from service.example.simulation.design import cells
-    from service.example.simulation.study import LEARNERS
+    from service.example.simulation import LEARNERS, cells
 
     if unknown := set(method or []) - LEARNERS.keys():
         message = f"{unknown.pop()!r} is not one of {', '.join(LEARNERS)}."
@@ -49,7 +47,7 @@ def print_study(
     from rich.console import Console
     from rich.progress import Progress
 
-    from service.example.simulation.study import MEASURES, run_study
+    from service.example.simulation import MEASURES, run_study
 
     with Progress(console=Console(stderr=True)) as progress:
         task = progress.add_task("Simulating", total=len(cells) * replicates)

@@ -6,10 +6,10 @@ from pydantic import ValidationError
 from sqlalchemy.exc import DBAPIError
 
 from app.settings import Settings
+from models_store.database import without_secrets
 from models_store.errors import UnavailableError
 from models_store.migrate import migrate
 from models_store.store import Store
-from models_store.urls import without_secrets
 from service.errors import InputError
 
 

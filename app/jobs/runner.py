@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from app.jobs.kinds import KINDS
 from app.logs import log, log_exception
-from app.problems import InternalError, Problem, internal_error
+from app.problems import Problem, internal_error
 from app.processes import TICK_SECONDS, Child, ChildDiedError, with_input
 from app.settings import Settings
 from models_store.errors import UnavailableError
@@ -25,12 +25,12 @@ class _JobGoneError(Exception):
     """The job was cancelled, or given to another worker."""
 
 
-def worker_lost() -> InternalError:
+def worker_lost() -> ServiceError:
     detail = (
         "The process that ran this job died on every try, most likely for lack of memory. "
         "Send fewer rows or covariates, or give the worker more memory."
     )
-    return InternalError("worker_lost", detail)
+    return ServiceError("worker_lost", detail)
 
 
 class Runner:
@@ -72,7 +72,7 @@ class Runner:
         with self._store.uploads.opened(job.id, job.upload_bytes) as upload:
             # Part of a CSV file is a valid CSV file, and must never be fitted.
             if size_of(upload) != job.upload_bytes:
-                raise InternalError("upload_lost", "Part of the upload was lost. Send it again.")
+                raise ServiceError("upload_lost", "Part of the upload was lost. Send it again.")
             chunks = self._child.run(partial(with_input, task, upload), (), watch.note, watch.tick)
         return b"".join(chunks)
 

@@ -3,12 +3,14 @@
 The worker itself computes nothing, so no job can starve its heartbeat.
 """
 
+import logging
 import os
 import signal
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.process import BaseProcess
 from typing import NoReturn
 
 from dbos import DBOS, DBOSPortableJSONSerializer
@@ -16,15 +18,19 @@ from dbos import DBOS, DBOSPortableJSONSerializer
 from app.jobs.queue import APPLICATION, APPLICATION_VERSION, QUEUE, WORKFLOW
 from app.jobs.runner import Runner
 from app.jobs.sweep import Sweeper
-from app.logs import log, log_exception, log_reachable
+from app.logs import configure_logging, log, log_exception, log_reachable
+from app.processes import exit_with_parent, leave_process_group, spawn
 from app.settings import Settings
 from models_store.errors import UnavailableError
+from models_store.jobs import new_worker_id
 from models_store.store import Store
-from models_store.workers import new_worker_id
 
 POLL_SECONDS = 0.05
 # The runner counts a job's attempts itself. DBOS also counts hand-overs at a clean shutdown.
 SPARE_RECOVERIES = 10
+
+CHECK_SECONDS = 1
+EXIT_SECONDS = 10
 
 
 def run_worker(settings: Settings) -> NoReturn:
@@ -108,3 +114,43 @@ def _attempt(action: Callable[[], object]) -> bool:
         log_exception("sweep_failed", error)
         return False
     return True
+
+
+@contextmanager
+def embedded_workers(settings: Settings, count: int) -> Iterator[None]:
+    """For `pdr serve`: keep `count` workers alive, and stop them gracefully on leaving."""
+    workers = [_start(settings) for _ in range(count)]
+    stopping = threading.Event()
+
+    def replace_dead() -> None:
+        while not stopping.wait(CHECK_SECONDS):
+            for index, worker in enumerate(workers):
+                if not worker.is_alive():
+                    log("worker_restarted", logging.WARNING, exit_code=worker.exitcode)
+                    workers[index] = _start(settings)
+
+    supervisor = threading.Thread(target=replace_dead, daemon=True)
+    supervisor.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        supervisor.join()
+        for worker in workers:
+            worker.terminate()
+        for worker in workers:
+            worker.join(settings.shutdown_seconds + EXIT_SECONDS)
+            worker.kill()
+
+
+def _start(settings: Settings) -> BaseProcess:
+    process = spawn.Process(target=_run, args=(settings,))
+    process.start()
+    return process
+
+
+def _run(settings: Settings) -> None:
+    leave_process_group()
+    exit_with_parent()
+    configure_logging(settings.log_level)
+    run_worker(settings)

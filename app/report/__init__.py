@@ -1,5 +1,65 @@
-"""The report: one self-contained HTML page, made from a model document alone."""
+"""The report: one self-contained HTML page, made from a model document alone.
 
-from app.report.page import STYLE_SOURCE, render_report
+In its templates a user's text always stays text.
+"""
+
+import base64
+import hashlib
+from collections.abc import Sequence
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from app.report import text
+from service.model import Model, Stage
+from service.model.evaluation import Evaluation
 
 __all__ = ["STYLE_SOURCE", "render_report"]
+
+_STYLE = (files("app.report") / "templates" / "report.css").read_text(encoding="utf-8")
+_STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
+
+STYLE_SOURCE = f"'sha256-{_STYLE_HASH}'"
+"""What a content security policy must list under `style-src` to show a report."""
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("app.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+)
+_TEMPLATES.filters.update(
+    number=text.number,
+    within=text.within,
+    exact=text.tick,
+    interval=text.interval,
+    percent=text.percent,
+    count=text.count,
+    json=text.json_text,
+)
+
+
+def render_report(model: Model, evaluations: Sequence[Evaluation] = ()) -> str:
+    """The report, as one HTML page that runs no script and holds no patient's values.
+
+    `evaluations` has the newest first.
+    """
+    # Imported here so that a process that needs only `STYLE_SOURCE` never loads Matplotlib.
+    from app.report.plots.canvas import drawing
+    from app.report.sections import sections
+
+    with drawing() as canvas:
+        drawn = list(sections(canvas, model, evaluations))
+    style, source = Markup(_STYLE), Markup(STYLE_SOURCE)
+    return str(render("report.html", model, sections=drawn, style=style, style_source=source))
+
+
+def render(template: str, model: Model, stage: Stage | None = None, **values: object) -> Markup:
+    """Besides `values`, a template sees `model`, `staged`, `stage` and a `prefix` for headings."""
+    staged = len(model.decisions) > 1
+    prefix = f"Stage {model.decisions.index(stage) + 1}: " if staged and stage else ""
+    filled = _TEMPLATES.get_template(template).render(
+        values, model=model, staged=staged, stage=stage, prefix=prefix
+    )
+    return Markup(filled)

@@ -3,18 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from service.arrays import Array
 from service.model import Coefficient, Estimate, Model, Stage, Variable
 from service.model.profiles import mean_terms, terms_along
 from service.rule.decide import Estimated
 from service.scoring import Scorer
 
-Floats = NDArray[np.float64]
 GRID_POINTS = 41
 
 
-Band = Estimated[Floats]
+Band = Estimated[Array]
 """A blip and its 95% interval at each of some points."""
 
 
@@ -23,7 +22,7 @@ class Profile:
     """Each non-control arm's blip across one variable."""
 
     variable: Variable
-    positions: Floats
+    positions: Array
     """The variable's values; for a category, indexes into `levels`."""
     levels: list[str]
     """Empty when the variable is drawn as a curve."""
@@ -60,7 +59,7 @@ class Blips:
         band = self._bands(mean_terms(self._terms)[None])[arm]
         return Estimate(estimate=band.estimate[0], ci=(band.low[0], band.high[0]))
 
-    def _bands(self, terms: Floats) -> dict[str, Band]:
+    def _bands(self, terms: Array) -> dict[str, Band]:
         """`terms` is points by terms."""
         found = self._given.for_many((terms - self._given.centres).T, self._given.variances)
         return {arm: found.blip(at, 0) for at, arm in enumerate(self._stage.arms) if at}

@@ -4,14 +4,14 @@ import io
 from dataclasses import dataclass
 from functools import lru_cache
 
-from pydantic_core import from_json, to_json
+from pydantic_core import to_json
 
 from app.audit import Caller, log_recommendations
 from app.processes import Ask
 from app.requests import BatchBody, BatchForm
 from app.validation import parse_rows, validate
 from service.limits import Limits
-from service.model import load_model
+from service.model.document import model_from_json
 from service.scoring import Scorer
 from service.tables.size import check_limit
 
@@ -37,13 +37,7 @@ def score_patients(batch: Batch, request: BatchBody, scorer: Scorer) -> tuple[by
     model, blocks, arms = scorer.model, [], []
     # An empty batch still has its `stage` and `allowed_arms` checked.
     for start in range(0, len(request.patients) or 1, BLOCK):
-        results = scorer.recommend_many(
-            request.patients[start : start + BLOCK],
-            stage=request.stage,
-            allowed_arms=request.allowed_arms,
-            min_benefit=request.min_benefit,
-            allow_missing=request.allow_missing,
-        )
+        results = scorer.recommend_many(request.patients[start : start + BLOCK], **request.question)
         for row, result in enumerate(results, start + 1):
             if "error" in result:
                 for place in result["error"]["errors"]:
@@ -71,15 +65,7 @@ def score_upload(batch: Batch, form: BatchForm, document: str, file: io.BytesIO,
 
     scorer = _scorer(document)
     scored = score_file(
-        scorer,
-        file.getvalue(),
-        form,
-        stage=form.stage,
-        allowed_arms=form.allowed_arms,
-        min_benefit=form.min_benefit,
-        allow_missing=form.allow_missing,
-        limits=batch.limits,
-        batch_id=batch.id,
+        scorer, file.getvalue(), form, **form.question, limits=batch.limits, batch_id=batch.id
     )
     arms = enumerate(scored.recommended, 1)
     made = [(f"{batch.id}-{row}", arm) for row, arm in arms if arm is not None]
@@ -90,4 +76,4 @@ def score_upload(batch: Batch, form: BatchForm, document: str, file: io.BytesIO,
 
 @lru_cache(maxsize=8)
 def _scorer(document: str) -> Scorer:
-    return Scorer(load_model(from_json(document)))
+    return Scorer(model_from_json(document))

@@ -4,18 +4,16 @@ import io
 from typing import Annotated, Any
 
 from pydantic import Field, SkipValidation
-from pydantic_core import from_json
 
 from app.processes import Ask
 from app.requests import Body
 from app.validation import parse_json, parse_rows, validate
 from service.limits import Limits
-from service.model import load_model
+from service.model.document import model_from_json
 from service.spec.base import ColumnName
 from service.spec.evaluation import EvaluationSpec
 from service.tables.source import Source
 
-MODULES = (__name__, "service.evaluation.evaluate")
 MOST_BY = 10
 
 
@@ -75,7 +73,7 @@ def evaluate_upload(
     """`documents` are the model's and any other's. Asks (share done, step) as it goes."""
     from service.evaluation.evaluate import evaluate
 
-    model, *others = (load_model(from_json(document)) for document in documents)
+    model, *others = (model_from_json(document) for document in documents)
     evaluation = evaluate(
         model,
         upload,

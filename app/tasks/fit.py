@@ -1,14 +1,18 @@
-"""An upload in, a model document out."""
+"""A trial's file in, and a model document or a summary of its columns out."""
+
+import io
+
+from pydantic import BaseModel, ConfigDict
 
 from app.processes import Ask
 from app.requests import FitBody
 from app.validation import parse_rows, validate, validate_spec
 from service.limits import Limits
 from service.spec import Spec
-from service.tables import read_trial
+from service.spec.reading import RowOptions
+from service.tables import ColumnSummary, read_table
 from service.tables.source import Source, read_bytes
-
-MODULES = (__name__, "service.fitting")
+from service.trial.findings import Finding
 
 
 def spec_of_body(body: bytes, limits: Limits) -> Spec:
@@ -24,6 +28,29 @@ def fit_upload(spec_json: str | None, limits: Limits, upload: Source, ask: Ask) 
         spec = spec_of_body(read_bytes(upload), limits)
     else:
         spec = Spec.model_validate_json(spec_json)
-    table = read_trial(upload, spec, limits=limits)
-    model = fit(table, spec, limits=limits, progress=lambda share, step: ask((float(share), step)))
+    model = fit(upload, spec, limits=limits, progress=lambda share, step: ask((float(share), step)))
     return model.model_dump_json().encode()
+
+
+class Columns(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    n_rows: int
+    """After `where` has chosen rows and `id` has joined them."""
+    sheets: list[str]
+    """A workbook's sheets or a transport file's members, the one that was read first."""
+    columns: list[ColumnSummary]
+    warnings: list[Finding]
+    """What a fit would get wrong, or should be checked first."""
+
+
+def describe_file(options: RowOptions, limits: Limits, upload: io.BytesIO, ask: Ask) -> bytes:
+    from service.trial.survey import survey
+
+    table = read_table(upload.getvalue(), options, limits=limits)
+    table, warnings = survey(table, options)
+    sheets = list(table.content.sheets)
+    answer = Columns(
+        n_rows=table.n_rows, sheets=sheets, columns=table.describe(), warnings=warnings
+    )
+    return answer.model_dump_json().encode()

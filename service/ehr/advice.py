@@ -5,12 +5,29 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Literal
 
-from service.ehr.binding import AgeRange, Binding, Criterion, MeasurementRange, OfSex
-from service.ehr.observations import read_observation
-from service.ehr.presence import find_mention
-from service.ehr.reading import Reading, Unusable, labelled, possible_ages, read_age, read_sex
+from service.ehr.binding import (
+    Age,
+    AgeRange,
+    Binding,
+    Covariate,
+    Criterion,
+    MaritalStatus,
+    MeasurementRange,
+    OfSex,
+    Presence,
+    Sex,
+)
+from service.ehr.reading import (
+    Reading,
+    Unusable,
+    find_mention,
+    labelled,
+    possible_ages,
+    read_age,
+    read_observation,
+    read_sex,
+)
 from service.ehr.record import PrefetchError, Record
-from service.ehr.sources import Age, Covariate, MaritalStatus, Presence, Sex
 from service.ehr.supply import needed_covariates
 from service.errors import InputError
 from service.scoring import Scorer

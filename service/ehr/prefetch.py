@@ -3,8 +3,7 @@
 import re
 from urllib.parse import quote
 
-from service.ehr.binding import Binding
-from service.ehr.sources import Listed, Observed, Source
+from service.ehr.binding import Binding, Listed, Observed, Source
 
 PATIENT = "patient"
 

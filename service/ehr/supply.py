@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from service.ehr.binding import Binding
-from service.ehr.sources import Age, Covariate, Measurement, Presence
+from service.ehr.binding import Age, Binding, Covariate, Measurement, Presence
 from service.errors import InputError, Place
 from service.model import Model
 from service.scoring import Scorer

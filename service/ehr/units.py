@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from service.ehr.sources import LOINC
+from service.ehr.binding import LOINC
 
 # A value v in a unit is v × scale + offset in the first unit of its table.
 Table = dict[str, tuple[float, float]]

@@ -1,6 +1,7 @@
 """The model document."""
 
 from service.model.document import (
+    FORMAT_VERSION,
     Model,
     MultiStageModel,
     SingleStageModel,
@@ -8,7 +9,6 @@ from service.model.document import (
 )
 from service.model.parts import Coefficient, DoseBin, Estimate, Notice, Variable
 from service.model.stage import Stage
-from service.model.upgrades import FORMAT_VERSION
 
 __all__ = [
     "FORMAT_VERSION",

@@ -1,21 +1,26 @@
 """A fitted model: one immutable JSON document that holds no patient rows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import Any, Final, Literal, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic_core import from_json
 
 from service.codes import RANK
 from service.errors import InputError, Place
+from service.model.evidence import RowAccount
 from service.model.losses import Losses
 from service.model.parts import Notice, Part
-from service.model.rows import RowAccount
 from service.model.stage import Stage
 from service.model.stored_spec import read_stored_spec
-from service.model.upgrades import FORMAT_VERSION, upgrade
 from service.model.validation import Validation
 from service.spec import NAME_PATTERN, Spec
+
+FORMAT_VERSION: Final = 2
+
+Document = dict[str, Any]
 
 
 class Model(Part, ABC):
@@ -93,6 +98,10 @@ class MultiStageModel(Model):
         return self.stages
 
 
+def model_from_json(text: str | bytes) -> Model:
+    return load_model(from_json(text))
+
+
 def load_model(document: Any) -> Model:
     """Validate parsed JSON as a model of this or an earlier format."""
     version = document.get("format_version") if isinstance(document, dict) else None
@@ -113,3 +122,18 @@ def load_model(document: Any) -> Model:
         first = ": ".join(filter(None, [places[0].field, places[0].message]))
         detail = f"The model document is not valid ({first}). Export it again."
         raise InputError("invalid_model", detail, places[:20]) from None
+
+
+def _from_1(document: Document) -> Document:
+    """Format 2 only adds fields. Each has a default that means "not known for this model"."""
+    return document | {"format_version": 2}
+
+
+_STEPS: dict[int, Callable[[Document], Document]] = {1: _from_1}
+
+
+def upgrade(document: Document) -> Document:
+    """To today's format, one format at a time. The given document is not changed."""
+    while step := _STEPS.get(document["format_version"]):
+        document = step(document)
+    return document

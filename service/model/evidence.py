@@ -5,6 +5,8 @@ from typing import Literal
 from service.model.parts import Coefficient, Interval, Part
 from service.model.validation import CalibrationGroup
 
+RowReason = Literal["layout", "where", "id", "frequency", "missing", "weights"]
+
 
 class Guarantee(Part):
     """When the blip is consistent."""
@@ -103,3 +105,35 @@ def percentile_interval(draws: list[float]) -> Interval:
     ordered = sorted(draws)
     cut = max(int(0.025 * (len(ordered) + 1)) - 1, 0)
     return ordered[cut], ordered[-1 - cut]
+
+
+# The learners behind `nuisance: learned` are not kept, only how each did.
+class LearnerScore(Part):
+    learner: str
+    loss: float
+    """Mean held-out deviance; lower is better."""
+    weight: float
+    """Its coefficient in the stack."""
+
+
+class LearnedModel(Part):
+    model: str
+    """What was predicted: "propensity", "baseline", "dropout" and so on."""
+    folds: int
+    learners: list[LearnerScore]
+
+
+class RowStep(Part):
+    reason: RowReason
+    description: str
+    change: int
+    """Negative for rows that were left out or joined, positive for those that `frequency` added."""
+
+
+class RowAccount(Part):
+    """`in_file` and every step's `change` add up to `used`."""
+
+    in_file: int
+    """The rows below the header that are not blank."""
+    steps: list[RowStep]
+    used: int

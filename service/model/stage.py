@@ -10,10 +10,10 @@ from service.model.evidence import (
     Convergence,
     Diagnostics,
     Guarantee,
+    LearnedModel,
     PropensitySummary,
     Selection,
 )
-from service.model.learning import LearnedModel
 from service.model.parts import Coefficient, DoseBin, Part, StoredTerm, Variable
 from service.model.posterior import Posterior, TailoringEvidence
 from service.rule.terms import Term

@@ -9,7 +9,7 @@ import numpy as np
 from service.labels import label_key
 from service.limits import Limits
 from service.model import Notice
-from service.model.rows import RowReason, RowStep
+from service.model.evidence import RowReason, RowStep
 from service.spec import ReadOptions
 from service.tables.cells import Cells, Indices
 from service.tables.names import role_of

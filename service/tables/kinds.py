@@ -1,7 +1,11 @@
-"""Telling a category from columns that only look like one: ids, dates, notes, spoilt numbers."""
+"""What a column really holds, where it only looks like a category or like numbers.
+
+It may be ids, dates, notes or spoilt numbers, or have value labels that stand for no answer.
+"""
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -31,6 +35,12 @@ _DATE = re.compile(
 _CLOCK = re.compile(_TIME, re.IGNORECASE)
 _QUANTITY = re.compile(r"[-<>≤≥=~≈$€£¥( ]*\d[\d.,' ]*(?:[+%*)€]| ?[^\W\d][^\s\d]{0,7})?")
 _SLIPS = re.compile(r"[\u0300-\u036f]|[.,;:]{1,3}$|(?<=[^\W\d])[-_. ]+(?=[^\W\d])")
+
+_NO_ANSWER = re.compile(
+    r"missing|refus|unknown|declin|n[o'’]t know|no (?:answer|response|data)|^n/?a$|^dk$"
+    r"|not (?:appl|avail|answer|ask|assess|done|measur|record|report|stated)|inapplicable",
+    re.IGNORECASE,
+)
 
 
 def is_numeric_id(name: str, values: Floats) -> bool:
@@ -78,3 +88,27 @@ def impostor(column: CategoryColumn, max_levels: int) -> Impostor | None:
     if wordy and many and (len(levels) > rows / 2 or len(levels) > max(max_levels, rows / 10)):
         return "text"
     return None
+
+
+def labelled_share(values: Floats, labels: Mapping[float | str, str]) -> float:
+    """The share of the distinct values that have a label."""
+    distinct = np.unique(values[~np.isnan(values)]).tolist()
+    return sum(value in labels for value in distinct) / max(len(distinct), 1)
+
+
+def undeclared_codes(values: Floats, labels: Mapping[float | str, str]) -> list[float]:
+    """Labelled values that stand for no answer, such as 99 "Refused" among ages.
+
+    The label says so, or the value lies apart from all the unlabelled ones. The labelled ends
+    of a rating scale adjoin them.
+    """
+    distinct = np.unique(values[np.isfinite(values)]).tolist()
+    plain = [value for value in distinct if value not in labels]
+
+    def apart(code: float) -> bool:
+        if not plain:
+            return False
+        nines = re.fullmatch(r"9+[6-9]?", f"{code:.0f}") and code > plain[-1] + 2
+        return bool(nines) or code < 0 <= plain[0]
+
+    return [v for v in distinct if v in labels and (_NO_ANSWER.search(labels[v]) or apart(v))]

@@ -10,10 +10,9 @@ from service.limits import DEFAULT_LIMITS, Limits
 from service.spec import ReadOptions, Spec
 from service.tables.content import Content, Request
 from service.tables.filters import keep_where
-from service.tables.formats.archives import unpacked
-from service.tables.formats.detection import read_content
+from service.tables.formats.detection import read_content, unpacked
 from service.tables.formats.frames import read_frame
-from service.tables.formats.rows import read_rows
+from service.tables.formats.json_files import read_rows
 from service.tables.size import check_limit
 from service.tables.source import Source, size_of
 from service.tables.table import Table

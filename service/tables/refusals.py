@@ -48,22 +48,19 @@ class Refusals:
 
     def nested(self) -> InputError:
         detail = f"Column {self.name!r} holds lists or objects. Give one plain value for each row."
-        return InputError(*self._whole("nested_value", detail))
+        return InputError.at(self.field, "nested_value", detail)
 
     def impostor(self, kind: str) -> InputError:
         code, what, remedy = _IMPOSTORS[kind]
         detail = f"Column {self.name!r} in `{self.field}` looks like {what}. {remedy}."
-        return InputError(*self._whole(code, detail))
+        return InputError.at(self.field, code, detail)
 
     def too_many_levels(self, count: int, limit: int) -> LimitError:
         detail = (
             f"Column {self.name!r} has {count:,} categories, and the limit is {limit:,}. "
             "Group them, leave the column out, or raise PDR_MAX_LEVELS."
         )
-        return LimitError(*self._whole("too_many_levels", detail))
-
-    def _whole(self, code: str, detail: str) -> tuple[str, str, list[Place]]:
-        return code, detail, [Place(self.field, detail)]
+        return LimitError.at(self.field, "too_many_levels", detail)
 
     def _entries(self, code: str, where: Mask, fault: str, remedy: str) -> InputError:
         indices = np.flatnonzero(where)

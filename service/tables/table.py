@@ -14,15 +14,28 @@ from service.labels import label_key, label_text
 from service.model import Notice
 from service.spec import ReadOptions
 from service.tables.cells import Cells
-from service.tables.columns import CategoryColumn, Column, NumberColumn
+from service.tables.columns import (
+    CategoryColumn,
+    Column,
+    ColumnSummary,
+    NumberColumn,
+    summarise,
+    summarise_long,
+    summarise_refused,
+)
 from service.tables.content import Content, Request
-from service.tables.kinds import Impostor, has_lookalikes, impostor, is_numeric_id
+from service.tables.kinds import (
+    Impostor,
+    has_lookalikes,
+    impostor,
+    is_numeric_id,
+    labelled_share,
+    undeclared_codes,
+)
 from service.tables.levels import read_levels, text_keys
 from service.tables.names import names_categories
 from service.tables.numbers import Numbers, read_numbers
 from service.tables.refusals import Refusals
-from service.tables.summary import ColumnSummary, summarise, summarise_long, summarise_refused
-from service.tables.value_labels import labelled_share, undeclared_codes
 from service.values import MissingCodes, closest
 from service.wording import listed
 

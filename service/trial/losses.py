@@ -8,7 +8,7 @@ import numpy as np
 
 from service.arrays import Array, Index
 from service.errors import FitError
-from service.model.learning import LearnedModel
+from service.model.evidence import LearnedModel
 from service.spec import Spec
 from service.tables.columns import Column
 from service.trial.arms import FEWEST_IN_ARM, Arms

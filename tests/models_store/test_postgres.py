@@ -8,8 +8,8 @@ import pytest
 
 from app.jobs.queue import migrate_queue
 from models_store import postgres as connections
+from models_store.database import parse_url, without_secrets
 from models_store.errors import ConflictError, UnavailableError
-from models_store.urls import parse_url, without_secrets
 from tests.support.api import post_fit, post_recommend
 from tests.support.processes import free_port
 

@@ -5,8 +5,7 @@ from typer.testing import CliRunner
 
 from app.cli import cli
 from service.errors import FitError
-from service.example.simulation.design import Cell
-from service.example.simulation.study import LEARNERS, Learned, run_study
+from service.example.simulation import LEARNERS, Cell, Learned, run_study
 
 
 @pytest.fixture(autouse=True)

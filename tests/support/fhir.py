@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 
-from service.ehr.sources import LOINC, SYSTEMS
+from service.ehr.binding import LOINC, SYSTEMS
 
 NOW = datetime(2026, 6, 15, 12, tzinfo=UTC)
 ID = "p1"

@@ -10,7 +10,7 @@ from service import fit
 from service.errors import FitError
 from service.example import EXAMPLE_SPEC
 from service.example.generate import stress_trial
-from service.example.simulation.design import TRUE_TAILORING, Cell
+from service.example.simulation import TRUE_TAILORING, Cell
 from tests.support.real_data import REAL_TRIALS, load
 
 

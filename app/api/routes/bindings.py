@@ -7,16 +7,15 @@ from pydantic import BaseModel, Field, SkipValidation, ValidationError
 from starlette.concurrency import run_in_threadpool
 
 from app.api import examples
-from app.api.bodies import read_json
+from app.api.bodies import read_fhir, read_json
 from app.api.catalog import settle
 from app.api.context import Context, caller_of, context_of
-from app.api.fhir_bodies import read_fhir
 from app.api.openapi import problems, request_body
-from app.api.paging import Limit, Offset, Page
+from app.api.responses import Limit, Offset, Page
 from app.requests import Body
 from app.roles import requires
 from app.validation import refusal
-from models_store.cards import FeedbackCount
+from models_store.bindings import FeedbackCount
 from service.ehr import Binding, Record, advise, check_supply, make_card
 from service.ehr.example import example_binding, example_bundle
 from service.scoring import ModelRef

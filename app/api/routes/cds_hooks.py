@@ -7,8 +7,8 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
+from app.api.bodies import read_fhir
 from app.api.context import caller_of, context_of
-from app.api.fhir_bodies import read_fhir
 from app.api.openapi import problems, request_body
 from app.api.routes.bindings import BindingId
 from app.audit import log_recommendations

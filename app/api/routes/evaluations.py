@@ -6,14 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Path, Request, Response
 
 from app.api import examples
-from app.api.bodies import INLINE_BYTES, Upload, is_multipart, receive_form, receive_json
+from app.api.bodies import INLINE_BYTES, is_multipart, receive_form, receive_json
 from app.api.context import context_of
 from app.api.openapi import problems, request_body
-from app.api.paging import Limit, Offset, Page
-from app.api.responses import JSON
+from app.api.responses import JSON, Limit, Offset, Page
 from app.api.routes.models import Ref
 from app.api.submitting import JOB_RESPONSES, Submitter
-from app.jobs.kinds.evaluation import KIND
+from app.api.upload import Upload
+from app.jobs.kinds import EVALUATION
 from app.roles import requires
 from app.tasks.evaluation import (
     EvaluateBody,
@@ -54,7 +54,9 @@ async def evaluate(request: Request, ref: Ref, submitter: Submitter) -> Response
         """References are resolved now, so an alias that moves does not change a queued job."""
         against = order.against and context.catalog.find(order.against, retired=True).id
         resolved = order.model_copy(update={"model": model_id, "against": against})
-        return await submitter.submit(KIND, resolved.model_dump_json(exclude_unset=True), upload)
+        return await submitter.submit(
+            EVALUATION, resolved.model_dump_json(exclude_unset=True), upload
+        )
 
     def created(evaluation_id: str) -> Response:
         document = context.store.evaluations.document(model_id, evaluation_id)

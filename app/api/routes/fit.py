@@ -1,18 +1,21 @@
-"""Fitting. Waited for or not, a fit goes through the queue to a worker."""
+"""Fitting, which always goes through the queue to a worker, and looking at a file first."""
+
+from functools import partial
 
 from fastapi import APIRouter, Request, Response
 
 from app.api import examples
 from app.api.bodies import INLINE_BYTES, is_multipart, receive_form, receive_json
 from app.api.context import context_of
-from app.api.openapi import ModelDocument, request_body
-from app.api.responses import created
+from app.api.openapi import ModelDocument, problems, request_body
+from app.api.responses import JSON, chunked, created
 from app.api.submitting import JOB_RESPONSES, Submitter
-from app.jobs.kinds.fit import KIND
+from app.jobs.kinds import FIT
 from app.requests import FitBody, FitForm
 from app.roles import requires
-from app.tasks.fit import spec_of_body
+from app.tasks.fit import Columns, describe_file, spec_of_body
 from app.validation import parse_spec, validate
+from service.spec.reading import RowOptions
 
 router = APIRouter(tags=["Fitting"])
 
@@ -32,13 +35,28 @@ async def fit(request: Request, submitter: Submitter) -> Response:
     if is_multipart(request):
         async with receive_form(request, folder=submitter.folder) as (upload, fields):
             spec = parse_spec(validate(FitForm, fields).spec.encode(), context.limits)
-            job = await submitter.submit(KIND, spec.model_dump_json(exclude_unset=True), upload)
+            job = await submitter.submit(FIT, spec.model_dump_json(exclude_unset=True), upload)
     else:
         async with receive_json(request, folder=submitter.folder) as upload:
             # A larger body is checked by the worker.
             if upload.size <= INLINE_BYTES:
                 spec_of_body(upload.read(), context.limits)
-            job = await submitter.submit(KIND, None, upload)
+            job = await submitter.submit(FIT, None, upload)
     return await submitter.answer(
         job, lambda model_id: created(model_id, context.store.models.document(model_id))
     )
+
+
+@router.post(
+    "/columns",
+    response_model=Columns,
+    responses=problems(400, 413, 415, 422),
+    openapi_extra=request_body(form=RowOptions),
+)
+@requires("analyst")
+async def describe_columns(request: Request) -> Response:
+    """A file's columns as a fit would read them, and what was noticed. Nothing is stored."""
+    context = context_of(request)
+    async with receive_form(request) as (upload, fields):
+        task = partial(describe_file, validate(RowOptions, fields), context.limits)
+        return chunked(await context.tasks.run(task, upload.chunks()), JSON)

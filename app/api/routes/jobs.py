@@ -7,7 +7,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api.catalog import settle
 from app.api.context import context_of
 from app.api.openapi import problems
-from app.jobs.kinds import fit
+from app.jobs.kinds import FIT
 from app.problems import Problem
 from app.roles import requires
 from models_store.jobs import Job, Status
@@ -41,7 +41,7 @@ async def view(job: Job) -> JobView:
         progress=job.progress,
         step=job.step,
         result=job.result_id,
-        model=job.result_id if job.kind == fit.KIND.name else None,
+        model=job.result_id if job.kind == FIT.name else None,
         error=error,
     )
 

@@ -1,23 +1,24 @@
-"""Reading models, and their life cycle."""
+"""Reading models, and their life cycle: import, promotion and retirement."""
 
 from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Query, Request, Response
-from pydantic_core import from_json
+from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
 from app.api import examples
-from app.api.bodies import receive_json
+from app.api.bodies import read_json, receive_json
 from app.api.catalog import settle
 from app.api.context import caller_of, context_of
 from app.api.openapi import ModelDocument, problems, request_body
-from app.api.paging import Limit, Offset, Page
-from app.api.responses import JSON, chunked, created
+from app.api.responses import JSON, Limit, Offset, Page, chunked, created
+from app.requests import AliasBody
 from app.roles import requires
 from app.tasks.documents import check_document, render_documents
 from models_store.models import ModelSummary
-from service.model import MultiStageModel, SingleStageModel, load_model
+from service.model import MultiStageModel, SingleStageModel
+from service.model.document import model_from_json
 from service.scoring import patient_schema
 from service.spec import NAME_PATTERN
 
@@ -31,6 +32,14 @@ REPORT_POLICY = (
     "default-src 'none'; style-src 'unsafe-inline'; img-src data:; base-uri 'none'; "
     "form-action 'none'; frame-ancestors 'self'"
 )
+
+# An app pins an alias, `stress@production`, and a refit changes nothing until it is promoted.
+Name = Annotated[
+    str, Path(pattern=NAME_PATTERN, openapi_examples=examples.parameter(examples.NAME))
+]
+AliasName = Annotated[
+    str, Path(pattern=NAME_PATTERN, openapi_examples=examples.parameter("production"))
+]
 
 
 class ModelPage(Page):
@@ -66,7 +75,7 @@ async def import_model(request: Request) -> Response:
         checked = await context.tasks.run(partial(check_document, context.limits), upload.chunks())
 
     def store() -> Response:
-        model = load_model(from_json(b"".join(checked)))
+        model = model_from_json(b"".join(checked))
         model = context.store.models.add_imported(model, caller_of(request).key)
         return created(model.id, model.model_dump_json())
 
@@ -125,4 +134,35 @@ def export_model(request: Request, ref: Ref) -> Response:
 async def retire_model(request: Request, ref: Annotated[str, Path(description=REF_FORMS)]) -> None:
     """Take one version out of service. Its record stays, and its number is never used again."""
     await run_in_threadpool(context_of(request).store.models.retire, ref, caller_of(request).key)
+    await settle()
+
+
+class Alias(BaseModel):
+    name: str
+    alias: str
+    version: int
+    id: str
+
+
+@router.put(
+    "/models/{name}/aliases/{alias}",
+    responses=problems(400, 404, 409, 410, 413),
+    openapi_extra=request_body(AliasBody, example={"version": 1}),
+)
+@requires("analyst")
+async def set_alias(request: Request, name: Name, alias: AliasName) -> Alias:
+    """Promote a version, or roll back to one. Refused if it would break a binding."""
+    body = await read_json(request, AliasBody)
+    models, actor = context_of(request).store.models, caller_of(request).key
+    entry = await run_in_threadpool(models.set_alias, name, alias, body.version, actor)
+    await settle()
+    return Alias(name=name, alias=alias, version=entry.version, id=entry.id)
+
+
+@router.delete("/models/{name}/aliases/{alias}", status_code=204, responses=problems(404, 409))
+@requires("analyst")
+async def remove_alias(request: Request, name: Name, alias: AliasName) -> None:
+    """Apps that pin the alias get a 404 from then on."""
+    models, actor = context_of(request).store.models, caller_of(request).key
+    await run_in_threadpool(models.remove_alias, name, alias, actor)
     await settle()

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from app.api.context import context_of
 from app.api.openapi import problems
-from app.api.paging import Limit, Offset, Page
+from app.api.responses import Limit, Offset, Page
 from app.roles import requires
 from models_store.audit import AuditEvent
 

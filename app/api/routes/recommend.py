@@ -10,7 +10,6 @@ from pydantic_core import to_json
 from app.api import examples
 from app.api.bodies import (
     INLINE_BYTES,
-    Upload,
     is_multipart,
     read_json,
     receive_form,
@@ -19,6 +18,7 @@ from app.api.bodies import (
 from app.api.context import Context, caller_of, context_of
 from app.api.openapi import problems, request_body
 from app.api.responses import JSON, chunked
+from app.api.upload import Upload
 from app.audit import log_recommendations, new_id
 from app.requests import BatchBody, BatchForm, RecommendBody
 from app.roles import requires
@@ -53,13 +53,7 @@ async def recommend(request: Request) -> Response:
     context = context_of(request)
     body = await read_json(request, RecommendBody)
     scorer = (await context.catalog.load(body.model)).scorer
-    answer = scorer.recommend(
-        body.patient,
-        stage=body.stage,
-        allowed_arms=body.allowed_arms,
-        min_benefit=body.min_benefit,
-        allow_missing=body.allow_missing,
-    )
+    answer = scorer.recommend(body.patient, **body.question)
     answer["id"] = new_id()
     made = [(answer["id"], answer["recommended"])]
     log_recommendations(caller_of(request), scorer.model, body.stage, made)

@@ -8,8 +8,9 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from app.report import text
-from app.report.effects import Blips, Floats, Profile, strength
+from app.report.effects import Blips, Profile, strength
 from app.report.plots.canvas import HALF, INK, MUTED, SERIES, Canvas, Plot
+from service.arrays import Array
 from service.model import Model, Stage, Variable
 
 MAX_PANELS = 12
@@ -122,7 +123,7 @@ def _label_ratios(axis: Axis, low: float, high: float) -> None:
     axis.set_ticks([math.log(ratio) for ratio in ratios], labels)
 
 
-def _ratio(blip: Floats) -> Floats:
+def _ratio(blip: Array) -> Array:
     return np.exp(np.clip(blip, -MAX_LOG_RATIO, MAX_LOG_RATIO))
 
 

@@ -15,7 +15,7 @@ from service.estimation.learners.glm import Regression
 from service.estimation.nuisance.nonlinearity import shared_nonlinearity
 from service.labels import label_key
 from service.limits import Limits
-from service.model.learning import LearnedModel
+from service.model.evidence import LearnedModel
 from service.running import Progress
 from service.tables.columns import Column
 from service.trial.losses import Incomplete

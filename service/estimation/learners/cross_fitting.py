@@ -13,7 +13,7 @@ from service.errors import FitError
 from service.estimation.design.folds import assign_folds
 from service.estimation.learners.glm import Regression
 from service.estimation.learners.library import BUILT_IN, Predict, fit_built_in, fit_given
-from service.model.learning import LearnedModel, LearnerScore
+from service.model.evidence import LearnedModel, LearnerScore
 from service.running import Progress
 from service.trial.trial import Sample, Trial
 

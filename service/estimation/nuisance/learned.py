@@ -13,8 +13,7 @@ from service.estimation.design.patients import Patients
 from service.estimation.learners.cross_fitting import CrossFitter, Stack
 from service.estimation.learners.glm import Regression, fit_glm
 from service.estimation.nuisance.protocol import Nuisances
-from service.model.evidence import PropensitySummary
-from service.model.learning import LearnedModel
+from service.model.evidence import LearnedModel, PropensitySummary
 from service.rule.links import LINKS, Link
 from service.running import Progress, steps
 from service.trial.trial import Trial

@@ -9,8 +9,7 @@ from service.arrays import Array, Index
 from service.estimation.design.design import Design
 from service.estimation.design.patients import Patients
 from service.estimation.solvers.logistic import LogisticModel
-from service.model.evidence import PropensitySummary
-from service.model.learning import LearnedModel
+from service.model.evidence import LearnedModel, PropensitySummary
 
 
 class Nuisances(ABC):

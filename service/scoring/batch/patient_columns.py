@@ -7,9 +7,9 @@ import numpy as np
 from service.scoring.fields import Fault, Field, NumberField
 from service.spec.reading import RowOptions
 from service.tables.cells import Cells, Floats, Mask
+from service.tables.kinds import undeclared_codes
 from service.tables.levels import distinct_entries
 from service.tables.table import Table
-from service.tables.value_labels import undeclared_codes
 from service.trial.rows.joining import join_rows
 from service.trial.rows.timing import Timing
 from service.values import plain_number

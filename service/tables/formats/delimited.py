@@ -17,10 +17,9 @@ from service.errors import InputError, ServiceError
 from service.tables.cells import Mask
 from service.tables.content import Content, Request
 from service.tables.footer import data_rows, is_note, patients_only
-from service.tables.formats.arrow_csv import pieces
+from service.tables.formats.arrow_csv import GrowingColumn, measurements, pieces
 from service.tables.formats.layout import Layout, find_layout
-from service.tables.formats.stored_numbers import GrowingColumn, measurements
-from service.tables.header import filled
+from service.tables.heading import filled
 from service.tables.numbers import Notation, notation_of
 from service.tables.size import check_limit
 from service.tables.source import Source, chunks, open_source, read_bytes, size_of

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from service.errors import InputError
-from service.tables.header import SEARCHED_ROWS, filled, matches, word_share
-from service.tables.heading import Heading, find_heading
+from service.tables.heading import SEARCHED_ROWS, Heading, filled, find_heading, matches, word_share
 from service.values import plain_number
 
 # A comma is last because it also turns up inside numbers and names. Ties go to the first.

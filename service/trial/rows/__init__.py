@@ -6,7 +6,7 @@ import numpy as np
 
 from service.errors import InputError
 from service.limits import Limits
-from service.model.rows import RowAccount, RowReason, RowStep
+from service.model.evidence import RowAccount, RowReason, RowStep
 from service.spec import Spec
 from service.tables import Table, read_trial
 from service.tables.names import role_of

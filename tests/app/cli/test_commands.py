@@ -3,7 +3,7 @@ import json
 import pytest
 
 from app.cli import main
-from models_store.workers import new_worker_id
+from models_store.jobs import new_worker_id
 from service.example import example_path
 
 

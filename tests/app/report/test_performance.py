@@ -2,8 +2,8 @@
 
 import json
 
+from app.report import sections
 from app.report.plots.canvas import drawing
-from app.report.sections import performance
 from service import evaluate, fit, load_model
 from service.example import EXAMPLE_SMART_SPEC, example_path
 from service.example.generate import stress_trial
@@ -15,7 +15,7 @@ def test_each_stage_is_drawn_with_its_burden():
         example_path("smart"), EXAMPLE_SMART_SPEC | {"min_benefit": 1, "validation_folds": 2}
     )
     with drawing() as canvas:
-        section = performance.held_out(canvas, model)
+        section = sections.held_out(canvas, model)
     assert "Stage 2: arm_2" in section
     assert section.count("<figcaption>Gain by the share treated") == 2
     assert section.count(">burden</li>") == 2
@@ -27,7 +27,7 @@ def test_an_earlier_releases_model_is_shown_without_what_it_cannot_predict():
     data = stress_trial(400, seed=9).drop(columns=name).assign(ward=["few"] * 9 + ["many"] * 391)
     found = evaluate(model, data, by="ward", against=model)
     with drawing() as canvas:
-        assert performance.held_out(canvas, model) == ""
-        section = performance.evaluations(canvas, model, [found])
+        assert sections.held_out(canvas, model) == ""
+        section = sections.on_new_patients(canvas, model, [found])
     assert all(words in section for words in ("RATE", "too few", "no_expected_outcome"))
     assert "Slope" not in section

@@ -1,6 +1,6 @@
 import pytest
 
-from service.ehr.sources import LOINC
+from service.ehr.binding import LOINC
 from service.ehr.units import convert
 
 ANY = "0000-0"

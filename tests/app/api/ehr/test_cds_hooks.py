@@ -8,7 +8,7 @@ import pytest
 import sqlalchemy as sa
 
 from app.logs import configure_logging
-from models_store.cards import CardRepository
+from models_store.bindings import CardRepository
 from models_store.errors import database_unavailable
 from models_store.tables import metadata
 from service.ehr.card import REASON_SYSTEM

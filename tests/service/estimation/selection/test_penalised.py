@@ -5,7 +5,7 @@ import pytest
 from glum import GeneralizedLinearRegressor
 
 from service.estimation.estimators.methods import METHODS
-from service.example.simulation.design import Cell
+from service.example.simulation import Cell
 from tests.support.trials import codes, fitted, posed, stage_fits, trial
 
 FAMILIES = {"count": "poisson", "binary": "binomial", "continuous": "normal"}

@@ -5,7 +5,7 @@ from service import fit
 from service.estimation.design.folds import assign_folds
 from service.estimation.estimators.starts import irglm_start
 from service.estimation.selection.refits import robust_dispersion
-from service.example.simulation.design import Cell
+from service.example.simulation import Cell
 from tests.support.hard_cases import Slopes, small_binary, tailors_on_noise, wide
 from tests.support.real_data import REAL_TRIALS
 from tests.support.trials import codes, fitted, posed, trial

@@ -1,0 +1,187 @@
+"""The report's sections, in order. Each draws its own plots and fills its own template."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from markupsafe import Markup
+
+from app.report import render
+from app.report.effects import Blips
+from app.report.plots import checks, forest, profiles, selection
+from app.report.plots.canvas import Canvas
+from app.report.plots.curves import curves
+from service.model import Model, Stage
+from service.model.evaluation import Evaluation
+from service.model.validation import Performance
+
+# Each takes a second to draw. Older evaluations get a row of a table.
+MOST_IN_FULL = 3
+MOST_SHIFTS = 20
+
+
+def sections(canvas: Canvas, model: Model, evaluations: Sequence[Evaluation]) -> Iterator[Markup]:
+    """A section with nothing to say of this model is empty."""
+    newest = evaluations[0] if evaluations else None
+    yield render("summary.html", model, verdict=verdict(model), newest=newest)
+    for stage in model.decisions:
+        yield evidence(canvas, model, stage)
+        yield effects(canvas, model, stage)
+    yield over_time(canvas, model)
+    yield value(canvas, model)
+    yield render("losses.html", model, losses=model.losses) if model.losses else Markup()
+    yield held_out(canvas, model)
+    yield on_new_patients(canvas, model, evaluations)
+    for stage in model.decisions:
+        yield diagnostics(canvas, model, stage)
+        yield render("learners.html", model, stage) if stage.learned else Markup()
+        yield chosen_variables(canvas, model, stage)
+    yield render("rows.html", model)
+    yield render("record.html", model, spec=model.spec.model_dump(mode="json", exclude_none=True))
+
+
+def evidence(canvas: Canvas, model: Model, stage: Stage) -> Markup:
+    found = stage.tailoring_evidence
+    if found is None:
+        return Markup()
+    plot = selection.evidence(canvas, stage, found.variables) if found.variables else None
+    return render("evidence.html", model, stage, found=found, plot=plot)
+
+
+def effects(canvas: Canvas, model: Model, stage: Stage) -> Markup:
+    blips = Blips(model, stage)
+    return render(
+        "effects.html",
+        model,
+        stage,
+        coefficients=[
+            forest.coefficients(canvas, model, stage, arm, blips.average(arm))
+            for arm in stage.arms[1:]
+        ],
+        profiles=profiles.profiles(canvas, model, stage, blips),
+        variables_drawn=len(profiles.drawn_variables(stage)),
+        thresholds=blips.thresholds,
+    )
+
+
+def value(canvas: Canvas, model: Model) -> Markup:
+    found, plots = model.validation, []
+    if found and found.value and found.fixed and found.gain:
+        plots.append(forest.values(canvas, model, found.value, found.fixed))
+        plots.append(forest.gain(canvas, found.gain))
+    return render("value.html", model, plots=plots, verdict=verdict(model))
+
+
+def over_time(canvas: Canvas, model: Model) -> Markup:
+    plots = curves(canvas, model, model.losses) if model.losses else []
+    return render("curves.html", model, plots=plots) if plots else Markup()
+
+
+def held_out(canvas: Canvas, model: Model) -> Markup:
+    """Empty without validation, and for a model from an earlier release."""
+    if not (model.validation and model.validation.calibration):
+        return Markup()
+    stages = _predictions(canvas, model, model.validation, with_benefit=False)
+    return render("held_out.html", model, stages=stages)
+
+
+def on_new_patients(canvas: Canvas, model: Model, found: Sequence[Evaluation]) -> Markup:
+    """`found` has the newest first."""
+    if not found:
+        return Markup()
+    drawn = [_evaluation(canvas, model, evaluation) for evaluation in found[:MOST_IN_FULL]]
+    return render("evaluations.html", model, evaluations=found, drawn=drawn)
+
+
+def _evaluation(canvas: Canvas, model: Model, found: Evaluation) -> Markup:
+    assert found.value and found.fixed
+    shifts = [s for s in found.shift if s.trial is not None or s.outside]
+    shifts.sort(key=lambda s: (not s.tailoring, -max(abs(s.difference or 0), s.outside)))
+    return render(
+        "evaluation.html",
+        model,
+        found=found,
+        value_plot=forest.values(canvas, model, found.value, found.fixed),
+        stages=_predictions(canvas, model, found, with_benefit=True),
+        shifts=shifts[:MOST_SHIFTS],
+        more_shifts=len(shifts) > MOST_SHIFTS,
+    )
+
+
+def _predictions(
+    canvas: Canvas, model: Model, found: Performance, *, with_benefit: bool
+) -> list[Markup]:
+    """A fit's own checks already draw the calibration of its benefit."""
+    drawn = []
+    for stage, checked in zip(model.decisions, (found, *found.later_stages), strict=False):
+        if not checked.gain_curve:
+            continue
+        agreements = {}
+        if calibration := checked.calibration:
+            agreements[f"Outcome under {stage.control}"] = calibration.baseline
+            for arm, agreement in calibration.benefit.items() if with_benefit else ():
+                agreements[f"Benefit of {arm}"] = agreement
+        plots = [checks.calibration(canvas, each, title) for title, each in agreements.items()]
+        plots += [
+            checks.benefit_by_risk(canvas, groups, f"Benefit of {arm}, by baseline")
+            for arm, groups in (checked.benefit_by_risk or {}).items()
+            if groups
+        ]
+        plots.append(checks.gain_curve(canvas, checked.gain_curve))
+        values = {"plots": plots, "agreements": agreements, "checked": checked}
+        drawn.append(render("predictions.html", model, stage, **values))
+    return drawn
+
+
+def diagnostics(canvas: Canvas, model: Model, stage: Stage) -> Markup:
+    terms = stage.diagnostics.balance
+    return render(
+        "checks.html",
+        model,
+        stage,
+        overlaps=checks.overlaps(canvas, stage),
+        balance=checks.balance(canvas, terms) if terms else None,
+        calibrations=checks.calibrations(canvas, stage),
+    )
+
+
+def chosen_variables(canvas: Canvas, model: Model, stage: Stage) -> Markup:
+    path = stability = None
+    if stage.selection:
+        path = selection.path(canvas, stage.selection)
+    if stage.bootstrap and stage.bootstrap.selection_frequency:
+        stability = selection.stability(canvas, stage, stage.bootstrap)
+    return render("selection.html", model, stage, path=path, stability=stability)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The headline answer to "does tailoring help?"."""
+
+    tone: Literal["good", "caution", "plain"]
+    headline: str
+    detail: str
+
+
+def verdict(model: Model) -> Verdict:
+    validation = model.validation
+    detail = (
+        validation.summary
+        if validation
+        else "Validation was skipped. Fit again with validation folds before relying on the rule."
+    )
+    if validation and validation.established:
+        return Verdict("good", "Yes, on this evidence.", detail)
+    if not any(map(_tailors, model.decisions)):
+        return Verdict("plain", "This rule does not tailor.", detail)
+    if validation is None:
+        return Verdict("caution", "That was not checked.", detail)
+    if validation.gain is None:
+        return Verdict("caution", "These data cannot tell.", detail)
+    return Verdict("caution", "That is not established.", detail)
+
+
+def _tailors(stage: Stage) -> bool:
+    """A rule needs no tailoring variable to tailor: with `min_benefit` it can go by risk."""
+    arms_used = sum(share > 0 for share in stage.diagnostics.recommended_share.values())
+    return bool(stage.tailoring_variables) or arms_used > 1
