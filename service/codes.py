@@ -26,7 +26,10 @@ class WarningEntry(Entry, frozen=True):
     severity: Severity
     exception: SecondSeverity | None = None
     casts_doubt: bool = False
-    """An answer that carries it is not `clear`, whatever its interval."""
+    """An answer that carries it is not `clear`, whatever its interval. If a fit gives it with high
+    severity, every answer of that model carries it, unless it is `acknowledged`."""
+    to_clinician: str = ""
+    """What an answer says of a fit's doubt. The fit's own message may name rows and values."""
     where: list[Literal["file", "model", "recommendation", "evaluation", "card"]]
     """`file` is a table as it is read or inspected, before anything is fitted."""
 

@@ -24,6 +24,7 @@ from service.fitting.validation import validate
 from service.limits import DEFAULT_LIMITS, Limits
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
 from service.model.losses import Losses
+from service.model.parts import open_doubts
 from service.model.validation import Validation
 from service.running import Progress, numerics, part_of, silent
 from service.spec import Spec
@@ -127,6 +128,7 @@ def _document(
         "validation": validation,
         "losses": losses,
         "warnings": notices,
+        "doubts": open_doubts(notices, spec.acknowledged),
     }
     if not spec.stages:
         return SingleStageModel(**dict(stages[0]) | fields)

@@ -18,7 +18,7 @@ from service.model.stored_spec import read_stored_spec
 from service.model.validation import Validation
 from service.spec import NAME_PATTERN, Spec
 
-FORMAT_VERSION: Final = 2
+FORMAT_VERSION: Final = 3
 
 Document = dict[str, Any]
 
@@ -26,7 +26,7 @@ Document = dict[str, Any]
 class Model(Part, ABC):
     """What every model has. `decisions` gives its stages, whether it has one or several."""
 
-    format_version: Literal[2] = FORMAT_VERSION
+    format_version: Literal[3] = FORMAT_VERSION
     """The layout of the document. A later release opens every earlier format."""
     id: str
     name: str = Field(pattern=NAME_PATTERN)
@@ -38,6 +38,9 @@ class Model(Part, ABC):
     """SHA-256 of the values used, in their order, whatever the file's format."""
     spec: Spec
     """With every default filled in."""
+    question: str | None = None
+    """What was asked, as it was understood, and each arm's plain result. Null in a model from
+    release 0.1 or 0.2."""
     n_used: int
     n_dropped: int
     row_account: RowAccount | None = None
@@ -56,6 +59,9 @@ class Model(Part, ABC):
     """For survival, and with `dropout`."""
     warnings: list[Notice]
     """The most severe first."""
+    doubts: list[str] = []
+    """The codes of those warnings that may reverse the choice and are not `acknowledged`. While
+    there is one, every answer carries it and none is `clear`."""
 
     @property
     @abstractmethod
@@ -129,7 +135,13 @@ def _from_1(document: Document) -> Document:
     return document | {"format_version": 2}
 
 
-_STEPS: dict[int, Callable[[Document], Document]] = {1: _from_1}
+def _from_2(document: Document) -> Document:
+    """In format 3 a model's own warning can make its answers unclear, if `doubts` names it. An
+    earlier model has no `doubts`, so its verdicts stay as they were."""
+    return document | {"format_version": 3}
+
+
+_STEPS: dict[int, Callable[[Document], Document]] = {1: _from_1, 2: _from_2}
 
 
 def upgrade(document: Document) -> Document:

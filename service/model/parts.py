@@ -1,10 +1,11 @@
 """The small values that a model document is built from."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from service.codes import WARNINGS, Severity, severity_of
+from service.codes import WARNINGS, Severity, casts_doubt, severity_of
 from service.rule.terms import Term
 
 Interval = tuple[float, float]
@@ -54,6 +55,12 @@ class Notice(Part):
         if isinstance(given, dict) and (entry := WARNINGS.get(str(given.get("code")))):
             return {"severity": entry.severity} | given
         return given
+
+
+def open_doubts(warnings: Iterable[Notice], acknowledged: list[str]) -> list[str]:
+    """The codes of a fit's warnings that may reverse the choice, less those acknowledged."""
+    grave = dict.fromkeys(warning.code for warning in warnings if warning.severity == "high")
+    return [code for code in grave if casts_doubt(code) and code not in acknowledged]
 
 
 class Variable(Part):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from service.codes import severity_of
+from service.codes import WARNINGS, casts_doubt, severity_of
 from service.model import Model, Stage
 from service.scoring.fields import CategoryField, NumberField
 from service.tuned import SMALL_SAMPLE
@@ -35,6 +35,7 @@ def of_model(model: Model, stage: Stage) -> Iterator[Caution]:
     """What every patient's clinician should know about the model itself."""
     if model.spec.synthetic:
         yield SYNTHETIC
+    yield from map(_of_doubt, filter(casts_doubt, model.doubts))
     tailors = sum(share > 0 for share in stage.diagnostics.recommended_share.values()) > 1
     if (
         (stage.tailoring_variables or tailors)
@@ -62,6 +63,15 @@ def of_model(model: Model, stage: Stage) -> Iterator[Caution]:
         yield caution(
             "not_converged", "The fit did not converge. Do not rely on this recommendation."
         )
+
+
+def _of_doubt(code: str) -> Caution:
+    entry = WARNINGS[code]
+    message = (
+        f"{entry.to_clinician or entry.meaning} Another treatment could be the better one. Do "
+        "not rely on this answer until the model's analyst has looked into it."
+    )
+    return {"code": code, "message": message, "severity": "high"}
 
 
 def outside_range(field: NumberField, stage: Stage) -> Caution:

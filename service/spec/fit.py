@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from service.labels import label_key
 from service.rule.links import LINKS, Link, LinkName
+from service.spec.acknowledged import Acknowledged
 from service.spec.base import NAME_PATTERN, ColumnName, Label, Probability, Use, outside, refuse
 from service.spec.benefit import MinBenefit
 from service.spec.outcome import OutcomeSpec
@@ -69,6 +70,9 @@ class Spec(OutcomeSpec, SampleOptions):
     min_benefit: MinBenefit | None = None
     """The benefit over the control that makes an arm worth its burden, in the outcome's units. One
     number, or one for each arm but the control: `{"a": 0.02, "b": 0.05}`."""
+    acknowledged: Acknowledged = []
+    """The codes of warnings that you have looked into and found harmless. They stay in the model
+    and its report, but no longer keep its answers from being `clear`."""
     synthetic: bool = False
     """Marks the data as made up, so that the model and its recommendations say so."""
     seed: int = Field(0, ge=0, lt=2**32)
