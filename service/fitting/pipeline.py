@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import numpy as np
 
+from service.codes import RANK
 from service.errors import FitError
 from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.estimation.learners.library import check_learners
@@ -18,6 +19,7 @@ from service.fitting.diagnostics.lost_patients import describe_losses
 from service.fitting.diagnostics.notices import fit_notices
 from service.fitting.diagnostics.overlap import require_overlap
 from service.fitting.document import assumptions
+from service.fitting.document.question import say_question
 from service.fitting.document.stage import describe_stage
 from service.fitting.stages import fit_stages
 from service.fitting.validation import validate
@@ -25,6 +27,7 @@ from service.limits import DEFAULT_LIMITS, Limits
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
 from service.model.losses import Losses
 from service.model.parts import open_doubts
+from service.model.preview import Preview
 from service.model.validation import Validation
 from service.running import Progress, numerics, part_of, silent
 from service.spec import Spec
@@ -67,12 +70,31 @@ def fit(
         ) from None
 
 
+def preview(
+    data: Any, spec: Spec | Mapping[str, Any], *, limits: Limits = DEFAULT_LIMITS
+) -> Preview:
+    """Read and check a trial as `fit` does, and say the question back, without fitting."""
+    spec = Spec.model_validate(spec)
+    reader = TableReader(patient_rows(data, spec, limits))
+    with numerics():
+        question = _read(reader, spec, {}, limits)[1]
+    notices = sorted([*reader.table.notices, *reader.notices], key=lambda n: RANK[n.severity])
+    doubts = open_doubts(notices, spec.acknowledged)
+    return Preview(question=question, warnings=notices, doubts=doubts)
+
+
+def _read(reader: TableReader, spec: Spec, learners: Learners, limits: Limits) -> tuple[Trial, str]:
+    """The checked trial, and its question."""
+    trial = prepare(reader, spec, limits, learners)
+    check_data(reader, trial)
+    return trial, say_question(reader, trial)
+
+
 def _fit(
     reader: TableReader, spec: Spec, learners: Learners, limits: Limits, progress: Progress
 ) -> Model:
     progress(0.0, "Checking the data")
-    trial = prepare(reader, spec, limits, learners)
-    check_data(reader, trial)
+    trial, question = _read(reader, spec, learners, limits)
     completed, fitted, validated = _milestones(trial)
     trial = complete_outcomes(trial, limits, part_of(progress, 0.0, completed))
     progress(completed, "Fitting the rule")
@@ -89,7 +111,7 @@ def _fit(
     losses = describe_losses(fits[0])
     notices = [*reader.table.notices, *reader.notices]
     notices += fit_notices(fits, stages, validation, losses)
-    return _document(reader, trial, stages, validation, losses, notices)
+    return _document(reader, trial, question, stages, validation, losses, notices)
 
 
 def _milestones(trial: Trial) -> list[float]:
@@ -106,6 +128,7 @@ def _milestones(trial: Trial) -> list[float]:
 def _document(
     reader: TableReader,
     trial: Trial,
+    question: str,
     stages: list[Stage],
     validation: Validation | None,
     losses: Losses | None,
@@ -120,6 +143,7 @@ def _document(
         "software_version": _software_version(),
         "data_hash": trial.digest(),
         "spec": spec,
+        "question": question,
         "n_used": used,
         "n_dropped": len(trial.y) - used,
         "row_account": row_account(reader.table, trial),

@@ -67,6 +67,18 @@ class Model(Part, ABC):
     @abstractmethod
     def decisions(self) -> list[Stage]: ...
 
+    @property
+    def standing(self) -> str:
+        """What its doubts do to its answers, and which were acknowledged. Empty without any."""
+        given = {warning.code for warning in self.warnings}
+        lifted = [code for code in self.spec.acknowledged if code in given]
+        stands = (
+            f"No answer of this model is clear, because of {', '.join(self.doubts)}. Mend the "
+            "cause, or check it and list its code in `acknowledged`, and fit again. "
+        )
+        noted = f"The analyst acknowledged {', '.join(lifted)}."
+        return (stands * bool(self.doubts) + noted * bool(lifted)).strip()
+
     @field_validator("spec", mode="wrap")
     @classmethod
     def _as_stored(cls, value: Any, _: object) -> Spec:

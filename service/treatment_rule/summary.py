@@ -55,13 +55,14 @@ def coefficients(model: Model) -> pd.DataFrame:
 
 def summarise(model: Model) -> RuleSummary:
     warnings = [(w.severity, f"Warning ({w.code}): {w.message}") for w in model.warnings]
+    grave = [text for severity, text in warnings if severity == "high"]
     notes = [model.validation.summary] if model.validation else []
     notes = [note for note in notes if not any(note in text for _, text in warnings)]
     notes += [s.tailoring_evidence.summary for s in model.decisions if s.tailoring_evidence]
     notes += dict.fromkeys(stage.interval_note for stage in model.decisions)
     summary = RuleSummary(
         f"Treatment rule: {model.name}",
-        lead=[*(text for severity, text in warnings if severity == "high"), model.rule],
+        lead=list(filter(None, [model.question, *grave, model.standing, model.rule])),
         notes=[*notes, *(text for severity, text in warnings if severity != "high")],
     )
     # statsmodels gives every table the format of the first.

@@ -14,6 +14,7 @@ from service.trial.checks.assignment import assignment_notices
 from service.trial.checks.codes import acts_like_codes, named_like_codes
 from service.trial.checks.collapsed import collapsed_finding
 from service.trial.checks.determined import determined_notices
+from service.trial.checks.direction import direction_findings
 from service.trial.checks.extremes import (
     codes_finding,
     suspected_codes,
@@ -34,6 +35,7 @@ def check_data(reader: TableReader, trial: Trial) -> None:
     """Raises an error, or adds to the reader's warnings."""
     table, spec, rows = reader.table, trial.spec, trial.sample.rows
     _check_names(table, trial)
+    reader.notices.extend(finding.notice for finding in direction_findings(reader, spec))
     covariates = list({c.name: c for stage in trial.decisions for c in stage.covariates}.values())
     y = trial.y
     if trial.incomplete:

@@ -1,0 +1,118 @@
+"""The question as it was understood, and each arm's plain result, so that a misreading shows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from service.arrays import Array, Index
+from service.spec.base import outside
+from service.trial.follow_up import COMPETING, EVENT, FollowUp
+from service.trial.reader import TableReader
+from service.trial.trial import Trial, TrialStage
+from service.wording import quoted, rounded
+
+_MOST_LABELS = 8
+
+
+def say_question(reader: TableReader, trial: Trial) -> str:
+    """Two sentences. `trial` is as it was prepared, before lost outcomes are completed."""
+    spec = trial.spec
+    choices = ", and then ".join(map(_choice, trial.decisions))
+    readings = _joined(list(_readings(reader, trial)), "and")
+    results = "; ".join(_results(trial, stage) for stage in trial.decisions)
+    return (
+        f"Among {_patients(trial)}, {choices} gives a {spec.better} {spec.mean_words}"
+        f"{', reading ' * bool(readings)}{readings}? "
+        f"Unadjusted{_allowances(trial)}, it is {results}."
+    )
+
+
+def _patients(trial: Trial) -> str:
+    sample = trial.sample
+    if sample.cluster is None:
+        return f"{len(sample.rows):,} patients"
+    return f"{len(sample.rows):,} rows in {sample.n_clusters:,} groups of {trial.spec.cluster!r}"
+
+
+def _choice(stage: TrialStage) -> str:
+    control, *others = map(quoted, stage.arms.labels)
+    arms = _joined([f"{control} as the control", *others], "or")
+    return f"which {'dose' if stage.arms.doses else 'arm'} of {stage.spec.treatment!r} ({arms})"
+
+
+def _readings(reader: TableReader, trial: Trial) -> Iterator[str]:
+    """What each label of the outcome or its status was taken to mean."""
+    spec, family = trial.spec, trial.spec.outcome_family
+    if not (family.timed or family.labelled):
+        return
+    column = reader.labels(spec.status or spec.outcome, "outcome")
+    codes = np.unique(column.codes[trial.sample.rows])
+    present = [column.levels[code] for code in codes[codes >= 0]]
+    others = outside(present, spec.event_labels)
+    meanings = {"the event": outside(present, others)}
+    if family.timed:
+        competing = outside(others, spec.censored_labels)
+        meanings |= {"a competing event": competing, "censored": outside(others, competing)}
+    else:
+        meanings["no event"] = others
+    for meaning, labels in meanings.items():
+        if labels:
+            more = [f"{len(labels) - _MOST_LABELS} more"] * (len(labels) > _MOST_LABELS)
+            yield f"{_joined([*map(quoted, labels[:_MOST_LABELS]), *more], 'or')} as {meaning}"
+        elif meaning == "censored":
+            yield "nobody as censored"
+
+
+def _allowances(trial: Trial) -> str:
+    """What a plain result allows for, or leaves out."""
+    rows, incomplete = trial.sample.rows, trial.incomplete
+    allowed = [f"the weights in {trial.spec.weights!r}"] * bool(trial.spec.weights)
+    lost = int(np.isnan(incomplete.y[rows]).sum()) if incomplete else 0
+    if incomplete and incomplete.follow_up:
+        allowed += ["censoring"] * bool(lost)
+        lost = 0
+    words = f" but for {_joined(allowed, 'and')}" if allowed else ""
+    return words + (f", and without the {lost:,} whose outcome was lost" if lost else "")
+
+
+def _results(trial: Trial, stage: TrialStage) -> str:
+    rows, parts = trial.sample.rows, []
+    for arm, label in enumerate(stage.arms.labels):
+        members = rows[stage.arms.given[rows] == arm]
+        mean = _mean(trial, members)
+        figure = _percent(mean) if trial.spec.outcome_family.is_risk else rounded(mean, 4)
+        parts.append(f"{figure} on {quoted(label)} (n = {len(members):,})")
+    which = f"by {stage.spec.treatment!r}, " if len(trial.decisions) > 1 else ""
+    return which + _joined(parts, "and")
+
+
+def _mean(trial: Trial, rows: Index) -> float:
+    """Per unit of exposure, among those whose outcome is known."""
+    if trial.incomplete and (follow_up := trial.incomplete.follow_up):
+        risk, time = _aalen_johansen(follow_up.take(rows), trial.weight[rows])
+        return risk if trial.spec.outcome_family.is_risk else time
+    rows = rows[~np.isnan(trial.y[rows])]
+    return float(trial.weight[rows] @ trial.y[rows] / (trial.weight[rows] @ trial.exposure[rows]))
+
+
+def _aalen_johansen(follow_up: FollowUp, weight: Array) -> tuple[float, float]:
+    """The risk of the event by the horizon, and the mean time free of any event up to it.
+
+    With h the share of those at risk who have an event at time t, S(t) = ∏ (1 − h_any). The risk
+    is Σ S(t−) h_event, and the time is ∫ S.
+    """
+    times, at = np.unique(follow_up.time, return_inverse=True)
+    at_risk = np.cumsum(np.bincount(at, weight)[::-1])[::-1]
+    event, other = (
+        np.bincount(at, weight * (follow_up.ending == how)) / at_risk for how in (EVENT, COMPETING)
+    )
+    free = np.cumprod(np.r_[1.0, 1 - event - other])
+    return float(free[:-1] @ event), float(free @ np.diff(np.r_[0.0, times, follow_up.horizon]))
+
+
+def _percent(risk: float) -> str:
+    return f"{rounded(100 * risk, 2)}%" if risk < 0.01 else f"{risk:.1%}"
+
+
+def _joined(parts: list[str], word: str) -> str:
+    return f" {word} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
