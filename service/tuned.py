@@ -111,6 +111,11 @@ LEAST_TEST_FREEDOM = 5
 LEAST_CHANCE = 0.02
 # Censoring times form these groups. The expected outcome is built over them and these equal steps.
 CENSORING_GROUPS, CENSORING_STEPS = 24, 12
+# With delayed entry: the shares of follow-up that an arm may pass with nobody at risk before a fit
+# is refused, and with under this many before it is doubted. By judgement.
+MOST_UNOBSERVED, MOST_THINLY_OBSERVED, FEWEST_AT_RISK = 0.02, 0.05, 5
+# A patient's chance of being under observation is raised to this share of their arm's, likewise.
+LEAST_RELATIVE_CHANCE = 0.1
 # Hazards need not be proportional: with this many events each, periods get their own slopes.
 PERIOD_EVENTS_PER_TERM, FEWEST_IN_PERIOD, MOST_PERIODS = 15, 100, 3
 # A rarer ending is left to the linear model.

@@ -10,7 +10,7 @@ import numpy as np
 from service import tuned
 from service.arrays import Mask
 from service.codes import WARNINGS
-from service.errors import FitError
+from service.errors import FitError, InputError
 from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.evaluation.cohort_spec import (
     Rename,
@@ -38,6 +38,7 @@ from service.trial.checks import check_data
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
 from service.trial.rows import patient_rows
+from service.trial.rows.keys import value_keys
 from service.trial.trial import Trial
 from service.wording import listed
 
@@ -79,6 +80,13 @@ def read_cohort(
     spec = cohort_spec(own, others, given)
     check_groups(own, by)
     table = read_trial(data, for_opening(also_reading(spec, by), own), limits=limits)
+    for option in ("entry", "origin"):
+        if (start := getattr(spec, option)) and start not in table:
+            detail = (
+                f"The file has no column {start!r}. Give its own as `{option}` in the evaluation's "
+                f"spec, or set `{option}` to null if these patients need none."
+            )
+            raise InputError.at(option, "column_not_found", detail)
     for name in (*spec.outcome_columns, *(stage.treatment for stage in spec.decisions)):
         require_column(table, name)
     for name in by:
@@ -150,14 +158,17 @@ def _incomplete(reader: _Reader, spec: Spec, dropped: Mask) -> Gaps:
     """Why rows that the rule can score were left out all the same."""
     chances = [stage.propensity.column for stage in spec.decisions if stage.propensity]
     outcome = [] if spec.dropout else spec.columns_for(Use.OUTCOME)
-    reasons = [("missing_outcome", name) for name in outcome]
-    reasons += [
+    reasons = [
         ("missing_value", name) for name in (*spec.columns_for(Use.SAMPLE), *chances) if name
     ]
     if spec.missing == "drop":
         named = (name for stage in spec.decisions for name in stage.covariates)
         reasons += [("missing_value", name) for name in named]
     gaps: Gaps = {
+        ("missing_outcome", name): dropped & np.isnan(value_keys(reader.table, name))
+        for name in outcome
+    }
+    gaps |= {
         (code, name): dropped & reader.columns[label_key(name)].missing for code, name in reasons
     }
     return gaps | {("zero_weight", spec.weights): dropped}

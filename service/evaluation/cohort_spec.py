@@ -163,6 +163,8 @@ def _check_roles(cohort: Spec, given: EvaluationSpec) -> None:
     unsupported = {
         "event": given.event is not None and not (family.labelled or family.timed),
         "censored": given.censored is not None and not family.timed,
+        "entry": given.entry and not family.timed,
+        "origin": given.origin and not family.timed,
         "dropout": given.dropout and cohort.stages,
     }
     for field in filter(unsupported.get, unsupported):

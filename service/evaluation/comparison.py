@@ -33,6 +33,7 @@ def require_comparable(model: Model, other: Model, rename: Rename) -> None:
             "family": spec.family,
             "event": set(map(label_key, spec.event_labels)),
             "horizon or target": (spec.horizon, spec.target or "risk"),
+            "unit of time": spec.time_unit or model.spec.time_unit or other.spec.time_unit,
             "direction of benefit": spec.better,
             "treatment": [label_key(rename(stage.treatment)) for stage in each.decisions],
             "arms": [set(map(label_key, stage.arms)) for stage in each.decisions],

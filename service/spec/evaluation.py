@@ -4,7 +4,7 @@ from typing import Literal
 
 from service.spec.base import ColumnKey, ColumnName
 from service.spec.benefit import MinBenefit
-from service.spec.outcome import DropoutSpec, OutcomeLabels
+from service.spec.outcome import CensoredLabels, DropoutSpec, OutcomeLabels
 from service.spec.reading import SampleOptions
 from service.spec.stages import PropensitySpec
 
@@ -19,8 +19,12 @@ class EvaluationSpec(SampleOptions):
     that the trial lacked. Default: estimated. The trial's randomisation is never assumed."""
     event: OutcomeLabels | None = None
     """The label of the event, if the new file codes it differently."""
-    censored: OutcomeLabels | None = None
-    """For survival: the labels of `status` that mean no event, if those differ."""
+    censored: CensoredLabels | None = None
+    """For survival: the labels of `status` that mean no event, if those differ. `[]` for none."""
+    entry: ColumnName | None = None
+    """For survival: when the new patients came under observation. Null if all did at time 0."""
+    origin: ColumnName | None = None
+    """For survival: the date from which the new file's dates are counted. Null if it has none."""
     dropout: DropoutSpec | None = None
     """Keep patients with no outcome, and correct for their loss."""
     nuisance: Literal["linear", "learned"] | None = None

@@ -1,16 +1,37 @@
 """The outcome: its column, its family, the scale of its effects, and how it can be lost."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from service.durations import SECONDS, TimeUnit, parse_duration
 from service.labels import label_key
 from service.rule.family import FAMILIES, Family, FamilyName, Target, survival_family
 from service.rule.links import LinkName
 from service.spec.base import ColumnName, Label, Strict, Use, outside, refuse
+from service.values import plain_number
 from service.wording import rounded
 
 OutcomeLabels = Label | Annotated[list[Label], Field(min_length=1)]
+CensoredLabels = Label | list[Label]
+_Positive = Annotated[float, Field(gt=0)]
+
+
+def _unit_is_known(horizon: object) -> object:
+    """A horizon with a known unit is a number by now."""
+    if isinstance(horizon, str) and plain_number(horizon) is None:
+        message = f'Give `horizon` as a number, or as one with a unit such as "730 days": {_UNITS}.'
+        raise refuse("invalid_spec", "horizon", message)
+    return horizon
+
+
+_UNITS = ", ".join(SECONDS)
+_Horizon = Annotated[
+    _Positive | None,
+    BeforeValidator(_unit_is_known, json_schema_input_type=_Positive | str | None),
+]
 
 
 class DropoutSpec(Strict):
@@ -38,10 +59,20 @@ class OutcomeSpec(Strict):
     """A column of time at risk, for the log link. Effects and expected outcomes are then rates."""
     status: Annotated[ColumnName | None, Use.OUTCOME] = None
     """For survival: the column that says how each patient's follow-up ended."""
-    censored: OutcomeLabels | None = None
-    """The labels of `status` that mean no event was seen. Any other is a competing event."""
-    horizon: Annotated[float, Field(gt=0)] | None = None
-    """For survival: the time that the question is about, in the outcome's units."""
+    censored: CensoredLabels | None = None
+    """The labels of `status` that mean no event was seen. Any other is a competing event, so `[]`
+    says that every patient was followed to one ending or another."""
+    horizon: _Horizon = None
+    """For survival: the time that the question is about. A number in the outcome's units, or one
+    with its unit, such as `"730 days"`, which is stored as a number and a `time_unit`."""
+    time_unit: TimeUnit | None = None
+    """For survival: the unit of `horizon` and of the results. Giving `horizon` a unit sets it."""
+    entry: Annotated[ColumnName | None, Use.OUTCOME] = None
+    """For survival: the column of times at which patients came under observation, on the outcome's
+    clock. With `id`, a patient may have a row for each period from `entry` to the outcome."""
+    origin: Annotated[ColumnName | None, Use.OUTCOME] = None
+    """For survival, if the outcome or `entry` holds dates: the column with the date from which
+    time is counted, such as that of randomisation. Times are then in days."""
     target: Target | None = None
     """For survival: the risk of the event by the horizon (default), or the mean time free of any
     event up to it. Both take the identity and log links, and a risk also the logit."""
@@ -71,15 +102,22 @@ class OutcomeSpec(Strict):
         return _as_list(self.censored)
 
     @property
+    def horizon_words(self) -> str:
+        """Such as "730 days". With no unit, the time's column stands for one: "730 (futime)"."""
+        horizon = rounded(self.horizon or 0.0, 12)
+        if self.time_unit:
+            return f"{horizon} {self.time_unit[:-1] if horizon == '1' else self.time_unit}"
+        return horizon if label_key(self.outcome) == "time" else f"{horizon} ({self.outcome})"
+
+    @property
     def mean_words(self) -> str:
-        """What an arm's expected outcome is: "chance of status = death by time 365 (days)"."""
+        """What an arm's expected outcome is: "chance of status = death by 365 days"."""
         family, events = self.outcome_family, " or ".join(self.event_labels)
         if family.timed:
-            horizon = rounded(self.horizon or 0.0, 12)
-            unit = "" if label_key(self.outcome) == "time" else f" ({self.outcome})"
             if family.is_risk:
-                return f"chance of {self.status} = {events} by time {horizon}{unit}"
-            return f"mean event-free time up to {horizon}{unit}"
+                by = "by" if self.time_unit else "by time"
+                return f"chance of {self.status} = {events} {by} {self.horizon_words}"
+            return f"mean event-free time up to {self.horizon_words}"
         subject = f"{self.outcome} = {events}" if events else self.outcome
         if self.exposure:
             return f"rate of {subject} per {self.exposure}"
@@ -89,6 +127,23 @@ class OutcomeSpec(Strict):
     def sign(self) -> int:
         """+1 if higher outcomes are better, else −1. Times a blip, the largest is the best."""
         return 1 if self.better == "higher" else -1
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split_horizon(cls, given: Any) -> Any:
+        """Into a number and a unit, which is days beside `origin`."""
+        if not isinstance(given, Mapping):
+            return given
+        horizon, unit = given.get("horizon"), given.get("time_unit")
+        if isinstance(horizon, timedelta):
+            horizon, unit = horizon / timedelta(days=1), "days"
+        elif isinstance(horizon, str) and (parsed := parse_duration(horizon)):
+            horizon, unit = parsed
+        if given.get("origin") and unit is None:
+            unit = "days"
+        elif given.get("origin") and isinstance(horizon, int | float) and unit in list(SECONDS):
+            horizon, unit = horizon * (SECONDS[unit] / SECONDS["days"]), "days"
+        return {**given, "horizon": horizon, "time_unit": unit} if unit else given
 
     @model_validator(mode="after")
     def _check_outcome(self) -> Self:
@@ -105,7 +160,7 @@ class OutcomeSpec(Strict):
         return self
 
     def _check_untimed(self) -> None:
-        for field in ("status", "censored", "horizon", "target"):
+        for field in ("status", "censored", "horizon", "target", "entry", "origin", "time_unit"):
             if getattr(self, field) is not None:
                 message = f"`{field}` is for survival. Remove it, or set `family` to survival."
                 raise refuse("unsupported_combination", field, message)
@@ -132,6 +187,10 @@ class OutcomeSpec(Strict):
         if label_key(self.status) == label_key(self.outcome):
             message = f"{self.status!r} is both `status` and the time. Name a column for each."
             raise refuse("column_role_conflict", "status", message)
+        for field in ("entry", "origin"):
+            if (name := getattr(self, field)) and not outside([name], [self.outcome, self.status]):
+                message = f"{name!r} is how follow-up ended. Give `{field}` a column of its own."
+                raise refuse("column_role_conflict", field, message)
         if outside(self.censored_labels, self.event_labels) != self.censored_labels:
             message = "`event` and `censored` share a label. Give each label one meaning."
             raise refuse("invalid_spec", "censored", message)
@@ -149,11 +208,12 @@ class OutcomeSpec(Strict):
                 )
                 raise refuse("unsupported_combination", "dropout", message)
         propensity = getattr(self, "propensity", None)
+        timing = [self.status, self.entry, self.origin]
         uses = [
-            ("dropout", self.dropout and self.dropout.covariates, [self.outcome, self.status]),
-            ("covariates", getattr(self, "covariates", None), [self.status]),
-            ("propensity", propensity and propensity.columns, [self.status]),
-            ("treatment", [getattr(self, "treatment", None) or ""], [self.status]),
+            ("dropout", self.dropout and self.dropout.covariates, [self.outcome, *timing]),
+            ("covariates", getattr(self, "covariates", None), timing),
+            ("propensity", propensity and propensity.columns, timing),
+            ("treatment", [getattr(self, "treatment", None) or ""], timing),
         ]
         for field, names, barred in uses:
             keys = {label_key(name) for name in barred if name}

@@ -12,7 +12,7 @@ from service.model import Notice
 from service.model.evidence import RowReason, RowStep
 from service.spec import ReadOptions
 from service.tables.cells import Cells, Indices
-from service.tables.names import role_of
+from service.tables.names import names_origin, names_start, role_of
 from service.tables.numbers import Notation
 from service.tables.size import check_limit
 
@@ -54,7 +54,8 @@ class Request:
         """The positions to keep.
 
         Beside those asked for are the first three, which name a row of totals or hold an id, and
-        those named like an id or a visit, which show whether patients repeat.
+        those named like an id or a visit, which show whether patients repeat, or like the start of
+        follow-up.
         """
         return [
             position
@@ -64,6 +65,8 @@ class Request:
             or self.wants(name)
             or label_key(name) in self.spelt_keys
             or role_of(name) not in (None, "row")
+            or names_start(name)
+            or names_origin(name)
         ]
 
 

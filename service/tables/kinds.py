@@ -27,7 +27,7 @@ _ID_NAME = re.compile(
 )
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
-_DATE = re.compile(
+DATE = re.compile(
     r"(?:-?\d+ days?(?=,? \d+:)|\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d\d){1,2}"
     rf"|\d\d?[-. ]*{_MONTH}[-, ]*\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})(?:[t, ]+{_TIME})?",
     re.IGNORECASE,
@@ -69,7 +69,7 @@ def impostor(column: CategoryColumn, max_levels: int) -> Impostor | None:
         return float(counts[np.array(holds, dtype=bool)].sum() / max(counts.sum(), 1))
 
     many = len(levels) > _FEW
-    dated = [bool(_DATE.fullmatch(t) or (many and _CLOCK.fullmatch(t))) for t in sample]
+    dated = [bool(DATE.fullmatch(t) or (many and _CLOCK.fullmatch(t))) for t in sample]
     if rows_where(dated) > 0.5:
         return "date"
     numeric = [plain_number(text) is not None for text in sample]

@@ -4,6 +4,8 @@ import re
 from functools import lru_cache
 from typing import Literal
 
+from service.durations import UNITS, TimeUnit
+
 Role = Literal["patient", "id", "group", "visit", "parameter", "row"]
 
 _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)")
@@ -55,6 +57,10 @@ _AGE = re.compile(
     r"(?:(?:baseline|patient|pt) )?(?:age|alter|edad)(?: .*)?|dob|brthdtc?"
     r"|(?:date|year) of birth|birth ?(?:date|year)"
 )
+_START = re.compile(
+    r"entry|enter|start|\bbegin|enrol|recruit|trunc|delay|\b(?:t|time) (?:0|1|in)$|^from\b|\bleft\b"
+)
+_ORIGIN = re.compile(r"\brand|\bindex|baseline|origin|\btrtsdt")
 _CHANGE = re.compile(r"(?:.* )?(?:p?chg|change|delta|diff(?:erence)?|improvement)(?: .*)?")
 
 
@@ -95,3 +101,21 @@ def names_amount(name: str) -> bool:
 
 def names_change(name: str) -> bool:
     return bool(_CHANGE.fullmatch(_words(name)))
+
+
+@lru_cache(maxsize=1024)
+def names_start(name: str) -> bool:
+    """Such as `tstart` or `entry_day`: when a patient's observation, or a period of it, began."""
+    return bool(_START.search(_words(name)))
+
+
+@lru_cache(maxsize=1024)
+def names_origin(name: str) -> bool:
+    return bool(_ORIGIN.search(_words(name)))
+
+
+def unit_named(name: str) -> TimeUnit | None:
+    """As in `os_months`. A unit after a number, as in `time_5_years`, is that of something else."""
+    words = re.sub(r"\d+ ?[a-z]+", "", _words(name)).split()
+    units = {UNITS[w] for w in words if w in UNITS and len(w) > 1 and w not in ("min", "second")}
+    return units.pop() if len(units) == 1 else None

@@ -31,6 +31,14 @@ class Refusals:
             remedy += " If the column holds categories, list it in `categorical`."
         return self._entries("not_a_number", where, "entries that are not numbers", remedy)
 
+    def not_times(self, where: Mask, kind: str) -> InputError:
+        remedy = "Correct them, or list those that mean missing in `missing_values`."
+        return self._entries("invalid_time", where, f"entries that are not {kind}", remedy)
+
+    def ambiguous_dates(self, where: Mask) -> InputError:
+        fault = "dates in which the file does not settle whether the day or the month comes first"
+        return self._entries("ambiguous_date", where, fault, "Write them as 2021-03-04.")
+
     def ambiguous(self, where: Mask) -> InputError:
         fault = "numbers whose mark could be a decimal mark or a thousands separator"
         remedy = 'Set `decimal` to "." or ",", whichever is the decimal mark in this file.'

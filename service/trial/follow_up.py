@@ -16,15 +16,36 @@ class FollowUp:
     """Cut off at the horizon."""
     ending: Index
     horizon: float
+    entry: Array
+    """A patient is at risk after this, up to `time`. −∞ for one who was so from the start."""
 
     @classmethod
-    def until(cls, horizon: float, time: Array, ending: Index) -> "FollowUp":
+    def until(cls, horizon: float, time: Array, ending: Index, entry: Array) -> "FollowUp":
         """An event at the horizon counts, and a patient censored at it was followed to it."""
         reached = (time > horizon) | ((time == horizon) & (ending == CENSORED))
-        return cls(np.minimum(time, horizon), np.where(reached, REACHED, ending), horizon)
+        entry = np.where(entry > 0, np.minimum(entry, horizon), -np.inf)
+        return cls(np.minimum(time, horizon), np.where(reached, REACHED, ending), horizon, entry)
 
     def take(self, rows: Index) -> "FollowUp":
-        return FollowUp(self.time[rows], self.ending[rows], self.horizon)
+        return FollowUp(self.time[rows], self.ending[rows], self.horizon, self.entry[rows])
+
+    @property
+    def delayed(self) -> bool:
+        """Whether anyone came under observation after time 0."""
+        return bool((self.entry > 0).any())
+
+    def at_risk(self, time: float) -> Mask:
+        return (self.entry < time) & (time <= self.time)
+
+    def count_at_risk(self, times: Array) -> Index:
+        entered, left = (np.searchsorted(np.sort(v), times) for v in (self.entry, self.time))
+        return entered - left
+
+    @property
+    def ended(self) -> Mask:
+        """By the event or a competing one."""
+        found: Mask = self.ending <= COMPETING
+        return found
 
     @property
     def order_keys(self) -> tuple[Index, Array]:

@@ -14,7 +14,8 @@ from service.trial.losses import Incomplete
 from service.trial.missing import Need
 from service.trial.outcome import positive_values, read_outcome
 from service.trial.reader import TableReader
-from service.trial.status import read_follow_up
+from service.trial.status import read_endings
+from service.trial.times import Times, read_times
 
 
 @dataclass(frozen=True)
@@ -33,12 +34,15 @@ class OutcomeColumns:
     exposure: NumberColumn | None
     dropout: list[Column] | None
     """What loss may depend on. None if no outcome can be lost."""
+    times: Times | None
 
     @classmethod
     def read(cls, reader: TableReader, spec: Spec) -> "OutcomeColumns":
         read = reader.labels if spec.outcome_family.labelled else reader.numbers
+        times = read_times(reader, spec) if spec.status else None
         return cls(
-            outcome=read(spec.outcome, "outcome"),
+            times=times,
+            outcome=times.exit if times else read(spec.outcome, "outcome"),
             status=reader.labels(spec.status, "status") if spec.status else None,
             exposure=reader.numbers(spec.exposure, "exposure") if spec.exposure else None,
             dropout=_dropout_columns(reader, spec) if spec.dropout or spec.status else None,
@@ -46,7 +50,8 @@ class OutcomeColumns:
 
     def needs(self, spec: Spec) -> list[Need]:
         seen = self._seen() if spec.dropout else None
-        own = [Need(c, seen) for c in (self.outcome, self.status, self.exposure) if c]
+        starts = [self.times.origin, self.times.entry] if self.times else []
+        own = [Need(c, seen) for c in (self.outcome, self.status, self.exposure, *starts) if c]
         return own + [Need(column, imputable=True) for column in self.dropout or []]
 
     def values(self, reader: TableReader, rows: Index, spec: Spec) -> Outcomes:
@@ -56,9 +61,10 @@ class OutcomeColumns:
         if len(known) < 2:
             detail = f"{self.outcome.name!r} has under two values in the usable rows. Add outcomes."
             raise FitError.at(self.outcome.name, "too_few_outcomes", detail)
-        if self.status:
-            assert isinstance(self.outcome, NumberColumn)
-            follow_up, filled = read_follow_up(reader, self.outcome, self.status, known, spec)
+        if self.status and self.times:
+            endings, filled = read_endings(reader, self.status, known, spec)
+            follow_up = self.times.follow_up(reader, known, endings, spec.horizon or 0.0)
+            filled["time_unit"] = self.times.unit
             y = follow_up.outcome(is_risk=spec.outcome_family.is_risk)
             return Outcomes(y, exposure, Incomplete(y, self.dropout or [], follow_up), filled)
         y, event = read_outcome(reader, self.outcome, known, spec)

@@ -72,7 +72,8 @@ def prepare(
         _check_size(members, clusters, f" with a value of {stage.spec.treatment!r}")
         decisions.append(_decide(reader, stage, members, spec, limits))
     if outcomes.incomplete:
-        check_losses(outcomes.incomplete, rows, decisions[0].arms, spec)
+        settled = spec.model_copy(update=outcomes.filled)
+        check_losses(outcomes.incomplete, rows, decisions[0].arms, settled)
     return Trial(
         spec=_filled(spec, outcomes.filled, decisions),
         y=outcomes.y,

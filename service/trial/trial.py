@@ -71,6 +71,13 @@ class Trial:
     """For survival, and with `dropout`."""
     dropout_fit: DropoutFit | None = None
     learners: Learners = field(default_factory=dict)
+    weight_before_entry: Array | None = None
+    """With delayed entry, `complete_outcomes` moves the file's weights here. `weight` then also
+    makes up for the patients who had an event before they could enter."""
+
+    @property
+    def given_weight(self) -> Array:
+        return self.weight if self.weight_before_entry is None else self.weight_before_entry
 
     def recorded(self, rows: Index) -> Array:
         """The outcomes that are known among these rows, as they were recorded."""
@@ -96,7 +103,7 @@ class Trial:
         if self.incomplete:  # as recorded, so that completing them changes nothing
             lost = np.isnan(self.incomplete.y)
             outcomes = [*self.incomplete.records, np.where(lost, np.nan, self.exposure)]
-        for values in (*outcomes, self.weight):
+        for values in (*outcomes, self.given_weight):
             add(values)
         for column in self.incomplete.covariates if self.incomplete else []:
             add_column(column)

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from service import fit
+from service.codes import casts_doubt
 
 NAMES = ["x1", "x2", "x3"]
 BASE = {"treatment": "a", "covariates": NAMES, "better": "lower", "validation_folds": 0}
@@ -60,3 +61,29 @@ def near(model, truth, errors=3):
         abs(term.estimate - value) < errors * term.se
         for term, value in zip(terms, truth, strict=True)
     )
+
+
+IN_DAYS = {"family": "survival", "outcome": "time", "status": "status", "treatment": "a"}
+IN_DAYS |= {"covariates": ["x1"], "horizon": 730, "better": "lower", "validation_folds": 0}
+
+
+def followed(n=2000, seed=0, latest=0, slope=0):
+    """Deaths in whole days, with risks by day 730 of 0.52 and, in arm 1, 0.60 if `slope` is 0.
+    Arm 1 enters up to `latest` days late, and those who die before that are never seen."""
+    random = np.random.default_rng(seed)
+    data = _patients(n, random)
+    death = np.ceil(random.exponential(1000 / 1.25**data.a / np.exp(slope * data.x1)))
+    entry = np.floor(
+        data.a * latest * random.random(n) * expit(3 * slope * data.x1 + 9 * (not slope))
+    )
+    leaves = entry + np.ceil(random.exponential(3000, n))
+    data = data.assign(entry=entry, time=np.minimum(death, leaves), status=1 * (death <= leaves))
+    return data[death > entry].reset_index(drop=True)
+
+
+def risks(model):
+    return [arm.mean.estimate for arm in model.losses.arms]
+
+
+def doubts(result):
+    return {w.code: w.message for w in result.warnings if casts_doubt(w.code)}

@@ -6,14 +6,16 @@ who is free of events in the middle of group k. The mean of y* is that of the co
 is right; and if Q is, up to the width of the groups (Rubin and van der Laan, 2007).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from service import tuned
-from service.arrays import Array, Mask
+from service.arrays import Array
 from service.estimation.incomplete.cox import Hazard, fit_hazard
+from service.estimation.incomplete.delayed_entry import Observation, complete_delayed
+from service.estimation.incomplete.expected import expected_outcomes, martingale
 from service.estimation.incomplete.sample import ArmOutcomes, IncompleteSample
 from service.estimation.learners.glm import Regression
 from service.rule.links import LINKS
@@ -39,8 +41,8 @@ class Censoring:
 
 def complete_censored(
     patients: IncompleteSample, follow_up: FollowUp, progress: Progress
-) -> tuple[list[ArmOutcomes], list[Censoring]]:
-    """`follow_up` is in the patients' order."""
+) -> tuple[list[ArmOutcomes], list[Callable[[float], Array]]]:
+    """Each arm's outcomes, and its v(t). `follow_up` is in the patients' order."""
     is_risk = patients.trial.spec.outcome_family.is_risk
     parts = steps(progress, 3 if (follow_up.ending == COMPETING).any() else 2)
     x_dropout, x_event, x_competing = (
@@ -51,34 +53,45 @@ def complete_censored(
             (patients.x, COMPETING, "competing event"),
         )
     )
-    results, censorings = [], []
+    results = []
+    weights: list[Callable[[float], Array]] = []
     for group in patients.groups:
         arm, y = follow_up.take(np.arange(group.start, group.stop)), patients.y[group]
         time, weight = arm.time, patients.weight[group]
-        observed = Censoring(arm, fit_hazard(x_dropout[:, group], time, arm.censored, weight))
-        censorings.append(observed)
-        if not arm.censored.any():
+        censoring = fit_hazard(x_dropout[:, group], time, arm.censored, weight, arm.entry)
+        observed = Censoring(arm, censoring)
+        if not (arm.censored.any() or arm.delayed):
             results.append(ArmOutcomes.whole(y))
+            weights.append(observed.weight)
             continue
-        event = fit_hazard(x_event[:, group], time, arm.ending == EVENT, weight)
-        competing = fit_hazard(x_competing[:, group], time, arm.ending == COMPETING, weight)
+        event, competing = (
+            fit_hazard(x[:, group], time, arm.ending == ending, weight, arm.entry)
+            for x, ending in ((x_event, EVENT), (x_competing, COMPETING))
+        )
+        nonlinear = patients.nonlinearity(
+            group,
+            martingale(censoring, arm, arm.censored),
+            martingale(event, arm, arm.ending == EVENT),
+        )
+        if arm.delayed:
+            seen = Observation.fit(arm, patients.x[:, group], weight, event, competing, censoring)
+            outcomes, weight_at = complete_delayed(seen, nonlinear, is_risk=is_risk)
+            results.append(outcomes)
+            weights.append(weight_at)
+            continue
         starts, middles = _censoring_groups(time[arm.censored])
         final = later = observed.weight(arm.horizon)
         pseudo, predicted = final * np.nan_to_num(y), np.zeros(len(y))
-        expected = _expected(arm, event, competing, middles, is_risk=is_risk)
+        expected = expected_outcomes(arm, event, competing, middles, is_risk=is_risk)
         for start, mean in zip(starts[::-1], expected, strict=True):
             earlier = observed.weight(start)
             pseudo += mean * (earlier - later)
             predicted += mean * ((earlier > 0) & (later == 0))
             later = earlier
         chance = np.exp(-observed.censoring.cumulative(arm.horizon, "left"))
-        nonlinear = patients.nonlinearity(
-            group,
-            _martingale(observed.censoring, time, arm.censored),
-            _martingale(event, time, arm.ending == EVENT),
-        )
+        weights.append(observed.weight)
         results.append(ArmOutcomes(pseudo, final, chance, predicted, nonlinear))
-    return results, censorings
+    return results, weights
 
 
 def _terms(
@@ -95,15 +108,16 @@ def _terms(
     if (
         not patients.learns(x)
         or ended.sum() < tuned.FEWEST_ENDINGS_TO_LEARN
-        or not follow_up.censored.any()
+        or not (follow_up.censored.any() or follow_up.delayed)
     ):
         return x[1:]
     exposure = np.zeros(len(ended))
     for group in patients.groups:
-        time = follow_up.time[group]
-        hazard = fit_hazard(x[:0, group], time, ended[group], patients.weight[group])
+        time, entry = follow_up.time[group], follow_up.entry[group]
+        hazard = fit_hazard(x[:0, group], time, ended[group], patients.weight[group], entry)
+        borne = hazard.cumulative(time, "right") - hazard.cumulative(entry, "right")
         # When the last patients all leave at once the hazard is infinite, and says nothing.
-        exposure[group] = np.minimum(hazard.cumulative(time, "right"), np.log(len(time)))
+        exposure[group] = np.minimum(borne, np.log(len(time)))
     rate = ended / np.where(exposure > 0, exposure, 1)
     regression = Regression(x, rate, patients.weight * exposure, LINKS["log"])
     return patients.with_score(name, role, regression, progress)[1:]
@@ -118,37 +132,3 @@ def _censoring_groups(times: Array) -> tuple[Array, Array]:
         )
     first = np.searchsorted(times, starts)
     return starts, times[(first + np.append(first[1:], len(times))) // 2]
-
-
-def _expected(
-    arm: FollowUp, event: Hazard, competing: Hazard, times: Array, *, is_risk: bool
-) -> Iterator[Array]:
-    """Q(t) = E[y | no event by t] at each of `times`, the last first, by backward recursion."""
-    grid = np.union1d(times, np.linspace(times[0], arm.horizon, tuned.CENSORING_STEPS + 1))
-    ended = np.isin(arm.ending, (EVENT, COMPETING))
-    step = np.searchsorted(grid, arm.time[ended])
-    counts, totals = (np.bincount(step, w, len(grid)) for w in (None, arm.time[ended]))
-    mean = np.full(len(arm.time), 0.0 if is_risk else arm.horizon)
-
-    def hazards(time: float) -> tuple[Array, Array]:
-        return event.cumulative(time, "right"), competing.cumulative(time, "right")
-
-    after = hazards(arm.horizon)
-    for at in range(len(grid) - 1, 0, -1):
-        if counts[at]:
-            before = hazards(grid[at - 1])
-            own, other = after[0] - before[0], after[1] - before[1]
-            # The outcome of a patient whose follow-up ends in this step.
-            ending = own / (own + other + 1e-300) if is_risk else totals[at] / counts[at]
-            mean, after = ending + np.exp(-own - other) * (mean - ending), before
-        if grid[at - 1] in times:
-            yield mean
-
-
-def _martingale(hazard: Hazard, time: Array, ended: Mask) -> Array:
-    """Observed less expected endings. Half of a tie is taken to go before each of its patients."""
-    before, at = hazard.cumulative(time, "left"), hazard.cumulative(time, "right")
-    residual: Array = (
-        ended - before - np.where(ended, np.minimum((at - before) / 2, 1), at - before)
-    )
-    return residual - float(residual.mean())

@@ -1,7 +1,8 @@
 """Cox's model, with weights, Efron's treatment of ties, and a ridge.
 
 statsmodels' PHReg takes no weights and loops over the times in Python, so it is only the tests'
-reference. Patients are in the order in which they leave, so a risk set is a tail of the arrays.
+reference. Patients are in the order in which they leave, so a risk set is a tail of the arrays,
+less those who have yet to enter.
 """
 
 from dataclasses import dataclass
@@ -38,8 +39,13 @@ class Hazard:
         return total
 
 
-def fit_hazard(x: Array, time: Array, event: Mask, weight: Array) -> Hazard:
+def fit_hazard(
+    x: Array, time: Array, event: Mask, weight: Array, entry: Array | None = None
+) -> Hazard:
     """`x` is terms by patients, with no constant. Events that tie must be next to each other."""
+    joins = None
+    if entry is not None and (entry > 0).any():
+        joins = np.minimum(np.searchsorted(time, entry, "right"), np.arange(len(time)))
     times, counts = np.unique(time[event], return_counts=True)
     events = np.flatnonzero(event)
     enough = max(tuned.PERIOD_EVENTS_PER_TERM * len(x), tuned.FEWEST_IN_PERIOD)
@@ -50,7 +56,8 @@ def fit_hazard(x: Array, time: Array, event: Mask, weight: Array) -> Hazard:
     for at in np.unique(period):
         own = events[np.repeat(period == at, counts)]
         tail = slice(own[0], None)
-        risk_sets = RiskSets(x[:, tail], weight[tail], own - own[0], counts[period == at])
+        late = None if joins is None else np.maximum(joins[tail] - own[0], 0)
+        risk_sets = RiskSets(x[:, tail], weight[tail], own - own[0], counts[period == at], late)
         beta = fit_cox(risk_sets, slope_precision(len(x)), beta) if len(x) else beta
         relative[at] = _relative_hazard(beta, x)
         jumps[at, 1:][period == at] = risk_sets.jumps(beta)
@@ -64,6 +71,8 @@ class RiskSets:
     events: Index
     counts: Index
     """How many of `events` tie at each time."""
+    joins: Index | None = None
+    """With delayed entry: each patient is at risk for the events from this place on."""
 
     @cached_property
     def _first(self) -> Index:
@@ -78,12 +87,26 @@ class RiskSets:
         mean = np.add.reduceat(self.weight[self.events], self._first) / self.counts
         return start, start + size, (self.events - start) / size, np.repeat(mean, self.counts)
 
+    def _waiting(self, values: Array, places: Index) -> Array | float:
+        """At each place, the sum over those who have yet to enter."""
+        if self.joins is None:
+            return 0.0
+        order = self._joining_order
+        after = np.searchsorted(self.joins[order], places, "right")
+        # A hair less, so that rounding cannot empty a risk set.
+        return _tail_sums(values[..., order])[..., after] * (1 - 1e-13)
+
+    @cached_property
+    def _joining_order(self) -> Index:
+        assert self.joins is not None
+        return np.argsort(self.joins)
+
     def _at_risk(self, values: Array) -> Array:
         """For each event, the sum over its risk set."""
         start, stop, fraction, _ = self._efron
         tails = _tail_sums(values)
         sums: Array = tails[..., start] * (1 - fraction) + tails[..., stop] * fraction
-        return sums
+        return sums - self._waiting(values, start)
 
     def loss(self, beta: Array) -> float:
         relative = bounded_exp(beta @ self.x)
@@ -99,6 +122,9 @@ class RiskSets:
         steps = np.bincount(start, jump * (1 - fraction), n + 1)
         steps += np.bincount(stop, jump * fraction, n + 1)
         expected = risk * steps.cumsum()[:n]
+        if self.joins is not None:
+            missed = np.bincount(start + 1, jump, n + 1).cumsum()[self.joins]
+            expected = np.maximum(expected - risk * missed, 0)
         residual = -expected
         residual[self.events] += self.weight[self.events]
         means = self._at_risk(self.x * risk) / total
@@ -110,7 +136,11 @@ class RiskSets:
         """Of the baseline hazard, in the form that gives Kaplan and Meier's curve at β = 0."""
         risk = self.weight * _relative_hazard(beta, self.x)
         leaving = np.add.reduceat(risk[self.events], self._first)
-        share = np.minimum(leaving / _tail_sums(risk)[self.events[self._first]], 1 - 1e-12)
+        places = self.events[self._first]
+        waiting = self._waiting(risk, places)
+        share = np.minimum(leaving / (_tail_sums(risk)[places] - waiting), 1 - 1e-12)
+        # If all at risk leave before others enter, an infinite jump would silence the later ones.
+        share[(share > 1 - 1e-6) & (waiting > 0)] = 0.5
         weight = np.add.reduceat(self.weight[self.events], self._first)
         jumps: Array = -np.log1p(-share) * weight / leaving
         return jumps

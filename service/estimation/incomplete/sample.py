@@ -66,8 +66,8 @@ class IncompleteSample:
 
     @cached_property
     def weight(self) -> Array:
-        weight: Array = self.trial.weight[self.rows] / self.trial.weight[self.rows].mean()
-        return weight
+        weight: Array = self.trial.given_weight[self.rows]
+        return weight / float(weight.mean())
 
     @cached_property
     def groups(self) -> list[slice]:
@@ -109,6 +109,8 @@ class ArmOutcomes:
     """Of a patient like this being observed to the end."""
     predicted: Array
     nonlinear: list[str]
+    stands_for: Array | float = 1.0
+    """With delayed entry: the patient, and those like them who had an event before entering."""
 
     @classmethod
     def whole(cls, y: Array) -> "ArmOutcomes":

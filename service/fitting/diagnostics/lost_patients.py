@@ -121,9 +121,10 @@ def loss_notices(fit: StageFit, losses: Losses) -> Iterator[Notice]:
     assert dropout_fit
     if (share := np.mean(dropout_fit.chance[patients.rows] < LEAST_OBSERVED)) >= _NOTABLE_SHARE:
         sooner = "Give a sooner `horizon`, or check" if losses.curves else "Check"
+        when = "for much of the time" if fit.spec.entry else "to the end"
         message = (
             f"{share:.0%} of patients were of a kind with under a {LEAST_OBSERVED:.0%} chance of "
-            f"being observed to the end, so their outcomes rest on a model. {sooner} that no "
+            f"being observed {when}, so their outcomes rest on a model. {sooner} that no "
             "column of `dropout` is itself a result of being lost."
         )
         yield Notice.of("heavy_loss", message)

@@ -5,7 +5,7 @@ import numpy as np
 from service.arrays import Array, Index
 from service.estimation.estimators.stage import StageFit
 from service.model.losses import Curve, CurveGroup, Curves
-from service.trial.follow_up import COMPETING, EVENT
+from service.trial.follow_up import EVENT
 
 _STEPS = 40
 
@@ -27,7 +27,7 @@ def describe_curves(
         return np.bincount(cell, values, n_arms**2).astype(float)
 
     times = np.linspace(0, follow_up.horizon, _STEPS + 1)
-    event, ended = follow_up.ending == EVENT, np.isin(follow_up.ending, (EVENT, COMPETING))
+    event, ended = follow_up.ending == EVENT, follow_up.ended
     risk, free, still = np.zeros(n_arms**2), np.ones(n_arms**2), np.ones(len(rows), dtype=bool)
     points = []
     for time in times:
@@ -35,14 +35,15 @@ def describe_curves(
         now, entered = ended & (follow_up.time <= time), total(observed) + 1e-300
         risk = risk + free * total(observed * (now & event)) / entered
         free, still = free * (1 - total(observed * now) / entered), ~now
-        points.append([risk, free, total((follow_up.time >= time).astype(float))])
+        points.append([risk, free, total(follow_up.at_risk(time).astype(float))])
     risks, frees, at_risk = np.array(points).round(6).transpose(1, 2, 0).tolist()
+    sizes = total(np.ones(len(rows)))
 
     def curves(sent: int) -> list[Curve]:
         return [
             Curve(arm=label, risk=risks[at], event_free=frees[at], at_risk=at_risk[at])
             for at, label in enumerate(fit.arms, start=sent * n_arms)
-            if at_risk[at][0] >= fewest
+            if sizes[at] >= fewest
         ]
 
     described = [

@@ -22,9 +22,11 @@ from service.trial.checks.extremes import (
     wild_finding,
     wild_rows,
 )
+from service.trial.checks.follow_up import follow_up_notices
 from service.trial.checks.linear import LinearFit
 from service.trial.findings import Finding
 from service.trial.reader import TableReader
+from service.trial.times import read_times
 from service.trial.trial import Trial
 
 # Enough to show a pattern that matters, and few enough to cost a large fit nothing.
@@ -47,6 +49,7 @@ def check_data(reader: TableReader, trial: Trial) -> None:
     fit = LinearFit.of(covariates, y, sample)
     if fit:
         reader.notices.extend(determined_notices(fit, spec.outcome, covariates, y, rows))
+    reader.notices.extend(follow_up_notices(table, trial))
     for stage in trial.decisions:
         reader.notices.extend(assignment_notices(trial, stage))
     found = [*_extremes(table, trial, covariates, y), *_codes(trial, covariates, y, fit, sample)]
@@ -69,7 +72,7 @@ def _extremes(table: Table, trial: Trial, covariates: list[Column], y: Array) ->
     ]
     columns = {c.name: c.values for c in (*covariates, *confounders) if isinstance(c, NumberColumn)}
     if spec.family == "survival":
-        y = TableReader(table).numbers(spec.outcome, "outcome").values
+        y = read_times(TableReader(table), spec).exit.values
     # These are often skewed, or have checks of their own, so only codes are looked for.
     scales = {spec.exposure: trial.exposure, spec.weights: trial.weight, spec.outcome: y}
     judged = {*columns, *[spec.outcome] * (spec.family == "continuous")}

@@ -17,6 +17,7 @@ from service.trial.rows.copies import repeats_by_values
 from service.trial.rows.frequency import expand_rows
 from service.trial.rows.joining import join_rows
 from service.trial.rows.keys import combined, label_numbers, repeated_rows
+from service.trial.rows.periods import join_periods, period_start
 from service.trial.rows.repeats import Repeats, repeats_by_id
 from service.trial.rows.timing import Timing
 from service.trial.trial import Trial
@@ -29,6 +30,9 @@ def patient_rows(data: Any, spec: Spec, limits: Limits) -> Table:
     if spec.frequency:
         return expand_rows(table, spec.frequency, len(spec.columns), limits)
     keeps_rows = spec.cluster or spec.independent_rows
+    in_periods = spec.id and spec.entry and not spec.outcome_where
+    if in_periods and (joined := join_periods(table, spec, timing)):
+        return joined
     if spec.id and (spec.outcome_where or spec.baseline_where):
         return _joined(table, spec, timing)
     if spec.id:
@@ -70,9 +74,11 @@ def _joined(table: Table, spec: Spec, timing: Timing) -> Table:
             raise
         patient = label_numbers(table, spec.id)
         repeats = Repeats([spec.id], patient, telling_apart(table, patient, timing))
+        finding = repeats_finding(table, repeats, timing)
+        if period_start(table, patient, timing):
+            raise InputError.at("entry", "repeated_patients", finding.message) from None
         if not repeats.apart:
             raise
-        finding = repeats_finding(table, repeats, timing)
         if error.places[0].field == spec.outcome and not spec.outcome_where:
             raise InputError.at("outcome_where", "repeated_patients", finding.message) from None
         hint = f" A patient's rows differ in {listed(repeats.apart)}."
@@ -91,7 +97,8 @@ def _check_repeats(table: Table, spec: Spec, timing: Timing) -> None:
         if not spec.cluster:
             table.notices.append(alike_finding(table, repeats).notice)
         return
-    if not (spec.cluster and _is_nested(table, repeats, spec.cluster)):
+    clustered = spec.cluster and _is_nested(table, repeats, spec.cluster)
+    if not clustered or period_start(table, repeats.patient, timing):
         raise InputError.at(
             "where", "repeated_patients", repeats_finding(table, repeats, timing).message
         )

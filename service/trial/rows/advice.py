@@ -16,6 +16,7 @@ from service.tables.names import role_of
 from service.trial.findings import Finding, Remedy, as_given
 from service.trial.rows.joining import join_rows
 from service.trial.rows.keys import combined, numbered, repeated_rows, value_keys
+from service.trial.rows.periods import period_start
 from service.trial.rows.repeats import Repeats
 from service.trial.rows.timing import Timing
 from service.trial.rows.visits import Visit, visits_of
@@ -28,6 +29,8 @@ def repeats_finding(table: Table, repeats: Repeats, timing: Timing) -> Finding:
     patients = table.n_rows - repeated_rows(repeats.patient)
     sign = " with ".join(map(repr, repeats.ids[::-1])) or "values that come again (there is no id)"
     seen = f"The {table.n_rows:,} rows are {patients:,} patients, going by {sign}."
+    if found := _periods_finding(table, repeats, timing, seen):
+        return found
     if repeats.apart:
         apart = (f"{name!r}{_choices(table, name)}" for name in repeats.apart)
         seen += f" A patient's rows differ in {' and '.join(apart)}."
@@ -50,6 +53,27 @@ def repeats_finding(table: Table, repeats: Repeats, timing: Timing) -> Finding:
     remedies.append(Remedy(label="They are different patients", spec={"independent_rows": True}))
     advice += f" If they are different patients, add {remedies[-1].fields}."
     return Finding.advising("repeated_patients", seen, advice, *remedies)
+
+
+def _periods_finding(table: Table, repeats: Repeats, timing: Timing, seen: str) -> Finding | None:
+    """For rows that are periods of follow-up, where no one row holds the patient's outcome."""
+    start = period_start(table, repeats.patient, timing)
+    if start and len(repeats.ids) == 1:
+        spec = {"id": repeats.ids[0], "entry": start}
+        remedy = Remedy(label="Join each patient's periods", spec=spec)
+        seen += f" Each row is a period of follow-up that begins at {start!r}."
+        advice = f"To join them, add {remedy.fields} to the spec, with their stop as the outcome."
+        return Finding.advising("repeated_patients", seen, advice, remedy)
+    by_visit = timing.timed and repeats.apart and {*map(role_of, repeats.apart)} == {"visit"}
+    if not (start or (by_visit and varying(table, repeats, list(timing.outcomes)))):
+        return None
+    remedy = Remedy(label="They are different patients", spec={"independent_rows": True})
+    advice = (
+        "Keep one row for each patient, with the time and status at which their follow-up ended. "
+        "Or give one column that names the patient as `id`, and one with the start of each row's "
+        f"period as `entry`. If they are different patients, add {remedy.fields}."
+    )
+    return Finding.advising("repeated_patients", seen, advice, remedy)
 
 
 def alike_finding(table: Table, repeats: Repeats) -> Finding:

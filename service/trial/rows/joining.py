@@ -20,7 +20,7 @@ from service.wording import quoted
 def join_rows(table: Table, options: RowOptions, timing: Timing) -> Table:
     """Values that conflict are an error in the spec's columns. Elsewhere the first is taken."""
     assert options.id
-    join = _Join(table, options.id)
+    join = Join(table, options.id)
     everywhere = np.ones(table.n_rows, dtype=bool)
     late, early = (
         passing(table, wanted, field) if (wanted := getattr(options, field)) else everywhere
@@ -56,7 +56,7 @@ def join_rows(table: Table, options: RowOptions, timing: Timing) -> Table:
     return table.holding(content.after("id", description, len(rows) - table.n_rows))
 
 
-class _Join:
+class Join:
     def __init__(self, table: Table, id_name: str) -> None:
         self.table, self.id_name = table, id_name
         self.patient = label_numbers(table, id_name)

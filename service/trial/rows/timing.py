@@ -18,6 +18,8 @@ class Timing:
     """The treatment, and then the other columns."""
     interim: tuple[str, ...] = ()
     """Columns measured on the way, which a patient with no outcome has too."""
+    timed: bool = False
+    """Whether the outcome is a time to an event."""
 
     @classmethod
     def of(cls, spec: Spec) -> Self:
@@ -25,7 +27,7 @@ class Timing:
         staged = [name for s in spec.decisions for name in (s.treatment, *s.predictors)]
         baseline = dict.fromkeys([*staged, *spec.columns_for(Use.SAMPLE)])
         interim = [name for name in spec.columns if name not in (*outcomes, *baseline)]
-        return cls(outcomes, tuple(baseline), tuple(interim))
+        return cls(outcomes, tuple(baseline), tuple(interim), spec.outcome_family.timed)
 
     @property
     def keys(self) -> set[str]:
