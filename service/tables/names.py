@@ -61,6 +61,9 @@ _START = re.compile(
     r"entry|enter|start|\bbegin|enrol|recruit|trunc|delay|\b(?:t|time) (?:0|1|in)$|^from\b|\bleft\b"
 )
 _ORIGIN = re.compile(r"\brand|\bindex|baseline|origin|\btrtsdt")
+_COURSE = re.compile(
+    r"\bon\b|dur|expos|dose|cycle|visit|stay|\blos\b|respon|relaps|recur|progr|\b[pdre]fs|last|stop"
+)
 _CHANGE = re.compile(r"(?:.* )?(?:p?chg|change|delta|diff(?:erence)?|improvement)(?: .*)?")
 
 
@@ -112,6 +115,11 @@ def names_start(name: str) -> bool:
 @lru_cache(maxsize=1024)
 def names_origin(name: str) -> bool:
     return bool(_ORIGIN.search(_words(name)))
+
+
+def names_course(name: str) -> bool:
+    """Such as `days_on_drug` or `time_to_relapse`: something that happened during follow-up."""
+    return bool(_COURSE.search(_words(name)))
 
 
 def unit_named(name: str) -> TimeUnit | None:

@@ -11,7 +11,7 @@ from service.model import Notice
 from service.spec import Spec
 from service.spec.base import Use, outside
 from service.tables import Table
-from service.tables.names import names_start
+from service.tables.names import names_course, names_start
 from service.trial.findings import Finding, Remedy
 from service.trial.late_entry import entry_notices
 from service.trial.reader import TableReader
@@ -21,7 +21,7 @@ from service.trial.trial import Trial
 _SAMPLED_ROWS, _PAIRED_ROWS, _MOST_COLUMNS = 5000, 600, 60
 # How many patients chance alone would give a value past their exit, for it to matter that none has.
 _TELLING_IF_NAMED, _TELLING = 3, 20
-# Kendall's tau. A time that grows with follow-up, such as that on treatment, is well above it.
+# Kendall's tau. Most values that grow with follow-up, such as a count of visits, are above it.
 _MOST_DEPENDENCE = 0.15
 
 
@@ -56,7 +56,8 @@ def _unused_entry(table: Table, rows: Index, ended: Mask, spec: Spec) -> str | N
     sample = TableReader(table.holding(table.content.take(rows)))
     spare = outside(table.readable, [*spec.columns_for(Use.OUTCOME), spec.treatment or ""])
     named = [*filter(names_start, spare)]
-    for name in [*named, *outside(spare, [*named, *spec.columns])][:_MOST_COLUMNS]:
+    others = [name for name in outside(spare, [*named, *spec.columns]) if not names_course(name)]
+    for name in [*named, *others][:_MOST_COLUMNS]:
         with suppress(ServiceError):  # It holds no times.
             times = read_times(sample, spec.model_copy(update={"entry": name}))
             assert times.entry
