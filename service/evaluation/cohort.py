@@ -164,10 +164,9 @@ def _incomplete(reader: _Reader, spec: Spec, dropped: Mask) -> Gaps:
     if spec.missing == "drop":
         named = (name for stage in spec.decisions for name in stage.covariates)
         reasons += [("missing_value", name) for name in named]
-    gaps: Gaps = {
-        ("missing_outcome", name): dropped & np.isnan(value_keys(reader.table, name))
-        for name in outcome
-    }
+    gaps: Gaps = {}
+    for name in outcome:  # Dates and durations are not among the reader's columns.
+        gaps["missing_outcome", name] = dropped & np.isnan(value_keys(reader.table, name))
     gaps |= {
         (code, name): dropped & reader.columns[label_key(name)].missing for code, name in reasons
     }

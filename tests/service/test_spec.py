@@ -60,20 +60,20 @@ def test_the_stored_spec_has_every_default_and_fits_the_same_model():
 
 
 def test_a_new_column_field_needs_only_its_type():
-    class WithEntry(Spec):
-        entry: Annotated[ColumnName | None, Use.OUTCOME] = None
+    class WithStart(Spec):
+        began: Annotated[ColumnName | None, Use.OUTCOME] = None
 
-    spec = WithEntry(
+    spec = WithStart(
         outcome="y",
         family="count",
         better="lower",
         treatment="a",
         covariates=["x"],
-        entry="start",
+        began="start",
         where={"visit": "v4"},
         missing_values=["none"],
     )
     assert spec.columns == ["y", "start", "a", "x"]
     new = renamed(spec, str.upper)
-    assert (new.entry, new.covariates) == ("START", ["X"])
+    assert (new.began, new.covariates) == ("START", ["X"])
     assert (new.where, new.missing_values) == ({"VISIT": ["v4"]}, ["none"])

@@ -113,7 +113,7 @@ def _check_periods(join: Join, start: Array, stop: Array, before: Index, after: 
         ),
     ):
         if pairs.any():
-            raise _error(join, before[pairs], after[pairs], fault, remedy, "broken_follow_up")
+            raise _error(join, before[pairs], after[pairs], "broken_follow_up", fault, remedy)
 
 
 def _differs(join: Join, name: str, first: Index, used: Mask) -> Mask:
@@ -130,11 +130,11 @@ def _check_treatment(join: Join, name: str, first: Index, used: Mask) -> None:
             "`treatment`, not what the patient went on to get."
         )
         fault, starts = f"differ in {name!r}", first[join.patient[rows]]
-        raise _error(join, starts, rows, fault, remedy, "conflicting_values")
+        raise _error(join, starts, rows, "conflicting_values", fault, remedy)
 
 
 def _error(
-    join: Join, before: Index, after: Index, fault: str, remedy: str, code: str
+    join: Join, before: Index, after: Index, code: str, fault: str, remedy: str
 ) -> InputError:
     ids, number = written(join.table, join.id_name), join.table.row_number
     places = [
