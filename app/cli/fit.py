@@ -31,6 +31,7 @@ def fit(
     with open_store(settings) as store:
         model = store.models.add(fit_file(file, parsed, settings.limits), local_actor())
 
+    typer.echo(f"{model.question}\n")
     typer.echo(f"Stored {model.name}:{model.version} (id {model.id}), from {model.n_used} rows.")
     output.print_findings(list(_findings(model)), model.warnings)
     if report:
@@ -47,6 +48,8 @@ def fit_file(file: Path, spec: "Spec", limits: "Limits") -> "Model":
 
 
 def _findings(model: "Model") -> Iterator[str]:
+    if model.standing:
+        yield model.standing
     yield model.rule
     if model.validation:
         yield model.validation.summary

@@ -1,4 +1,4 @@
-"""A trial's file in, and a model document or a summary of its columns out."""
+"""A trial's file in, and a model document, its question or a summary of its columns out."""
 
 import io
 
@@ -24,12 +24,23 @@ def fit_upload(spec_json: str | None, limits: Limits, upload: Source, ask: Ask) 
     """Without `spec_json` the upload is a JSON request. Asks (share done, step) as it goes."""
     from service.fitting import fit
 
-    if spec_json is None:
-        spec = spec_of_body(read_bytes(upload), limits)
-    else:
-        spec = Spec.model_validate_json(spec_json)
+    spec = _spec(spec_json, limits, upload)
     model = fit(upload, spec, limits=limits, progress=lambda share, step: ask((float(share), step)))
     return model.model_dump_json().encode()
+
+
+def preview_upload(spec_json: str | None, limits: Limits, upload: Source, ask: Ask) -> bytes:
+    """Takes what `fit_upload` takes."""
+    from service.fitting import preview
+
+    spec = _spec(spec_json, limits, upload)
+    return preview(upload, spec, limits=limits).model_dump_json().encode()
+
+
+def _spec(spec_json: str | None, limits: Limits, upload: Source) -> Spec:
+    if spec_json is None:
+        return spec_of_body(read_bytes(upload), limits)
+    return Spec.model_validate_json(spec_json)
 
 
 class Columns(BaseModel):

@@ -12,7 +12,7 @@ from service.codes import RANK
 from service.errors import InputError, Place
 from service.model.evidence import RowAccount
 from service.model.losses import Losses
-from service.model.parts import Notice, Part
+from service.model.parts import Notice, Part, open_doubts
 from service.model.stage import Stage
 from service.model.stored_spec import read_stored_spec
 from service.model.validation import Validation
@@ -68,16 +68,21 @@ class Model(Part, ABC):
     def decisions(self) -> list[Stage]: ...
 
     @property
+    def lifted(self) -> list[str]:
+        """The codes of its warnings that would be doubts, had they not been acknowledged."""
+        return [code for code in open_doubts(self.warnings, []) if code in self.spec.acknowledged]
+
+    @property
     def standing(self) -> str:
         """What its doubts do to its answers, and which were acknowledged. Empty without any."""
         given = {warning.code for warning in self.warnings}
-        lifted = [code for code in self.spec.acknowledged if code in given]
+        acknowledged = [code for code in self.spec.acknowledged if code in given]
         stands = (
             f"No answer of this model is clear, because of {', '.join(self.doubts)}. Mend the "
             "cause, or check it and list its code in `acknowledged`, and fit again. "
         )
-        noted = f"The analyst acknowledged {', '.join(lifted)}."
-        return (stands * bool(self.doubts) + noted * bool(lifted)).strip()
+        noted = f"The analyst acknowledged {', '.join(acknowledged)}."
+        return (stands * bool(self.doubts) + noted * bool(acknowledged)).strip()
 
     @field_validator("spec", mode="wrap")
     @classmethod

@@ -10,11 +10,13 @@ from app.api.context import context_of
 from app.api.openapi import ModelDocument, problems, request_body
 from app.api.responses import JSON, chunked, created
 from app.api.submitting import JOB_RESPONSES, Submitter
+from app.api.upload import Upload
 from app.jobs.kinds import FIT
 from app.requests import FitBody, FitForm
 from app.roles import requires
-from app.tasks.fit import Columns, describe_file, spec_of_body
+from app.tasks.fit import Columns, describe_file, preview_upload, spec_of_body
 from app.validation import parse_spec, validate
+from service.model.preview import Preview
 from service.spec.reading import RowOptions
 
 router = APIRouter(tags=["Fitting"])
@@ -45,6 +47,29 @@ async def fit(request: Request, submitter: Submitter) -> Response:
     return await submitter.answer(
         job, lambda model_id: created(model_id, context.store.models.document(model_id))
     )
+
+
+@router.post(
+    "/question",
+    response_model=Preview,
+    responses=problems(400, 413, 415, 422),
+    openapi_extra=request_body(FitBody, example=examples.fit(), form=FitForm),
+)
+@requires("analyst")
+async def say_question(request: Request) -> Response:
+    """What `/fit` would take this request to ask, and its doubts. Nothing is fitted or stored."""
+    context = context_of(request)
+
+    async def answer(spec_json: str | None, upload: Upload) -> Response:
+        task = partial(preview_upload, spec_json, context.limits)
+        return chunked(await context.tasks.run(task, upload.chunks()), JSON)
+
+    if not is_multipart(request):
+        async with receive_json(request) as upload:
+            return await answer(None, upload)
+    async with receive_form(request) as (upload, fields):
+        spec = parse_spec(validate(FitForm, fields).spec.encode(), context.limits)
+        return await answer(spec.model_dump_json(exclude_unset=True), upload)
 
 
 @router.post(

@@ -28,6 +28,7 @@ LEAST_ROLE = {
     "GET /metrics": "clinician",
     "POST /fit": "analyst",
     "POST /models/{ref}/evaluate": "analyst",
+    "POST /question": "analyst",
     "POST /columns": "analyst",
     "GET /jobs/{job_id}": "analyst",
     "DELETE /jobs/{job_id}": "analyst",

@@ -17,6 +17,7 @@ def test_a_small_trial_leads_with_two_warnings(tmp_path, monkeypatch, sqlite_url
     models = open_store(sqlite_url).models
     model = load_model(json.loads(models.document(models.page(1)[0][0].id)))
 
+    assert output.startswith(model.question)
     before, after = output.split(model.rule)
     leading = {warning.code for warning in model.warnings if warning.message in before}
     assert leading == {"small_sample", "synthetic_data"}

@@ -50,6 +50,7 @@ def test_the_preview_is_the_models_question_and_leads_the_summary(trial):
     assert TreatmentRule.from_model(model).summary().lead[0] == model.question
 
 
+@pytest.mark.filterwarnings("ignore::RuntimeWarning:statsmodels")  # at its curve's far end
 def test_a_risk_allows_for_censoring_and_competing_events(trial):
     def risk(arm):
         curve = CumIncidenceRight(arm.time, arm.end.map({"censored": 0, "died": 1}).fillna(2))

@@ -9,11 +9,12 @@ const status = view.querySelector("#report-status");
 const holder = view.querySelector("#report-frame");
 const actions = view.querySelector("#report-actions");
 const download = view.querySelector("#report-download");
+const doubts = view.querySelector("#report-doubts");
 const latest = new Latest();
 
 export async function show(ref) {
   const signal = latest.renew();
-  actions.hidden = true;
+  actions.hidden = doubts.hidden = true;
   holder.replaceChildren();
   problem.replaceChildren();
   status.textContent = "Drawing the report…";
@@ -26,6 +27,7 @@ export async function show(ref) {
     download.download = `${model.name}-v${model.version}-report.html`;
     view.querySelector("#report-recommend").href = `#recommend/${encodeURIComponent(model.id)}`;
     actions.hidden = false;
+    doubts.hidden = !model.doubts?.length;
   } catch (error) {
     if (signal.aborted) return;
     problem.textContent = error.message;

@@ -6,10 +6,14 @@ const POLL_MS = 300;
 
 /** Resolves to the model's id, or to null if the fit was cancelled through `signal`. */
 export function runFit(file, spec, signal, onProgress) {
+  return runJob("fit", fitBody(file, spec), signal, onProgress);
+}
+
+export function fitBody(file, spec) {
   const body = new FormData();
   body.append("spec", JSON.stringify(spec));
   body.append("file", file);
-  return runJob("fit", body, signal, onProgress);
+  return body;
 }
 
 /** Post a form. Resolves to the id of what the job made, or to null if it was cancelled. */

@@ -1,6 +1,6 @@
 // The analyst's journey: a file, a spec, a fit, and on to the report.
 
-import { request } from "../api.js";
+import { json, modelPath, request } from "../api.js";
 import { el, Latest } from "../dom.js";
 import { clearErrors, showErrors, showProblem } from "../errors.js";
 import { control, find } from "../fields.js";
@@ -11,11 +11,13 @@ import { curlCommand } from "./curl.js";
 import { SpecForm } from "./form.js";
 import { runFit } from "./job.js";
 import { Noticed, otherSheets } from "./noticed.js";
+import { Question } from "./question.js";
 
 const root = document.querySelector("#fit-form");
 const part = (selector) => root.querySelector(selector);
 const form = new SpecForm(root);
 const noticed = new Noticed(part("#noticed"), form, readColumns);
+const question = new Question(part("#question"));
 const picker = control(find(root, "file"));
 const reading = new Latest();
 let file = null;
@@ -34,7 +36,7 @@ async function choose(chosen, exampleSpec) {
   hideColumns();
   if ((await readColumns()) && exampleSpec) {
     form.fill(exampleSpec);
-    showCurl();
+    showSpec();
   }
 }
 
@@ -59,7 +61,7 @@ async function readColumns() {
     part("#columns").replaceChildren(columnTable(columns));
     form.setColumns(columns);
     noticed.show([...(options.sheet ? [] : otherSheets(sheets)), ...warnings]);
-    showCurl();
+    showSpec();
     part("#spec-fields").hidden = false;
     return true;
   } catch (problem) {
@@ -82,11 +84,16 @@ async function chooseExample({ example, spec }) {
   }
 }
 
-function showCurl() {
+function wholeSpec() {
+  return { ...form.spec(), acknowledged: question.acknowledged };
+}
+
+function showSpec() {
+  question.follow(file, form.faults().length ? null : form.spec());
   part("#curl code").textContent = curlCommand({
     url: new URL("fit", location.href).href,
     fileName: file.name,
-    spec: form.spec(),
+    spec: wholeSpec(),
     needsKey: Boolean(currentKey()),
   });
 }
@@ -98,7 +105,10 @@ async function fit() {
   setRunning(new AbortController());
   showProgress({ step: "sending the file" });
   try {
-    const id = await runFit(file, form.spec(), running.signal, showProgress);
+    const showModel = question.awaitModel();
+    const id = await runFit(file, wholeSpec(), running.signal, showProgress);
+    // The model is stored by now, and the report says so if it cannot be fetched.
+    if (id) await json(modelPath(id)).then(showModel, () => {});
     if (id) showFitted(`#report/${encodeURIComponent(id)}`);
     else part("#fit-status").textContent = "The fit was cancelled. Nothing was stored.";
   } catch (problem) {
@@ -131,7 +141,7 @@ function showFitted(href) {
 
 function changed() {
   form.refresh();
-  if (file) showCurl();
+  if (file) showSpec();
 }
 
 picker.addEventListener("change", () => picker.files.length && choose(picker.files[0]));

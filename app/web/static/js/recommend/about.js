@@ -10,6 +10,7 @@ export function aboutCard(model, stage) {
     "div",
     { class: "card" },
     el("h2", {}, "About this rule"),
+    model.question && el("p", {}, model.question),
     el("p", {}, (stage ?? model).rule),
     el("p", {}, model.validation?.summary ?? "This rule was not validated."),
     evidence && el("p", {}, evidence.summary),
