@@ -29,12 +29,12 @@ def fit_upload(spec_json: str | None, limits: Limits, upload: Source, ask: Ask) 
     return model.model_dump_json().encode()
 
 
-def preview_upload(spec_json: str | None, limits: Limits, upload: Source, ask: Ask) -> bytes:
+def preview_upload(spec_json: str | None, limits: Limits, upload: io.BytesIO, ask: Ask) -> bytes:
     """Takes what `fit_upload` takes."""
     from service.fitting import preview
 
-    spec = _spec(spec_json, limits, upload)
-    return preview(upload, spec, limits=limits).model_dump_json().encode()
+    data = upload.getvalue()
+    return preview(data, _spec(spec_json, limits, data), limits=limits).model_dump_json().encode()
 
 
 def _spec(spec_json: str | None, limits: Limits, upload: Source) -> Spec:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from service.arrays import Array, Index
+from service.spec import Spec
 from service.spec.base import outside
 from service.trial.follow_up import COMPETING, EVENT, FollowUp
 from service.trial.reader import TableReader
@@ -18,7 +19,7 @@ def say_question(reader: TableReader, trial: Trial) -> str:
     """Two sentences. `trial` is as it was prepared, before lost outcomes are completed."""
     spec = trial.spec
     choices = ", and then ".join(map(_choice, trial.decisions))
-    readings = _joined(list(_readings(reader, trial)), "and")
+    readings = _joined([*_labels(reader, trial), *_times(trial.spec)], "and")
     results = "; ".join(_results(trial, stage) for stage in trial.decisions)
     return (
         f"Among {_patients(trial)}, {choices} gives a {spec.better} {spec.mean_words}"
@@ -40,7 +41,7 @@ def _choice(stage: TrialStage) -> str:
     return f"which {'dose' if stage.arms.doses else 'arm'} of {stage.spec.treatment!r} ({arms})"
 
 
-def _readings(reader: TableReader, trial: Trial) -> Iterator[str]:
+def _labels(reader: TableReader, trial: Trial) -> Iterator[str]:
     """What each label of the outcome or its status was taken to mean."""
     spec, family = trial.spec, trial.spec.outcome_family
     if not (family.timed or family.labelled):
@@ -63,6 +64,18 @@ def _readings(reader: TableReader, trial: Trial) -> Iterator[str]:
             yield "nobody as censored"
 
 
+def _times(spec: Spec) -> Iterator[str]:
+    """How a time to an event was counted."""
+    if spec.origin:
+        yield f"time as the days from {spec.origin!r} to {spec.outcome!r}"
+    elif spec.outcome_family.timed and spec.time_unit:
+        yield f"{spec.outcome!r} as the time"
+    elif spec.outcome_family.timed:
+        yield f"the horizon as in the units of {spec.outcome!r}"
+    if spec.entry:
+        yield f"{spec.entry!r} as the start of observation"
+
+
 def _allowances(trial: Trial) -> str:
     """What a plain result allows for, or leaves out."""
     rows, incomplete = trial.sample.rows, trial.incomplete
@@ -70,6 +83,7 @@ def _allowances(trial: Trial) -> str:
     lost = int(np.isnan(incomplete.y[rows]).sum()) if incomplete else 0
     if incomplete and incomplete.follow_up:
         allowed += ["censoring"] * bool(lost)
+        allowed += ["late entry"] * incomplete.follow_up.take(rows).delayed
         lost = 0
     words = f" but for {_joined(allowed, 'and')}" if allowed else ""
     return words + (f", and without the {lost:,} whose outcome was lost" if lost else "")
@@ -102,7 +116,10 @@ def _aalen_johansen(follow_up: FollowUp, weight: Array) -> tuple[float, float]:
     is Σ S(t−) h_event, and the time is ∫ S.
     """
     times, at = np.unique(follow_up.time, return_inverse=True)
-    at_risk = np.cumsum(np.bincount(at, weight)[::-1])[::-1]
+    joins = np.searchsorted(times, follow_up.entry, side="right")
+    entered = np.cumsum(np.bincount(joins, weight, len(times) + 1))[:-1]
+    left = np.r_[0.0, np.cumsum(np.bincount(at, weight))[:-1]]
+    at_risk = np.maximum(entered - left, weight.min())  # where none is, none has an event
     event, other = (
         np.bincount(at, weight * (follow_up.ending == how)) / at_risk for how in (EVENT, COMPETING)
     )

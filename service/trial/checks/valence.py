@@ -9,7 +9,7 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-_DEATH = _set("dead death die died deceased mortality mort dth expired killed")
+_DEATH = _set("dead death die died deceased mortality dth expired killed")
 # Harms that happen at one moment, so a time beside one may be the time until it.
 _EVENTS = _DEATH | _set(
     """relapse relapsed recurrence recurred recur progression progressed metastasis bleed bleeding
@@ -18,7 +18,7 @@ _EVENTS = _DEATH | _set(
     seizure exacerbation attack readmission readmitted rehospitalization rehospitalisation
     hospitalization hospitalisation hospitalized hospitalised amputation overdose suicide injury
     stillbirth miscarriage worse worsened worsening deteriorated deterioration harm nonresponder
-    nonresponse nonsurvivor"""
+    nonresponse nonsurvivor admission"""
 )
 # Harms that last, so a time beside one is its length.
 _STATES = _set(
@@ -62,7 +62,7 @@ def of_flag(text: str) -> int:
 
 def of_amount(name: str) -> int:
     """Of a count, a measurement or a length of time."""
-    words = words_of(name)
+    words = words_of(re.sub(r"quality.?of.?life", "_qol_", name, flags=re.IGNORECASE))
     if words[:1] == ["no"]:  # as in "no. of falls"
         return _sense(words[2:], _GOODS) if words[1:2] == ["of"] else UNKNOWN
     timed = _TIMES.intersection(words)
@@ -92,6 +92,9 @@ def _sense(words: list[str], goods: frozenset[str], harms: frozenset[str] = froz
         harms, goods = frozenset(), goods | {"free"}
     elif {"reduction", "reduced", "decrease"}.intersection(words):
         return UNKNOWN
+    sensed = [at for at, word in enumerate(words) if word in harms or word in goods]
+    if sensed and "yes" not in words and _NEGATIONS.intersection(words[sensed[-1] :]):
+        return UNKNOWN  # as in the dummy column "stroke.not_present"
     senses, negated = set(), False
     for before, word in zip(["", *words], words, strict=False):
         # "Non" turns only the next word, as in "non-cardiac death". The others turn all the rest.

@@ -144,12 +144,12 @@ def test_the_question_is_said_back_from_a_file_or_rows_and_nothing_is_stored(cli
     rows = [{"arm": i % 2, "x": i % 7, "dead": int(i % 4 == 1 or i % 10 == 0)} for i in range(20)]
     spec = {"outcome": "dead", "family": "binary", "better": "higher", "treatment": "arm"}
     spec |= {"covariates": ["x"], "name": "only-asked"}
-    found = client.post("/question", json={"spec": spec, "data": rows}).json()
+    found = client.post("/question", json={"spec": spec, "rows": rows}).json()
     assert "20.0% on '0' (n = 10) and 50.0% on '1'" in found["question"]
     assert found["doubts"] == [found["warnings"][0]["code"]] == ["direction_doubtful"]
     form = {"spec": json.dumps(spec | {"acknowledged": found["doubts"]})}
     sent = client.post("/question", files={"file": json.dumps(rows).encode()}, data=form)
     assert sent.json() == found | {"doubts": []}
     problem(client.get("/models/only-asked"), 404, "model_not_found")
-    wrong = {"spec": spec | {"outcome": "died"}, "data": rows}
+    wrong = {"spec": spec | {"outcome": "died"}, "rows": rows}
     problem(client.post("/question", json=wrong), 422, "column_not_found")

@@ -14,7 +14,7 @@ from tests.app.report import trials
 from tests.app.web.steps import describe, error_at, field, fill, fit, press, upload
 from tests.support.api import new_name
 
-SURVIVAL = ("status", "censored", "horizon", "target", "dropout")
+SURVIVAL = ("status", "censored", "horizon", "time_unit", "target", "entry", "origin", "dropout")
 
 
 @pytest.fixture

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.web.steps import describe, fill, fit, recommend, upload
+from tests.app.web.steps import describe, field, fill, fit, press, recommend, upload
+from tests.support.api import new_name
 
 SPEC = {"outcome": "dead", "family": "binary", "treatment": "arm", "covariates": ["x"]}
 
@@ -43,3 +44,34 @@ def test_a_doubt_reaches_the_clinician_until_it_is_ticked(page):
     expect(fit(page)).to_contain_text("The analyst acknowledged direction_doubtful.")
     page.get_by_role("link", name="Recommend for a patient").click()
     expect(recommend(page, {})).to_contain_text("the data favour it over placebo")
+
+
+def test_a_survival_question_with_dates_late_entry_and_no_censoring(visit, live_server):
+    random, page = np.random.default_rng(0), visit(f"{live_server.url}/")
+    start = pd.Series(pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(400), "D"))
+    seen = start + pd.to_timedelta(random.integers(0, 9, 400) * (np.arange(400) % 3), "D")
+    left = seen + pd.to_timedelta(random.integers(1, 60, 400), "D")
+    frame = pd.DataFrame({"start": start, "seen": seen, "left": left, "x": random.normal(size=400)})
+    frame = frame.assign(arm=frame.index % 2, end=random.choice(["died", "discharged"], 400))
+    upload(page, frame)
+    describe(page, SPEC | {"outcome": "left", "family": "survival", "better": "lower"})
+    starts = {"Start of observation": "seen", "Date that time counts from": "start"}
+    fill(page, starts | {"How follow-up ended": "end", "Horizon": "4 weeks", "Censoring": "true"})
+    fill(page, {"Values that mean the event": ["died"], "Model name": (name := new_name())})
+    asked = "by 28 days, reading 'died' as the event, 'discharged' as a competing event, nobody as"
+    expect(page.locator("#question")).to_contain_text(asked)
+    expect(fit(page)).to_contain_text("late entry")
+
+    model = live_server.client.get(f"/models/{name}").json()
+    page.goto(f"{live_server.url}/#evaluate/{model['id']}")
+    cohort = frame.assign(left=(left - seen).dt.days).drop(columns=["start", "seen"])
+    file = {"name": "new.csv", "mimeType": "text/csv", "buffer": cohort.to_csv().encode()}
+    page.get_by_label("File of new patients").set_input_files(file)
+    field(page, "Start of observation").select_option(label="Time 0 for everyone")
+    field(page, "Date that time counts from").select_option(label="None: the times are not dates")
+    fill(page, {"Censoring": "true"})
+    press(page, "Evaluate")
+    expect(page.locator("#evaluation")).to_contain_text("400")
+    (found,) = live_server.client.get(f"/models/{name}/evaluations").json()["evaluations"]
+    spec = live_server.client.get(f"/models/{name}/evaluations/{found['id']}").json()["spec"]
+    assert (spec["entry"], spec["origin"], spec["censored"]) == (None, None, [])

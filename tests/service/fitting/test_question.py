@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from statsmodels.duration.survfunc import CumIncidenceRight
+from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 
 from service import TreatmentRule, fit
 from service.fitting import preview
@@ -57,8 +57,21 @@ def test_a_risk_allows_for_censoring_and_competing_events(trial):
         return 100 * curve.cinc[0][curve.times <= 2][-1]
 
     question = preview(trial, SURVIVAL | {"event": "died", "censored": "censored"}).question
-    assert "'died' as the event, 'transplant' as a competing event and 'censored' as" in question
+    assert "'died' as the event, 'transplant' as a competing event, 'censored' as" in question
     assert figures(question) == pytest.approx(by_arm(trial, risk), abs=0.051)
+
+
+def test_a_risk_allows_for_late_entry(trial):
+    def risk(arm):
+        curve = SurvfuncRight(arm.time, arm.end != "censored", entry=arm.joined)
+        return 100 * (1 - curve.surv_prob[curve.surv_times <= 2][-1])
+
+    data = trial.assign(joined=np.where(trial.x > -0.5, trial.years / 2, 0)).query("joined < time")
+    spec = {"event": ["died", "transplant"], "entry": "joined", "horizon": "2 years"}
+    question = preview(data, SURVIVAL | spec).question
+    assert "by 2 years" in question
+    assert "but for censoring and late entry" in question
+    assert figures(question) == pytest.approx(by_arm(data, risk), abs=0.051)
 
 
 def test_a_restricted_mean_with_no_censoring_is_a_mean(trial):

@@ -31,7 +31,7 @@ def doubted(columns, **spec):
         ("higher", "pain_score painScore hospital_days ICU_DAYS relapses no_of_falls"),
         ("higher", "days_to_recovery healing_time pain_week_12 seizures_per_month"),
         ("lower", "days_to_death TimeToRelapse survival_months ventilator_free_days pain_relief"),
-        ("lower", "days_alive_out_of_hospital pain_reduction"),
+        ("lower", "days_alive_out_of_hospital pain_reduction quality_of_life"),
         ("", "y response no_falls pain_change sf36_pain pain_threshold relapse_days age_at_death"),
         ("", "response_time remission_weeks deadline painting"),
     ],
@@ -64,6 +64,7 @@ def test_an_amount(better, names):
         ("status", "home", "died", "lower"),
         ("dead_or_alive", 1, 0, ""),
         ("survival_status", 1, 0, ""),
+        ("stroke.not_present", 1, 0, ""),
         ("outcome", 1, 0, ""),
     ],
 )

@@ -45,6 +45,7 @@ export function read(field) {
       .split(";")
       .map((item) => item.trim())
       .filter(Boolean);
+  if (kind === "number-or-text") return Number.isNaN(toNumber(text)) ? text : toNumber(text);
   return kind === "text" ? text : toNumber(text);
 }
 

@@ -6,6 +6,9 @@ import { connect, control, find, makeField, offer, read } from "../fields.js";
 
 const READ_OPTIONS = ["sheet", "decimal", "encoding", "missing_values"];
 const ASSIGNMENTS = ["probability", "column"];
+const STARTS = { entry: "Time 0 for everyone", origin: "None: the times are not dates" };
+// No column has this name, since a header loses its invisible characters.
+const NONE = "\u2060";
 
 export class CohortForm {
   #root;
@@ -58,6 +61,11 @@ export class CohortForm {
       .replaceChildren(...fields);
     this.field("columns").hidden = !fields.length;
     connect(this.#root);
+    const isTimed = models[0]?.spec.family === "survival";
+    for (const name of [...Object.keys(STARTS), "uncensored"]) this.field(name).hidden = !isTimed;
+    for (const [name, none] of Object.entries(STARTS)) {
+      offer(this.field(name), [[NONE, none], ...this.#names]);
+    }
   }
 
   refresh() {
@@ -79,6 +87,8 @@ export class CohortForm {
       ...this.readOptions(),
       columns: this.#renamed(),
       propensity: how && { [how]: read(this.field(`propensity.${how}`)) },
+      ...Object.fromEntries(Object.keys(STARTS).map((name) => [name, this.#start(name)])),
+      censored: read(this.field("uncensored")) && [],
       against: read(this.field("against")),
       by: read(this.field("by")),
       ...this.#further(),
@@ -93,6 +103,12 @@ export class CohortForm {
   locate(place) {
     const field = this.field(place.replace(/^spec\./, ""));
     return field?.closest("[hidden]") ? null : field;
+  }
+
+  /** Undefined keeps the model's column, and null turns it off. */
+  #start(name) {
+    const chosen = read(this.field(name));
+    return chosen === NONE ? null : chosen;
   }
 
   #renamed() {

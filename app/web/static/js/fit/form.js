@@ -12,6 +12,8 @@ const SINGLE_COLUMNS = ["outcome", "exposure", "weights", "cluster"];
 const COLUMN_ROLES = [
   ...SINGLE_COLUMNS,
   "status",
+  "entry",
+  "origin",
   "treatment",
   "covariates",
   "propensity.column",
@@ -117,7 +119,7 @@ export class SpecForm {
     if (this.#judged && judged !== this.#judged) write(field("better"), "");
     this.#judged = judged;
 
-    const unknown = [outcome, this.value("status")];
+    const unknown = [outcome, ...["status", "entry", "origin"].map((name) => this.value(name))];
     for (const stage of [...this.#stages].reverse()) {
       stage.refresh(this.#columns, unknown, Boolean(this.value("dose_bins")));
       unknown.push(stage.value("treatment"));

@@ -2,7 +2,7 @@
 
 import { find, offer, read } from "../fields.js";
 
-const OF_SURVIVAL = ["status", "events", "censored", "horizon", "target"];
+const OF_SURVIVAL = ["status", "events", "uncensored", "horizon", "target", "entry", "origin"];
 
 export function refreshOutcome(root, columns) {
   const field = (name) => find(root, name);
@@ -12,7 +12,8 @@ export function refreshOutcome(root, columns) {
   field("event").hidden = family !== "binary";
   offer(field("event"), levels("outcome") ?? []);
   for (const name of OF_SURVIVAL) field(name).hidden = family !== "survival";
-  offer(field("status"), others);
+  field("censored").hidden = family !== "survival" || Boolean(read(field("uncensored")));
+  for (const name of ["status", "entry", "origin"]) offer(field(name), others);
   for (const name of ["events", "censored"]) offer(field(name), levels("status") ?? []);
   field("dropout.covariates").hidden = read(field("dropout")) !== "chosen";
   offer(
@@ -22,10 +23,12 @@ export function refreshOutcome(root, columns) {
 }
 
 /** The form's values, with those that the spec spells another way put as it does. */
-export function withOutcome({ events, dropout, "dropout.covariates": covariates, ...spec }) {
+export function withOutcome(values) {
+  const { events, uncensored, dropout, "dropout.covariates": covariates, ...spec } = values;
   return {
     ...spec,
     event: events ?? spec.event,
+    censored: uncensored ? [] : spec.censored,
     dropout: dropout && (dropout === "chosen" ? { covariates: covariates ?? [] } : {}),
   };
 }
