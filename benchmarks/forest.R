@@ -1,4 +1,4 @@
-# grf's simulated designs, and its causal forest with 500 trees and no tuning.
+# grf's simulated designs, and its causal forest with 1,000 trees and no tuning.
 #
 # Usage: Rscript forest.R draw DESIGN ROWS COVARIATES SIGMA_TAU SEED
 #          Prints a CSV of x1..xp, a, y and the true effect tau.
@@ -19,7 +19,7 @@ if (given[1] == "draw") {
   patients <- read.csv(given[3])
   known <- if (given[4] != "NA") as.numeric(given[4])
   forest <- causal_forest(trial[names(patients)], trial$y, trial$a, W.hat = known,
-                          num.trees = 500, num.threads = 1, seed = 1)
+                          num.trees = 1000, num.threads = 1, seed = 1)
   result <- predict(forest, patients, estimate.variance = TRUE, num.threads = 1)
 }
 write.csv(result, stdout(), row.names = FALSE)

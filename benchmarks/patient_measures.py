@@ -1,6 +1,7 @@
 """How a rule does for new patients whose true effects are known."""
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.weak_designs import Draw
 from service import fit
@@ -18,10 +19,20 @@ def _error(estimate: Array, benefit: Array) -> float:
     return float(np.sqrt(np.mean((estimate - benefit) ** 2)))
 
 
-def measure(draw: Draw, method: str) -> dict[str, float]:
+def _sides(low: Array, high: Array, benefit: Array) -> dict[str, float]:
+    wrong = ((low > 0) & (benefit < 0)) | ((high < 0) & (benefit > 0))
+    return {"wrong side": float(wrong.mean()), "benefit half-width": float(np.mean(high - low) / 2)}
+
+
+def measure(draw: Draw, method: str, **changes: str) -> dict[str, float]:
     """Shares of the new patients, but for the regret, the root mean square error and the width."""
-    model = fit(draw.trial, draw.spec | {"method": method})
-    values = {str(name): column.to_numpy() for name, column in draw.patients.items()}
+    model = fit(draw.trial, draw.spec | {"method": method} | changes)
+    values = {
+        v.name: pd.Index(v.levels).get_indexer(draw.patients[v.name]) * 1.0
+        if v.levels
+        else draw.patients[v.name].to_numpy(float)
+        for v in model.decisions[0].variables
+    }
     scores = Scorer(model).decision(1).columns(values, len(draw.blip))
     treats = scores.recommended == 1
 
@@ -45,6 +56,7 @@ def measure(draw: Draw, method: str) -> dict[str, float]:
         "clear": float(np.mean(scores.clear)),
         "clear given selection": float(np.mean(np.abs(scores.figures["blip"]) > own_half)),
         "half-width": float(np.mean(scores.figures["blip_high"] - scores.figures["blip_low"]) / 2),
+        **_sides(scores.figures["benefit_low"], scores.figures["benefit_high"], draw.benefit),
         "variables": len(model.tailoring_variables),
     }
 
@@ -59,4 +71,5 @@ def measure_rival(draw: Draw, estimate: Array, half_width: Array | None) -> dict
         wrong = (np.abs(estimate) > half_width) & (estimate * draw.benefit <= 0)
         measures["benefit coverage"] = float(np.mean(np.abs(estimate - draw.benefit) <= half_width))
         measures["wrongly clear"] = float(np.mean(wrong))
+        measures |= _sides(estimate - half_width, estimate + half_width, draw.benefit)
     return measures

@@ -53,17 +53,50 @@ def _known_propensity(draw: Draw) -> float | None:
 
 
 def _arrays(draw: Draw) -> tuple[Array, Array, Array, Array]:
-    x, a, y = (draw.trial[names].to_numpy() for names in (draw.patients.columns, "a", "y"))
-    return x, a, y, draw.patients.to_numpy()
+    x, new = (frame.to_numpy(float) for frame in _numeric(draw))
+    return x[:, :-2], x[:, -2], x[:, -1], new
+
+
+def _numeric(draw: Draw) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The trial, with `a` and `y` last, and the patients. Categories become indicators."""
+    new = pd.get_dummies(draw.patients, dtype=float)
+    trial = pd.get_dummies(draw.trial, dtype=float)[[*new.columns, "a", "y"]]
+    return trial, new
 
 
 def causal_forest(draw: Draw) -> Benefits:
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "trial.csv"), Path(folder, "patients.csv")
-        for frame, file in zip((draw.trial, draw.patients), files, strict=True):
+        for frame, file in zip(_numeric(draw), files, strict=True):
             frame.to_csv(file, index=False)
         estimate, variance = _grf("fit", *files, _known_propensity(draw) or "NA").to_numpy().T
     return estimate, 1.96 * np.sqrt(variance)
+
+
+def bayesian_forest(draw: Draw) -> Benefits:
+    """With its defaults, 5 warm starts, 50 discarded draws and 200 kept."""
+    from stochtree import BCFModel
+
+    x, a, y, new = _arrays(draw)
+    chance, model = _known_propensity(draw), BCFModel()
+    given = {} if chance is None else {"propensity_train": np.full(len(a), chance)}
+    given |= {} if chance is None else {"propensity_test": np.full(len(new), chance)}
+    settings = {"random_seed": 0, "num_threads": 1}
+    with warnings.catch_warnings(action="ignore"):
+        model.sample(
+            x,
+            a,
+            y,
+            X_test=new,
+            Z_test=np.zeros(len(new)),
+            **given,
+            num_gfr=5,
+            num_burnin=50,
+            num_mcmc=200,
+            general_params=settings,
+        )
+    low, high = np.quantile(model.tau_hat_test, [0.025, 0.975], axis=1)
+    return model.tau_hat_test.mean(axis=1), (high - low) / 2
 
 
 def lasso(draw: Draw) -> Benefits:

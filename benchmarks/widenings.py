@@ -19,11 +19,12 @@ from benchmarks.weak_settings import HARD_SETTINGS, SETTINGS, SettingDesign
 from service import Spec
 from service.arrays import Array, Mask
 from service.estimation.averaging.posterior import BlipPosterior, average
+from service.estimation.averaging.summary import summarise
 from service.estimation.estimators.stage import (
     PseudoOutcome,
     StageFit,
     build_problem,
-    summarise_near,
+    expansion_near,
 )
 from service.example.simulation import cells
 from service.fitting.stages import Need, fit_stages, step_back
@@ -68,10 +69,11 @@ def _posteriors(draw: Draw) -> tuple[StageFit, dict[str, BlipPosterior]]:
     for stage in reversed(later):
         future = step_back(future, stage)
     problem = build_problem(first.patients, first.nuisances, future)
-    summary = summarise_near(problem, first.result)[0]
+    near = expansion_near(problem, first.result)
+    summary = summarise(near, problem.later)[0]
     found = {ALL_ON: (whole := average(summary))}
     for name, prior in _VARIANCES.items():
-        found[name] = average(summarise_near(problem, first.result, prior)[0])
+        found[name] = average(summarise(near, problem.later, prior)[0])
     found |= {name: average(summary, prior) for name, prior in _PRIORS.items()}
     quantile = float(stdtrit(summary.degrees_of_freedom, 0.975))
     found["6 normal quantile"] = replace(whole, critical_value=PRIOR.heavy_tails * ndtri(0.975))

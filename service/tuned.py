@@ -48,6 +48,9 @@ class Prior:
     may be as large as the trial could miss. By trial on small trials."""
     most_large_slopes: int = 16
     """More candidates than this share the variance of this many such slopes. By judgement."""
+    missed_shapes: float = 3.0
+    """For each shape in the blip, those too slight to find add this many times the variance of one
+    slope. By trial on `benchmarks/shape_designs.py` and the first five ACIC instances."""
     heavy_tails: float = 1.06
     """Multiplies the t quantile, since a mixture has heavier tails than one normal."""
 
@@ -143,3 +146,30 @@ EXTREME_PROPENSITY, FORETOLD = 0.02, 0.97
 PROPENSITY_STEP_Z = 2.5
 # Below these a normal interval for a mean of inverse-probability scores is not to be trusted.
 FEWEST_TO_VALUE, FEWEST_IN_VALUED_ARM, FEWEST_VALUED_EVENTS, FEWEST_VALUED_CLUSTERS = 40, 10, 10, 10
+
+# Shapes, by trial on `benchmarks/shape_designs.py`, and on the first five ACIC and IHDP instances.
+# The prior chance that one more term of the blip is of each kind.
+SHAPE_SHARES = {
+    "line": 0.33,
+    "step": 0.2,
+    "bend": 0.1,
+    "subgroup": 0.27,
+    "product": 0.05,
+    "score": 0.05,
+}
+# The baseline's score has up to this many terms.
+SCORE_TERMS = 16
+# Cut-points are screened at this many quantiles, and then refined at this many.
+COARSE_CUTS, FINE_CUTS = 7, 39
+# What a shape's χ² must pass beyond twice the log of its prior odds.
+SHAPE_PRICE = 2.0
+# A cut-point has this many patients on each side, and a shape rests on this many in each arm.
+FEWEST_BESIDE_CUT, FEWEST_FOR_SHAPE = 20, 5
+# This many shapes stand for those not found, and as many for those found.
+SAMPLED_SHAPES = 40
+# The share of shapes in a blip that move the arms' mean too.
+HEREDITY = 0.5
+# A shape is reported from this probability, up to this many. By judgement.
+NOTABLE_SHAPE, MOST_SHAPES_SHOWN = 0.25, 8
+# Limits on the search: its rounds, its shapes and its patients.
+GROWTH_ROUNDS, MOST_SHAPES, SEARCHED_PATIENTS = 12, 80, 16_000

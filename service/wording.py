@@ -17,3 +17,8 @@ def listed(values: Sequence[object], most: int = 20) -> str:
 def rounded(number: float, digits: int) -> str:
     """To this many significant digits, with 5120 and not 5.12e+03."""
     return f"{float(f'{number:.{digits}g}') + 0.0:.15g}"
+
+
+def chance(probability: float) -> str:
+    """Never as a certainty."""
+    return "over 99%" if probability > 0.99 else f"{max(probability, 0.01):.0%}"

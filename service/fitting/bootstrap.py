@@ -34,7 +34,7 @@ class _Target:
     @classmethod
     def of(cls, fit: StageFit) -> "_Target":
         every = max(len(fit.patients.rows) // _PROJECTION_ROWS, 1)
-        x = fit.patients.matrix.x[ShownBlip.of(fit).reporting.columns]
+        x = fit.x[ShownBlip.of(fit).reporting.columns]
         root = np.sqrt(fit.patients.sampling_weight)
         # Rows with the extremes of each term, so that a rare level is not thinned away.
         kept = np.unique(
@@ -99,7 +99,7 @@ def _completed(trial: Trial, sample: Sample, limits: Limits) -> Trial:
 
 
 def _project(fit: StageFit, target: _Target) -> _Replicate:
-    eta = fit.result.predictors(fit.patients.design.matrix(target.rows))
+    eta = fit.result.predictors(fit.result.patients.design.matrix(target.rows))
     return _Replicate(fit.result.tailoring, (eta[1:] - eta[0]) @ target.projection)
 
 

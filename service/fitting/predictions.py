@@ -16,8 +16,8 @@ def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
     """For rows of the table that were randomised at this stage, and that the fit has not seen."""
     patients, exposure = fit.patients, fit.patients.trial.exposure[rows]
     propensity, baseline = fit.nuisances.predict(rows)
-    eta = fit.result.predictors(x := patients.design.matrix(rows))
-    mean = _means(fit, eta + baseline + _correction(fit, propensity))
+    eta = fit.result.predictors(x := fit.result.patients.design.matrix(rows))
+    mean = _means(fit, eta + fit.result.learned_share * baseline + _correction(fit, propensity))
     family = fit.spec.outcome_family
     variance = variance_at(family, patients.y, fit.result.mean, mean * exposure)
     return NuisancePredictions(
@@ -33,7 +33,7 @@ def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
 
 def in_sample(fit: StageFit) -> NuisancePredictions:
     """For the fit's own patients, from what the fit already holds. It gives no interval."""
-    eta = fit.result.eta + fit.nuisances.baseline
+    eta = fit.eta
     mean, propensity = _means(fit, eta), _bounded(fit, fit.nuisances.propensity)
     arm, best = fit.patients.matrix.arm, fit.best
     return NuisancePredictions(arm, best, eta - eta[0], mean, mean, np.zeros_like(mean), propensity)
@@ -64,7 +64,7 @@ def _correction(fit: StageFit, propensity: Array) -> Array | float:
 
     patients, n_arms = fit.patients, len(propensity)
     matrix = ArmMatrix(terms(trained), np.arange(n_arms), patients.matrix.arm, n_arms)
-    equation = regression(patients, matrix, matrix.own(fit.result.eta) + fit.nuisances.baseline)
+    equation = regression(patients, matrix, matrix.own(fit.eta))
     root = solve(equation, np.zeros(matrix.size), np.full(matrix.size, CORRECTION_RIDGE), 1e-4)
     if not root.converged:
         return 0.0

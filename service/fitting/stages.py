@@ -9,19 +9,23 @@ from scipy.linalg import block_diag
 
 from service.estimation.averaging.outcome_model import fit_outcome_model
 from service.estimation.averaging.posterior import average
+from service.estimation.averaging.summary import summarise
 from service.estimation.design.patients import stage_patients
 from service.estimation.estimators.averaged import averaged_fit, with_fewest_variables
 from service.estimation.estimators.methods import METHODS
-from service.estimation.estimators.result import Problem
+from service.estimation.estimators.result import BlipFit, Problem
 from service.estimation.estimators.stage import (
+    Averaged,
     PseudoOutcome,
     StageFit,
     build_problem,
+    expansion_near,
     stage_utility,
-    summarise_near,
 )
 from service.estimation.nuisance.fitting import fit_nuisances
 from service.estimation.nuisance.protocol import Nuisances
+from service.estimation.shapes.evidence import findings
+from service.estimation.shapes.search import with_shapes
 from service.limits import Limits
 from service.rule.links import bounded_exp
 from service.running import Progress, silent, steps
@@ -66,17 +70,32 @@ def fit_stages(
 def _fit_stage(problem: Problem, nuisances: Nuisances, need: Need) -> StageFit:
     """The sparse fit, the averaged posterior, and the outcome model."""
     patients, method = problem.patients, METHODS[problem.spec.method]
-    result, posterior, outcome_model = method.fit(problem), None, None
+    result, utility = method.fit(problem), stage_utility(patients)
+    averaged = outcome_model = None
     selects = result.selection and problem.search.units.blip_candidates
     if selects and (need >= Need.INTERVALS or method.averages):
-        summary, sensitivity = summarise_near(problem, result)
-        posterior = average(summary)
-        if method.averages:
-            result = averaged_fit(problem, result, posterior, sensitivity)
-    if (utility := stage_utility(patients)).weighs_burdens or need >= Need.EXPECTED_OUTCOMES:
-        outcome_model = fit_outcome_model(patients, result.pilot(patients))
-    fit = StageFit(patients, nuisances, utility, result, posterior, outcome_model)
+        averaged, mean = _average(problem, result)
+        result = mean if method.averages else result
+        # A sparse rule keeps a baseline of lines.
+        outcome_model = averaged.outcome_model if result.patients is averaged.patients else None
+    if not outcome_model and (need >= Need.EXPECTED_OUTCOMES or utility.weighs_burdens):
+        outcome_model = fit_outcome_model(result.patients, result.pilot())
+    fit = StageFit(patients, nuisances, utility, result, averaged, outcome_model)
     return with_fewest_variables(fit) if result.uses_every_value else fit
+
+
+def _average(problem: Problem, sparse: BlipFit) -> tuple[Averaged, BlipFit]:
+    """Shapes, the likelihood, the posterior and its outcome model. Also its mean as an estimate."""
+    expansion = expansion_near(problem, sparse)
+    # Under separation the residuals vanish, and show no shape.
+    if problem.spec.shapes != "linear" and not sparse.convergence.stabilised:
+        expansion = with_shapes(expansion)
+    summary, sensitivity = summarise(expansion, problem.later)
+    patients, posterior = expansion.patients, average(summary)
+    mean = averaged_fit(problem, sparse, expansion, posterior, sensitivity)
+    beside = mean if patients.design.shapes or METHODS[problem.spec.method].averages else sparse
+    shapes = findings(patients, posterior, expansion.equation.at(mean.theta))
+    return Averaged(patients, posterior, fit_outcome_model(patients, beside.pilot()), shapes), mean
 
 
 def step_back(future: PseudoOutcome, fit: StageFit) -> PseudoOutcome:
@@ -92,7 +111,7 @@ def step_back(future: PseudoOutcome, fit: StageFit) -> PseudoOutcome:
     else:
         y[members] += regret
     own = np.zeros((result.blips.size, len(y)))
-    own[:, members] = np.vstack([matrix.x[result.blip_columns] * arm for arm in switch[1:]])
+    own[:, members] = np.vstack([fit.x[result.blip_columns] * arm for arm in switch[1:]])
     entries, errors = result.blip_entries, result.errors
     return PseudoOutcome(
         y,

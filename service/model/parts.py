@@ -1,14 +1,19 @@
 """The small values that a model document is built from."""
 
+import operator
 from collections.abc import Iterable
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from service.codes import WARNINGS, Severity, casts_doubt, severity_of
-from service.rule.terms import Term
+from service.rule.terms import Shape, Term
 
 Interval = tuple[float, float]
+
+
+def is_none(value: object) -> bool:
+    return value is None
 
 
 class Part(BaseModel):
@@ -100,13 +105,24 @@ class StoredTerm(Part):
     variable: str | None = None
     level: str | None = None
     curve: int | None = None
-    times: Term | None = Field(None, exclude_if=lambda term: term is None)
+    shape: Shape | None = Field(None, exclude_if=is_none)
+    cut: float | None = Field(None, exclude_if=is_none)
+    score: tuple[tuple[float, Term], ...] = Field((), exclude_if=operator.not_)
+    times: Term | None = Field(None, exclude_if=is_none)
     center: float = 0.0
     """The training mean of the term's value; 0 for the intercept."""
 
     @property
     def definition(self) -> Term:
-        return Term(self.variable or "", self.level, self.curve, self.times)
+        return Term(
+            self.variable or "",
+            self.level,
+            self.curve,
+            self.shape,
+            self.cut,
+            self.score,
+            self.times,
+        )
 
 
 class Coefficient(StoredTerm, Estimate):

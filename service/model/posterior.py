@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from service.arrays import Array
 from service.model.parts import Part, StoredTerm
+from service.model.shapes import ShapeEvidence
 
 # A larger matrix keeps only this many leading directions, so a model stays a few megabytes.
 _MOST_FACTORS = 128
@@ -92,3 +93,5 @@ class TailoringEvidence(Part):
     """How much better the mean outcome is expected to be under the method `averaged`."""
     advice: str | None = None
     """Present when that gain is worth a refit."""
+    shapes: list[ShapeEvidence] = []
+    """The thresholds, bends and subgroups that the effect may have, the likeliest first."""

@@ -109,7 +109,7 @@ class Stage(Part):
         self, terms: Sequence[StoredTerm], names: list[str] | None, field: str
     ) -> None:
         _require(bool(terms) and terms[0].variable is None, f"`{field}` has no intercept first")
-        factors = [factor for term in terms[1:] for factor in term.definition.factors]
+        factors = [factor for term in terms[1:] for factor in term.definition.parts]
         used = {factor.variable for factor in factors}
         _require(names is None or used == set(names), f"`{field}` has other variables")
         variables = {variable.name: variable for variable in self.variables}
@@ -122,7 +122,17 @@ class Stage(Part):
 
 def _encodes(variable: Variable, term: Term) -> bool:
     if variable.kind != "number":
-        return term.level in variable.levels and term.curve is None
+        return (
+            term.level in variable.levels
+            and term.shape in (None, "other")
+            and term.curve is term.cut is None
+        )
+    if term.shape or term.cut is not None:
+        return (
+            term.shape not in (None, "other")
+            and term.cut is not None
+            and term.level is term.curve is None
+        )
     return term.level is None and (term.curve is None or 0 <= term.curve < len(variable.knots) - 2)
 
 

@@ -1,10 +1,14 @@
 """A term of a baseline or a blip, and its value for a patient. Fitting and scoring share both."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Literal, Protocol
 
 from service.arrays import Values
+
+Shape = Literal["above", "below", "rise", "fall", "line", "other"]
+"""Of a number x and a cut c: 1{x > c}, 1{x ≤ c}, (x − c)₊, (c − x)₊ and x − c. Or 1{x ≠ level}."""
 
 
 class Coding(Protocol):
@@ -23,33 +27,74 @@ class Term:
     variable: str
     level: str | None = None
     curve: int | None = None
+    shape: Shape | None = None
+    cut: float | None = None
+    score: "tuple[tuple[float, Term], ...]" = ()
+    """If given, the number is this weighted sum of terms, and `variable` only names it."""
     times: "Term | None" = None
     """A further term, by which this one is multiplied."""
 
-    @property
+    def as_fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
     def factors(self) -> list["Term"]:
-        return [self, *(self.times.factors if self.times else ())]
+        return [replace(self, times=None), *self.times.factors] if self.times else [self]
 
     @property
+    def parts(self) -> list["Term"]:
+        """The factors, with a score as its own terms. Each is of one variable."""
+        return [p for f in self.factors for p in ([p for _, t in f.score for p in t.parts] or [f])]
+
+    @cached_property
     def variables(self) -> list[str]:
-        return list(dict.fromkeys(factor.variable for factor in self.factors))
+        return list(dict.fromkeys(part.variable for part in self.parts))
+
+    @cached_property
+    def is_condition(self) -> bool:
+        """Whether its value is 1 or 0 by its form."""
+        own = self.level is not None or self.shape in ("above", "below")
+        return own and (self.times is None or self.times.is_condition)
 
     @property
     def name(self) -> str:
-        own = self.variable
-        if self.level is not None:
-            own += f" = {self.level}"
-        elif self.curve is not None:
-            own += f" (curve {self.curve + 1})"
-        return f"{own} × {self.times.name}" if self.times else own
+        name, cut = self.variable, f"{self.cut or 0:.15g}"
+        less = f"{name} − {cut}".replace("− -", "+ ")
+        own = {
+            None: name if self.level is None else f"{name} = {self.level}",
+            "other": f"{name} ≠ {self.level}",
+            "above": f"{name} > {cut}",
+            "below": f"{name} ≤ {cut}",
+            "rise": f"({less})₊",
+            "fall": f"({cut} − {name})₊",
+            "line": f"({less})",
+        }[self.shape]
+        own += "" if self.curve is None else f" (curve {self.curve + 1})"
+        both = " and " if self.is_condition else " × "
+        return own + both + self.times.name if self.times else own
 
     def value(self, values: Mapping[str, Values], codings: Mapping[str, Coding]) -> Values:
-        x = values[self.variable]
+        if self.score:
+            first, *rest = (weight * term.value(values, codings) for weight, term in self.score)
+            x = sum(rest, first)
+        else:
+            x = values[self.variable]
         if self.level is not None:
-            x = 1.0 * (x == codings[self.variable].levels.index(self.level))
+            index = codings[self.variable].levels.index(self.level)
+            x = 1.0 * (x != index if self.shape else x == index)
+        elif self.cut is not None:
+            x = _shaped(x - self.cut, self.shape)
         elif self.curve is not None:
             x = curve(x, codings[self.variable].knots, self.curve)
         return x * self.times.value(values, codings) if self.times else x
+
+
+def _shaped(distance: Values, shape: Shape | None) -> Values:
+    if shape == "line":
+        return distance
+    if shape in ("above", "below"):
+        return 1.0 * (distance > 0 if shape == "above" else distance <= 0)
+    return _plus(distance if shape == "rise" else -distance)
 
 
 def curve(x: Values, knots: Sequence[float], index: int) -> Values:

@@ -45,6 +45,9 @@ class Spec(OutcomeSpec, SampleOptions):
     method: MethodName = "pdr"
     """`pdr` tailors on the variables that pass a test, and `averaged` averages many rules. The
     others are the paper's estimators, of which `a-learning` and `irglm` keep every variable."""
+    shapes: Literal["auto", "linear"] = "auto"
+    """`auto` lets the averaged blip and the baseline have steps, bends and products, so that
+    intervals allow for them. `linear` keeps to the terms of `covariates` and `splines`."""
     penalty: PenaltyName = "adaptive-lasso"
     """What orders the variables for selection."""
     tuning: Literal["gic", "cv"] = "gic"

@@ -1,6 +1,6 @@
 """Read an estimating equation as a normal likelihood, so that priors can be put on its solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -50,6 +50,24 @@ class Pilot:
     prognostic: Index
     """The design's columns that are known to predict the outcome, the constant first."""
     scale: PriorScale
+    idle: Index = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    """Entries that stay at zero. They were picked for fitting the noise, and would hide it."""
+
+    def precision(self) -> Array:
+        precision = self.scale.light_precision(len(self.theta), self.selected)
+        precision[self.idle] *= 1e4
+        return precision
+
+
+@dataclass(frozen=True)
+class Expansion:
+    """An equation on all the terms of some patients' design, and where to expand it."""
+
+    patients: Patients
+    equation: Equation
+    pilot: Pilot
+    learned_share: float = 1.0
+    """How much of the nuisances' own baseline is in the equation's offset."""
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ def fit_outcome_model(patients: Patients, pilot: Pilot) -> BaselineGivenBlip:
     # The priors are centred on zero slopes and on the intercept as it stands.
     centre = np.eye(terms)[0] * state.theta[0]
     information, across = whole.information[beta, beta], whole.information[beta, terms:]
+    information = information + 1e-9 * np.diag(np.diag(information))  # shapes can be collinear
     vector = whole.information_vector[beta] - across @ psi - information @ centre
     each = (scale.unit * np.array(LEFT_OUT_SIZES)) ** 2 / max(terms - len(pilot.prognostic), 1)
     variances = np.repeat(each[:, None], terms, axis=1)

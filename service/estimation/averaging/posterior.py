@@ -1,7 +1,7 @@
 """The averaged blip: every way in which the effect might vary, weighed by its evidence."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import softmax, stdtrit
@@ -27,6 +27,10 @@ class BlipPosterior:
     """From even odds, so that it shows the evidence and not the cautious prior."""
     inclusion: dict[str, float]
     """For each variable, the probability that the effect varies with it."""
+    likely_lines: set[str]
+    """The variables whose own line probably stands out."""
+    shapes: dict[int, float]
+    """For each shape, by its place in a ψ, the probability that the blip has it."""
     detectable: float
     """The least slope that the trial would probably find, in the prior's unit."""
 
@@ -37,7 +41,9 @@ def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> Bli
     # Arms' effects are exchangeable, so their differences from the control correlate by a half.
     arms = (np.eye(len(summary.coordinates.arms) - 1) + 1) / 2
     shares, slabs = _slabs(summary.coordinates, arms)
-    always = np.kron(arms, np.diag((shares == 0) * scale.max_coefficient**2))
+    shapes, kept = summary.coordinates.shapes, shares == 0
+    kept[list(shapes)] = False
+    always = np.kron(arms, np.diag(kept * scale.max_coefficient**2))
     each = np.kron(arms, np.diag(shares / count))
 
     typical = np.median(np.diag(likelihood.information).reshape(len(arms), -1)[:, 1:])
@@ -59,13 +65,26 @@ def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> Bli
         likelihood, always + (unit * np.array(prior.spike_sds))[:, None, None] ** 2 * each
     )
     few_prior = np.log(prior.few_variables * np.outer(by_size, prior.spike_shares))
-    few, included = _few_variables(likelihood, spikes, slabs, sizes, few_prior)
+    searched = {name: slabs[name] for name in _likeliest(likelihood, spikes, slabs, sizes[1])}
+    among, varying = list(searched.values()), 1 - prior.constant
+    if shapes:
+        among = _beside_shapes(among, summary.coordinates, arms)
+        # Shapes come on top of the lines' share, so the odds among linear effects stay as they are.
+        few_prior -= math.log(tuned.SHAPE_SHARES["line"])
+        # Any dense component may have shapes beside it. The likeliest stands for them all.
+        best = 1 + int((dense_prior + dense.log_weight)[1:].argmax())
+        pairs = zip(vars(spikes).values(), vars(dense).values(), strict=True)
+        spikes = Components(*(np.concatenate([own, more[[best]]]) for own, more in pairs))
+        few_prior = np.column_stack([few_prior, dense_prior[best] + np.log(by_size)])
+        varying += np.exp(few_prior).sum() - prior.few_variables
+    few, chances = _few_variables(likelihood, spikes, among, count + len(shapes), sizes, few_prior)
+    included = dict(zip(searched, chances.tolist(), strict=False))
 
     log_weight = np.concatenate([dense_prior + dense.log_weight, few.log_weight])
     means = np.concatenate([dense.mean, few.mean])
     mixed = mix(log_weight, means, np.concatenate([dense.covariance, few.covariance]))
     weights, covariance = softmax(log_weight), mixed.covariance
-    for_, against = weights[1:].sum() / (1 - prior.constant), weights[0] / prior.constant
+    for_, against = weights[1:].sum() / varying, weights[0] / prior.constant
     varies = float(for_ / (for_ + against))
 
     # A trial with so little power cannot be trusted to tell one kind of variation from another.
@@ -74,6 +93,14 @@ def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> Bli
         wide = update(likelihood, always + variance * each)
         apart = wide.mean - mixed.mean
         covariance += doubt * (wide.covariance + np.outer(apart, apart) - covariance)
+    of_shapes = chances[len(searched) :] * weights[-len(few.log_weight) :].sum()
+    # Where shapes were found, others are too slight to find. The lines carry their variance.
+    missed = prior.missed_shapes * of_shapes.sum()
+    covariance += missed / max(typical, 1e-300) * each
+    likely = {name for name, chance in included.items() if chance > 0.5}
+    for shape, chance in zip(shapes.values(), of_shapes.tolist(), strict=True):
+        for name in shape.variables:
+            included[name] = included.get(name, 0.0) + chance
     return BlipPosterior(
         mean=mixed.mean,
         covariance=(covariance + covariance.T) / 2,
@@ -81,6 +108,8 @@ def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> Bli
         baseline=baseline,
         probability_varies=varies,
         inclusion={name: varies * min(included.get(name, 0.0), 1.0) for name in slabs},
+        likely_lines=likely,
+        shapes=dict(zip(shapes, of_shapes.tolist(), strict=True)),
         detectable=detectable / scale.unit,
     )
 
@@ -96,6 +125,7 @@ def _integrate_baseline(summary: LikelihoodSummary) -> tuple[Likelihood, Baselin
     mean_of_arms = np.hstack([np.eye(terms), *[np.eye(terms)[:, blip] / n_arms] * (n_arms - 1)])
     prior = mean_of_arms.T * summary.scale.light_precision(terms, summary.prognostic) @ mean_of_arms
     whole, vector = summary.likelihood.information + prior, summary.likelihood.information_vector
+    whole += 1e-9 * np.diag(np.diag(whole))  # shapes can be exactly collinear
     beta, psi = slice(terms), slice(terms, None)
     covariance, across = solve_positive(whole[beta, beta], np.eye(terms)), whole[psi, beta]
     slope, intercept = covariance @ across.T, covariance @ vector[beta]
@@ -120,20 +150,35 @@ def _slabs(coordinates: Coordinates, arms: Array) -> tuple[Array, dict[str, Slab
     return shares, slabs
 
 
+def _beside_shapes(lines: list[Slab], coordinates: Coordinates, arms: Array) -> list[Slab]:
+    """The lines and then the shapes, each with its own prior chance."""
+    count, shapes = len(coordinates.candidates), coordinates.shapes
+    alike, starts = -math.log(count + len(shapes)), len(coordinates.blip) * np.arange(len(arms))
+    of_line = math.log(tuned.SHAPE_SHARES["line"] / count)
+    return [
+        *(replace(slab, log_odds=of_line - alike) for slab in lines),
+        *(Slab(starts + at, arms, shape.log_prior - alike) for at, shape in shapes.items()),
+    ]
+
+
 def _few_variables(
-    likelihood: Likelihood, spikes: Components, slabs: dict[str, Slab], sizes: Array, prior: Array
-) -> tuple[Components, dict[str, float]]:
-    """For each spike, the posterior of it plus a sparse part u. Also each variable's chance.
+    likelihood: Likelihood,
+    spikes: Components,
+    slabs: list[Slab],
+    candidates: int,
+    sizes: Array,
+    prior: Array,
+) -> tuple[Components, Array]:
+    """For each spike, the posterior of it plus a sparse part u. Also each slab's chance.
 
     With the spike's posterior N(m, C) and R = I − CL, u has the likelihood (LR, R'h), and given u
     the blip is N(m + Ru, C). `prior` has the log shares, sizes by spikes.
     """
-    names = _likeliest(likelihood, spikes, slabs, float(sizes[1]))
-    index = np.concatenate([slabs[name].index for name in names])
-    ends = np.cumsum([len(slabs[name].index) for name in names]).tolist()
+    index = np.concatenate([slab.index for slab in slabs])
+    ends = np.cumsum([len(slab.index) for slab in slabs]).tolist()
     searched = [
-        Slab(np.arange(end - len(slabs[name].index), end), slabs[name].shape)
-        for name, end in zip(names, ends, strict=True)
+        replace(slab, index=np.arange(end - len(slab.index), end))
+        for slab, end in zip(slabs, ends, strict=True)
     ]
     response = -spikes.covariance @ likelihood.information[:, index]
     response[:, index, np.arange(len(index))] += 1
@@ -142,13 +187,13 @@ def _few_variables(
         np.tile(likelihood.information_vector @ response, (len(sizes), 1)),
     )
     scales, log_prior = np.repeat(sizes, len(response)), (prior + spikes.log_weight).ravel()
-    found, included = average_subsets(left, searched, scales, log_prior, len(slabs))
+    found, included = average_subsets(left, searched, scales, log_prior, candidates)
     sparse = mix(*(part.reshape(*prior.shape, *part.shape[1:]) for part in vars(found).values()))
     return Components(
         sparse.log_weight,
         spikes.mean + (response @ sparse.mean[..., None])[..., 0],
         spikes.covariance + response @ sparse.covariance @ response.mT,
-    ), dict(zip(names, included.tolist(), strict=True))
+    ), included
 
 
 def _likeliest(

@@ -23,6 +23,8 @@ class Slab:
 
     index: Index
     shape: Array
+    log_odds: float = 0.0
+    """How much likelier it is to be in than if all blocks were alike."""
 
 
 def average_subsets(
@@ -43,6 +45,7 @@ def average_subsets(
     covariance, evidence = np.zeros((count, size, size)), log_prior[:, None]
     inside, included = np.zeros(len(slabs), dtype=bool), np.zeros(len(slabs))
     by_size, total = [], -np.inf
+    log_odds = np.array([slab.log_odds for slab in slabs])
     by_width = defaultdict(list)
     for at, slab in enumerate(slabs):
         by_width[len(slab.index)].append(at)
@@ -60,6 +63,7 @@ def average_subsets(
             own = Likelihood(information[:, index[:, :, None], index[:, None]], vector[:, index])
             additions.append(added := update(own, priors))
             gains[:, members] = added.log_weight
+        gains += log_odds
         gains[:, inside] = -np.inf
         size_prior = (1 - tuned.ONE_MORE_VARIABLE) * tuned.ONE_MORE_VARIABLE ** (held - 1)
         gains += evidence + math.log(size_prior) - math.log(math.comb(candidates, held))
@@ -83,7 +87,7 @@ def average_subsets(
         index = slabs[best].index
         side, reach = information[:, :, index], response[:, :, index]
         taken = update(Likelihood(side[:, index], vector[:, index]), variances * slabs[best].shape)
-        evidence = evidence + taken.log_weight[:, None]
+        evidence = evidence + taken.log_weight[:, None] + log_odds[best]
         mean += (reach @ taken.mean[..., None])[..., 0]
         covariance += reach @ taken.covariance @ reach.mT
         vector -= (side @ taken.mean[..., None])[..., 0]

@@ -6,10 +6,10 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from service.arrays import Array, square
-from service.estimation.averaging.likelihood import Pilot, PriorScale, as_likelihood, expand
+from service.estimation.averaging.likelihood import Expansion, PriorScale, as_likelihood, expand
 from service.estimation.averaging.mixture import JsonArray, Likelihood
+from service.estimation.design.design import Candidate
 from service.estimation.design.patients import Patients
-from service.estimation.equations.equation import Equation
 from service.estimation.equations.noise import score_variance
 from service.estimation.equations.sandwich import effective_freedom
 from service.model.parts import Part
@@ -27,6 +27,8 @@ class Coordinates:
     """The columns of β that each ψ has."""
     candidates: dict[str, list[list[int]]]
     """Each variable's blocks, as places in a ψ. Other places are in every blip."""
+    shapes: dict[int, Candidate]
+    """By their places in a ψ."""
 
     @classmethod
     def of(cls, patients: Patients) -> "Coordinates":
@@ -38,7 +40,9 @@ class Coordinates:
         digest = hashlib.sha256(repr((patients.trial.spec.link_name, design.terms)).encode())
         digest.update(np.vstack([design.center, design.scale, design.mixing]).tobytes())
         arms = patients.decision.arms.labels
-        return cls(digest.hexdigest(), arms, design.blip.tolist(), candidates)
+        blip = design.blip.tolist()
+        shapes = {blip.index(at): shape for at, shape in design.shapes.items() if shape}
+        return cls(digest.hexdigest(), arms, blip, candidates, shapes)
 
 
 class LikelihoodSummary(Part):
@@ -75,9 +79,7 @@ class LikelihoodSummary(Part):
 
 
 def summarise(
-    patients: Patients,
-    equation: Equation,
-    pilot: Pilot,
+    expansion: Expansion,
     later: tuple[Array, Array],
     prior: Prior = PRIOR,
 ) -> tuple[LikelihoodSummary, Array]:
@@ -85,10 +87,10 @@ def summarise(
 
     `later` is ∂y/∂(later stages' blip coefficients), and the covariance of those.
     """
+    patients, equation, pilot = expansion.patients, expansion.equation, expansion.pilot
     matrix, family, cluster = equation.matrix, patients.trial.spec.outcome_family, patients.cluster
-    precision = pilot.scale.light_precision(matrix.size, pilot.selected)
-    state, fitted = expand(equation, pilot.theta, precision, pilot.scale.unit)
-    variance = score_variance(state, family, fitted, cluster, prior)
+    state, fitted = expand(equation, pilot.theta, pilot.precision(), pilot.scale.unit)
+    variance = score_variance(state, family, fitted, cluster, prior, len(pilot.idle))
     if len(later[0]):
         through = matrix.cross(state.weight, later[0])
         variance += through @ later[1] @ through.T

@@ -69,6 +69,11 @@ class ArmMatrix:
         by_arm[1:, self.blip] += theta[len(self.x) :].reshape(self.n_arms - 1, -1)
         return by_arm
 
+    def entries(self, columns: Index, blip_columns: Index) -> Index:
+        """Where these columns of the baseline, and these of every blip, lie in θ."""
+        places = np.searchsorted(self.blip, blip_columns)
+        return np.concatenate([columns, *(part.start + places for part in self.parts[1:])])
+
     def own(self, by_arm: Array) -> Array:
         """Each patient's entry for the arm that they got."""
         return np.concatenate([by_arm[arm, rows] for arm, rows in enumerate(self.groups)])

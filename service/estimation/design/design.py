@@ -1,10 +1,11 @@
 """The design: standardised terms, in blocks that are selected whole."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from service.arrays import Array, Index
 from service.estimation.design.terms import Encoding
@@ -22,6 +23,20 @@ class Block:
     kept: bool
     parent: int | None
     """The block that must come with it: a curve's line."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A shape that the blip might have."""
+
+    log_prior: float
+    """Of its being the one, if the blip has one more term."""
+    variables: tuple[str, ...]
+    """Those that the effect then varies with. A bend in baseline risk names none."""
+
+    @classmethod
+    def of(cls, term: Term, log_prior: float) -> "Candidate":
+        return cls(log_prior, () if term.score else tuple(term.variables))
 
 
 @dataclass(frozen=True)
@@ -45,10 +60,18 @@ class Design:
     """Terms left out, each with the terms that determine it."""
     untailorable: list[Term]
     """Terms of tailoring candidates that the arms cannot be compared on."""
+    shapes: dict[int, Candidate | None] = field(default_factory=dict)
+    """The last columns, which are in no block. None marks one of the baseline alone."""
 
     @cached_property
     def blip(self) -> Index:
-        return np.array(sorted([0, *(c for block in self.blocks for c in block.blip_columns)]))
+        shapes = [column for column, candidate in self.shapes.items() if candidate]
+        return np.array(sorted([0, *(c for b in self.blocks for c in b.blip_columns), *shapes]))
+
+    @property
+    def kept(self) -> list[str]:
+        """The variables that are in every blip."""
+        return list(dict.fromkeys(b.variable for b in self.blocks if b.kept and b.blip_columns))
 
     @property
     def candidates(self) -> list[str]:
@@ -62,6 +85,9 @@ class Design:
     def blip_places(self, variables: Collection[str]) -> Index:
         """Where the constant and these variables lie among the blip columns."""
         own = [c for b in self.blocks if b.variable in variables for c in b.blip_columns]
+        given = set(variables)
+        shapes = (column for column, candidate in self.shapes.items() if candidate)
+        own += [c for c in shapes if given.issuperset(self.terms[c - 1].variables)]
         return np.searchsorted(self.blip, sorted([0, *own]))
 
     def projection(self, places: Index) -> Array:
@@ -80,6 +106,27 @@ class Design:
             np.multiply(values - self.center[column], 1 / self.scale[column], out=x[column])
         mix_in_place(x, self.mixing)
         return x
+
+    def with_shapes(
+        self, shapes: dict[Term, Candidate | None], rows: Index, x: Array
+    ) -> tuple["Design", Array]:
+        """The design with these further terms, and its matrix. `x` is the present one."""
+        width, (center, scale) = len(x), np.empty((2, len(shapes)))
+        x = np.concatenate([x, np.empty((len(shapes), len(rows)))])
+        for column, values in raw_columns(self.encodings, list(shapes), rows):
+            at = column - 1
+            center[at], scale[at] = values.mean(), values.std() or 1.0
+            x[width + at] = (values - center[at]) / scale[at]
+        across = x[width:] @ x.T / len(rows)
+        return replace(
+            self,
+            terms=[*self.terms, *shapes],
+            center=np.append(self.center, center),
+            scale=np.append(self.scale, scale),
+            mixing=block_diag(self.mixing, np.eye(len(shapes))),
+            moments=np.block([[self.moments, across[:, :width].T], [across]]),
+            shapes=dict(enumerate(shapes.values(), start=width)),
+        ), x
 
     def to_user_units(self, columns: Index) -> Array:
         """Takes coefficients of these columns to coefficients of the terms less their centres."""

@@ -41,16 +41,22 @@ def outcome_variance(
 
 
 def score_variance(
-    state: State, family: Family, terms: float, cluster: Index | None, prior: Prior = PRIOR
+    state: State,
+    family: Family,
+    terms: float,
+    cluster: Index | None,
+    prior: Prior = PRIOR,
+    idle: int = 0,
 ) -> Array:
     """Σ z z' w² Var(y), with the covariances within clusters. As many rows as θ has entries.
 
-    Estimating the propensity can only lower this variance, so that is left out.
+    Estimating the propensity can only lower this variance, so that is left out. `terms` were
+    fitted, and `idle` more only add to the size of the matrix that the residuals must fill.
     """
     matrix, weight = state.equation.matrix, state.weight
     smooth, squares = outcome_variance(state, family, terms, prior)
     if cluster is None:
-        trust = matrix.n / (matrix.n + prior.residuals_per_term * terms)
+        trust = matrix.n / (matrix.n + prior.residuals_per_term * (terms + idle))
         return matrix.gram(weight**2 * ((1 - trust) * smooth + trust * squares))
     cluster = np.unique(cluster, return_inverse=True)[1]
     cell = np.unique(cluster * matrix.n_arms + matrix.arm, return_inverse=True)[1]
@@ -60,7 +66,7 @@ def score_variance(
     modelled = (1 - shared - in_arm) * matrix.gram(spread**2)
     modelled += shared * _between(state, spread, cluster) + in_arm * _between(state, spread, cell)
     observed = _between(state, state.residual, cluster) * count / max(count - terms, count / 2)
-    trust = count / (count + prior.residuals_per_term * terms)
+    trust = count / (count + prior.residuals_per_term * (terms + idle))
     blend: Array = (1 - trust) * modelled + trust * observed
     return blend
 

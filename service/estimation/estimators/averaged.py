@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from service.arrays import Array, square
-from service.estimation.averaging.likelihood import PriorScale
+from service.estimation.averaging.likelihood import Expansion, PriorScale
 from service.estimation.averaging.posterior import BlipPosterior
 from service.estimation.equations.sandwich import Sandwich
 from service.estimation.estimators.result import BlipFit, Problem
@@ -15,12 +15,18 @@ from service.tuned import KEPT_GAIN, NEGLIGIBLE_GAIN
 
 
 def averaged_fit(
-    problem: Problem, sparse: BlipFit, posterior: BlipPosterior, sensitivity: Array
+    problem: Problem,
+    sparse: BlipFit,
+    expansion: Expansion,
+    posterior: BlipPosterior,
+    sensitivity: Array,
 ) -> BlipFit:
     """The posterior's mean, on every variable. `sensitivity` is that of `summarise`."""
-    patients, matrix = problem.patients, problem.patients.matrix
+    patients, matrix = expansion.patients, expansion.patients.matrix
     theta = np.concatenate([posterior.baseline.at(posterior.mean), posterior.mean])
-    state = problem.search.equation.at(theta)
+    state = expansion.equation.at(theta)
+
+    grown = expansion.pilot.prognostic
 
     def errors() -> Sandwich:
         # A posterior mean moves with the information vector by the posterior covariance.
@@ -30,11 +36,16 @@ def averaged_fit(
 
     return replace(
         sparse,
+        patients=patients,
         theta=theta,
+        prognostic=np.union1d(sparse.prognostic, grown[grown >= len(problem.patients.matrix.x)]),
+        learned_share=expansion.learned_share,
         columns=np.arange(len(matrix.x)),
         blip_columns=matrix.blip,
         tailoring=patients.design.candidates,
-        baseline_variables=list(dict.fromkeys(term.variable for term in patients.design.terms)),
+        baseline_variables=list(
+            dict.fromkeys(term.variable for term in problem.patients.design.terms)
+        ),
         eta=state.eta_by_arm,
         mean=state.mu,
         weight=state.weight,
@@ -51,7 +62,11 @@ def with_fewest_variables(fit: StageFit) -> StageFit:
     The gain is net of burdens, for which a patient's baseline is taken as known. Variables are
     added in the order of the variance that they explain, and any that proves needless is dropped.
     """
-    patients, design, matrix = fit.patients, fit.patients.design, fit.patients.matrix
+    patients, design, matrix = (
+        fit.result.patients,
+        fit.result.patients.design,
+        fit.result.patients.matrix,
+    )
     weight, moments = patients.sampling_weight / matrix.n, square(design.moments, design.blip)
     blips = np.pad(fit.result.blips, ((1, 0), (0, 0)))
     eta = expected = blips @ matrix.x_blip
@@ -68,17 +83,17 @@ def with_fewest_variables(fit: StageFit) -> StageFit:
 
     best = float(weight @ merits.max(axis=0))
     enough = best - max((1 - KEPT_GAIN) * (best - (merits @ weight).max()), NEGLIGIBLE_GAIN * unit)
-    kept = list(dict.fromkeys(b.variable for b in design.blocks if b.kept and b.blip_columns))
-    others = {
-        name: design.blip_places([name])[1:] for name in design.candidates if name not in kept
-    }
+    kept, is_shape = design.kept, design.blip >= len(fit.patients.matrix.x)
+    others = [name for name in design.candidates if name not in kept]
     chosen: list[str] = []
     while others and value(kept + chosen) < enough:
         places = design.blip_places(kept + chosen)
         left = moments - moments[:, places] @ design.projection(places)
         explained = ((blips @ left) ** 2).sum(axis=0) / (np.diag(left) + 1e-9)
-        chosen.append(max(others, key=lambda name: explained[others[name]].sum()))
-        del others[chosen[-1]]
+        adds = (design.blip_places([*kept, *chosen, name]) for name in others)
+        # Shapes of one variable are much alike, so only the best of them counts.
+        gains = [explained[at] @ ~is_shape[at] + (explained * is_shape)[at].max() for at in adds]
+        chosen.append(others.pop(int(np.argmax(gains))))
     for name in chosen[-2::-1]:
         if value(kept + (fewer := [other for other in chosen if other != name])) >= enough:
             chosen = fewer

@@ -39,11 +39,18 @@ class Problem:
     def spec(self) -> Spec:
         return self.patients.trial.spec
 
+    @property
+    def later(self) -> tuple[Array, Array]:
+        """∂y/∂(later stages' blip coefficients), and the covariance of those."""
+        return self.inputs.outcome_slopes, self.later_covariance
+
 
 @dataclass(frozen=True)
 class BlipFit:
     """An estimate of θ = (β, ψ_1, …, ψ_{K−1}), with nothing of how it was found."""
 
+    patients: Patients
+    """Whose design has the columns. For `averaged` it has the shapes too."""
     theta: Array
     columns: Index
     """The design's columns in β, the constant first."""
@@ -69,6 +76,8 @@ class BlipFit:
     uses_every_value: bool = False
     """Whether the blip is the posterior's mean."""
     before_confirmation: "BlipFit | None" = None
+    learned_share: float = 1.0
+    """How much of the nuisances' own baseline goes with `eta`."""
 
     @property
     def errors(self) -> Sandwich:
@@ -84,13 +93,11 @@ class BlipFit:
         """ψ, as arms after the control by `blip_columns`."""
         return self.theta[self.blip_entries].reshape(-1, len(self.blip_columns))
 
-    def pilot(self, patients: Patients) -> Pilot:
+    def pilot(self) -> Pilot:
         """The same estimate, as a θ of all terms."""
-        matrix, theta = patients.matrix, np.zeros(patients.matrix.size)
-        places = np.searchsorted(matrix.blip, self.blip_columns)
-        entries = np.concatenate([self.columns, *(p.start + places for p in matrix.parts[1:])])
-        theta[entries] = self.theta
-        return Pilot(theta, entries, self.prognostic, PriorScale.of(patients, self.mean))
+        theta = np.zeros(self.patients.matrix.size)
+        theta[entries := self.patients.matrix.entries(self.columns, self.blip_columns)] = self.theta
+        return Pilot(theta, entries, self.prognostic, PriorScale.of(self.patients, self.mean))
 
     def predictors(self, x: Array) -> Array:
         """`eta` for other patients, given the design's columns by patients."""
@@ -113,6 +120,7 @@ def blip_fit(
     units, state, root = problem.search.units, solution.state, solution.root
     columns = units.index(support)[: len(state.equation.matrix.x)]
     return BlipFit(
+        patients=problem.patients,
         theta=state.theta,
         columns=columns,
         blip_columns=columns[state.equation.matrix.blip],

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from service.arrays import Array, Index
-from service.estimation.averaging.likelihood import BaselineGivenBlip
+from service.estimation.averaging.likelihood import BaselineGivenBlip, Expansion
 from service.estimation.averaging.posterior import BlipPosterior
-from service.estimation.averaging.summary import LikelihoodSummary, summarise
 from service.estimation.design.patients import Patients
 from service.estimation.equations import weights
 from service.estimation.equations.equation import Equation
@@ -19,10 +18,10 @@ from service.estimation.nuisance.protocol import Nuisances
 from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.penalties import PENALTIES
 from service.estimation.selection.units import Units
+from service.estimation.shapes.evidence import Finding
 from service.rule.decide import Utility
 from service.spec import Spec
 from service.spec.benefit import arm_burdens
-from service.tuned import PRIOR, Prior
 
 
 @dataclass(frozen=True)
@@ -43,12 +42,22 @@ class PseudoOutcome:
 
 
 @dataclass(frozen=True)
+class Averaged:
+    """The posterior of a stage, on its design with any shapes."""
+
+    patients: Patients
+    posterior: BlipPosterior
+    outcome_model: BaselineGivenBlip
+    shapes: list[Finding]
+
+
+@dataclass(frozen=True)
 class StageFit:
     patients: Patients
     nuisances: Nuisances
     utility: Utility
     result: BlipFit
-    posterior: BlipPosterior | None
+    averaged: Averaged | None
     """None if selection could have left nothing out of the blip, or if it was not needed."""
     outcome_model: BaselineGivenBlip | None
     """None if it was not needed."""
@@ -61,17 +70,26 @@ class StageFit:
     def arms(self) -> tuple[str, ...]:
         return self.patients.decision.arms.labels
 
+    @property
+    def x(self) -> Array:
+        """The columns that the rule is made of, by patients."""
+        return self.result.patients.matrix.x
+
+    @property
+    def eta(self) -> Array:
+        """The fit's whole linear predictor for one unit of exposure, arms by patients."""
+        return self.result.eta + self.result.learned_share * self.nuisances.baseline
+
     @cached_property
     def baseline(self) -> Array:
         """The outcome model's coefficients of the design's columns, beside the fitted blip."""
         assert self.outcome_model, "the stage was fitted for its blip alone"
-        terms = len(self.patients.matrix.x)
-        return self.outcome_model.at(self.result.pilot(self.patients).theta[terms:])
+        return self.outcome_model.at(self.result.pilot().theta[len(self.x) :])
 
     @cached_property
     def best(self) -> Index:
         """The rule's arm for each of the fitted patients."""
-        return self.choose(self.result.eta, self.patients.matrix.x)
+        return self.choose(self.result.eta, self.x)
 
     @property
     def tailors(self) -> bool:
@@ -99,16 +117,12 @@ def stage_utility(patients: Patients) -> Utility:
     return Utility(spec.sign, burdens)
 
 
-def summarise_near(
-    problem: Problem, sparse: BlipFit, prior: Prior = PRIOR
-) -> tuple[LikelihoodSummary, Array]:
+def expansion_near(problem: Problem, sparse: BlipFit) -> Expansion:
     """Under the default's weights, and near every term that may be large, confirmed or not."""
     known = problem.inputs.propensity is None
     weighting = weights.balancing(problem.spec.link_function, known_propensity=known)
     equation = replace(problem.search.equation, weighting=weighting)
-    pilot = (sparse.before_confirmation or sparse).pilot(problem.patients)
-    later = problem.inputs.outcome_slopes, problem.later_covariance
-    return summarise(problem.patients, equation, pilot, later, prior)
+    return Expansion(problem.patients, equation, (sparse.before_confirmation or sparse).pilot())
 
 
 def build_problem(

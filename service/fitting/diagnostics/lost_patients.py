@@ -66,7 +66,7 @@ def _scores(fit: StageFit, inverse: Array) -> Array:
     """μ_k + 1{A = k}/π_k · (y − μ_k), arms by patients."""
     patients = fit.patients
     y = patients.y / patients.trial.exposure[patients.rows]
-    mean = fit.spec.link_function.mean(fit.result.eta + fit.nuisances.baseline)
+    mean = fit.spec.link_function.mean(fit.eta)
     mean = np.clip(mean, y.min(), y.max())
     scores: Array = mean + patients.matrix.given * inverse * (y - mean)
     return scores

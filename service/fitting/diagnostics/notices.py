@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from service import tuned
 from service.estimation.estimators.methods import METHODS
 from service.estimation.estimators.stage import StageFit
 from service.estimation.estimators.starts import FEW_EVENTS_PER_TERM
@@ -211,6 +212,13 @@ def _rule(fit: StageFit, stage: Stage) -> Iterator[Notice]:
             f"The effect may depend on {listed(doubtful)}, but the evidence fell short of "
             "`false_tailoring_rate`, so the rule ignores it. Name it in `keep` only if it was "
             "specified in advance.",
+        )
+    shapes = stage.tailoring_evidence.shapes if stage.tailoring_evidence else []
+    if shapes and shapes[0].probability >= tuned.SUGGESTIVE and not fit.result.uses_every_value:
+        yield Notice.of(
+            "effect_not_linear",
+            f"{shapes[0].summary} This rule is a line, so only its intervals allow for that. Set "
+            "`method` to `averaged` to recommend from it, or to `tree` for a few questions.",
         )
     if close := close_second(fit):
         best, second = (stage.arms[arm] for arm in close)

@@ -50,7 +50,7 @@ def burden_sentence(fit: StageFit, rule: Rule, risk_variables: list[str]) -> str
 
 def _by_risk(fit: StageFit, rule: Rule) -> str:
     """Which arm wins at each outcome under the control, for blips that are the same for all."""
-    baselines = fit.baseline @ fit.patients.matrix.x
+    baselines = fit.baseline @ fit.x
     grid = np.linspace(baselines.min(), baselines.max(), _GRID)
     eta = grid + np.array([0, *(blip[0].estimate for blip in rule.blips)])[:, None]
     winners = fit.utility.best(eta, means := fit.within_bounds(eta))

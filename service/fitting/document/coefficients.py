@@ -43,7 +43,7 @@ class Reporting:
                 se=error,
                 ci=(lower, upper),
                 center=center,
-                **(vars(term) if term else {}),
+                **(term.as_fields() if term else {}),
             )
             for term, (estimate, error, lower, upper, center) in zip(
                 terms, numbers.T.tolist(), strict=True
@@ -62,11 +62,11 @@ class ShownBlip:
 
     @classmethod
     def of(cls, fit: StageFit) -> "ShownBlip":
-        design, result = fit.patients.design, fit.result
+        design, result = fit.result.patients.design, fit.result
         covariance = result.errors.covariance[result.blip_entries, result.blip_entries]
         if not result.uses_every_value:
             return cls(Reporting(design, result.blip_columns), result.blips, covariance)
-        places = design.blip_places(result.tailoring)
+        places = _shown_places(fit)
         projection = design.projection(places)
         both = np.kron(np.eye(len(result.blips)), projection)
         reporting = Reporting(design, design.blip[places])
@@ -81,6 +81,19 @@ class ShownBlip:
         return rows
 
 
+def _shown_places(fit: StageFit) -> Index:
+    """The tailoring variables' likely shapes, and their lines unless such a shape says it all."""
+    assert fit.averaged
+    design, asked = fit.result.patients.design, set(fit.result.tailoring)
+    likely = [found.column for found in fit.averaged.shapes if found.probability > 0.5]
+    shapes = [column for column in likely if asked.issuperset(design.terms[column - 1].variables)]
+    steps = (design.terms[column - 1] for column in shapes)
+    stepped = {name for term in steps if term.is_condition for name in term.variables}
+    lined = asked - (stepped - set(design.kept) - fit.averaged.posterior.likely_lines)
+    lines = design.blip[design.blip_places(lined)].tolist()
+    return np.searchsorted(design.blip, sorted({*lines} - design.shapes.keys() | {*shapes}))
+
+
 def fitted_coefficients(
     fit: StageFit, shown: ShownBlip
 ) -> tuple[list[Coefficient], dict[str, list[Coefficient]]]:
@@ -93,7 +106,7 @@ def fitted_coefficients(
         margin = result.errors.critical_value * se
         return reporting.coefficients(theta, se, plain @ theta - margin, plain @ theta + margin)
 
-    baseline = Reporting(fit.patients.design, result.columns)
+    baseline = Reporting(result.patients.design, result.columns)
     by_arm = shown.covariance.reshape(len(shown.blips), width, -1, width)
     return describe(baseline, result.theta[first], result.errors.covariance[first, first]), {
         arm: describe(shown.reporting, shown.blips[at], by_arm[at, :, at])

@@ -11,6 +11,7 @@ from service.arrays import Array, Index
 from service.model import Coefficient, Variable
 from service.model.profiles import mean_terms, terms_along
 from service.rule.decide import Utility
+from service.rule.terms import Term
 from service.wording import rounded
 
 _GRID = 1025
@@ -21,6 +22,14 @@ _BARE_LABEL = re.compile(r"[-+.\d]+( to [-+.\d]+)?|true|false|yes|no", re.IGNORE
 def arm_name(treatment: str, label: str) -> str:
     """A label such as 1 or yes means nothing without its column."""
     return f"{treatment} = {label}" if _BARE_LABEL.fullmatch(label) else label
+
+
+def _factor(factor: Term) -> str:
+    if factor.level is not None:
+        return f"[{factor.variable} is {'not ' * bool(factor.shape)}{factor.level}]"
+    if factor.shape in ("rise", "fall"):
+        return f"max(0, {factor.name.removesuffix(')₊')[1:]})"
+    return f"[{factor.name}]" if factor.is_condition else factor.name
 
 
 def stretches(cuts: list[str]) -> list[str]:
@@ -103,7 +112,7 @@ class Rule:
 
     def _formula(self) -> str:
         control, *others = self.arms
-        levels = any(term.level is not None for term in self._terms)
+        levels = any(f.is_condition for term in self._terms for f in term.definition.factors)
         spelt_out = len(self._terms) <= _MOST_TERMS + 1
         note = " A bracket counts 1 if true and 0 if not." if levels and spelt_out else ""
         if len(others) == 1:
@@ -125,7 +134,9 @@ class Rule:
         digits = self._digits()
         text = rounded(intercept.estimate, digits)
         for term in terms:
-            name = term.variable if term.level is None else f"[{term.variable} is {term.level}]"
+            name = " × ".join(map(_factor, term.definition.factors))
+            if term.times and term.definition.is_condition:
+                name = name.replace("] × [", " and ")
             if term.curve is None:
                 sign = "-" if term.estimate < 0 else "+"
                 text += f" {sign} {rounded(abs(term.estimate), digits)} × {name}"

@@ -19,8 +19,10 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
     encoded = variables(fit)
     tailoring = [variable for variable in encoded if variable.name in fit.result.tailoring]
     names = [arm_name(fit.patients.decision.spec.treatment, arm) for arm in arms]
-    terms = fit.patients.design.terms
-    risk_variables = list(dict.fromkeys(terms[c - 1].variable for c in fit.result.prognostic[1:]))
+    terms = fit.result.patients.design.terms
+    risk_variables = list(
+        dict.fromkeys(n for c in fit.result.prognostic[1:] for n in terms[c - 1].variables)
+    )
     words = Rule(names, list(blip.values()), tailoring, spec.sign)
     rule = (
         burden_sentence(fit, words, risk_variables)

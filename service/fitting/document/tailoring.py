@@ -4,45 +4,54 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from service import tuned
-from service.arrays import Array, square
-from service.estimation.estimators.stage import StageFit
+from service.arrays import square
+from service.estimation.estimators.stage import Averaged, StageFit
 from service.fitting.document.assumptions import measure
 from service.fitting.document.burden_sentence import amount
+from service.fitting.document.shapes import shape_evidence
 from service.model.posterior import Factored, Posterior, StandardTerm, TailoringEvidence, Verdict
-from service.wording import listed
+from service.wording import chance, listed
 
 
 def stored_posterior(fit: StageFit) -> Posterior:
-    design, result = fit.patients.design, fit.result
-    if posterior := fit.posterior:
+    patients, result, outcome_model = fit.patients, fit.result, fit.outcome_model
+    if fit.averaged:
+        patients, posterior = fit.averaged.patients, fit.averaged.posterior
+        outcome_model = fit.averaged.outcome_model
         mean, covariance, critical = posterior.mean, posterior.covariance, posterior.critical_value
     else:  # nothing was left out of the blip, so its own errors say all
         own, critical = result.blip_entries, result.errors.critical_value
         mean, covariance = result.theta[own], result.errors.covariance[own, own]
     # Coefficients of the design's columns become those of the standardised terms.
+    design = patients.design
     of_blips = [square(design.mixing, design.blip)] * len(result.blips)
     conversion, unmixing = block_diag(design.mixing, *of_blips).T, np.linalg.inv(design.mixing)
-    assert fit.outcome_model
-    joint = fit.outcome_model.joint_covariance(covariance)
+    assert outcome_model
+    joint = outcome_model.joint_covariance(covariance)
+    correlation, shapes = unmixing @ design.moments @ unmixing.T, list(design.shapes)
+    correlation[shapes, shapes] += 1e-4  # some are sums of others, and scoring inverts this
     terms = zip(design.terms, design.center[1:].tolist(), design.scale[1:].tolist(), strict=True)
     return Posterior(
-        terms=[StandardTerm(), *(StandardTerm(**vars(t), center=c, scale=s) for t, c, s in terms)],
+        terms=[
+            StandardTerm(),
+            *(StandardTerm(**t.as_fields(), center=c, scale=s) for t, c, s in terms),
+        ],
         in_blip=design.blip.tolist(),
-        correlation=Factored.of(unmixing @ design.moments @ unmixing.T),
-        mean=(conversion @ np.concatenate([fit.outcome_model.at(mean), mean])).tolist(),
+        correlation=Factored.of(correlation),
+        mean=(conversion @ np.concatenate([outcome_model.at(mean), mean])).tolist(),
         covariance=Factored.of(conversion @ joint @ conversion.T),
         critical_value=critical,
-        baseline=(design.mixing.T @ fit.baseline).tolist(),
+        baseline=(design.mixing.T[:, : len(fit.baseline)] @ fit.baseline).tolist(),
         recommends=result.uses_every_value,
     )
 
 
 def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
-    if not (posterior := fit.posterior):
+    if not fit.averaged:
         return None
+    posterior = fit.averaged.posterior
     probability, gain, advice = posterior.probability_varies, None, None
-    chance = "over 99%" if probability > 0.99 else f"{max(probability, 0.01):.0%}"
-    odds = f"from even odds, the probability that it does vary is {chance}"
+    odds = f"from even odds, the probability that it does vary is {chance(probability)}"
     effect = measure(fit.spec)
     verdict: Verdict
     small = fit.patients.matrix.n < tuned.SMALL_SAMPLE
@@ -66,7 +75,7 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
             "enough to show a moderate difference along any one variable."
         )
     if not fit.result.uses_every_value:
-        gain, over_coin = _averaged_gain(fit, posterior.mean)
+        gain, over_coin = _averaged_gain(fit, fit.averaged)
         if gain > tuned.WORTHWHILE_GAIN * over_coin > 0:
             advice = (
                 "The method `averaged`, which also uses weak evidence, is expected to do better "
@@ -79,14 +88,14 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
         summary=summary,
         averaged_gain=gain,
         advice=advice,
+        shapes=shape_evidence(fit),
     )
 
 
-def _averaged_gain(fit: StageFit, mean: Array) -> tuple[float, float]:
+def _averaged_gain(fit: StageFit, averaged: Averaged) -> tuple[float, float]:
     """By the posterior mean, what its own rule gains over the fitted one, and over a coin."""
-    assert fit.outcome_model
-    matrix = fit.patients.matrix
-    eta = matrix.coefficients(np.concatenate([fit.outcome_model.at(mean), mean])) @ matrix.x
+    matrix, mean = averaged.patients.matrix, averaged.posterior.mean
+    eta = matrix.coefficients(np.concatenate([averaged.outcome_model.at(mean), mean])) @ matrix.x
     merits = fit.utility.net(fit.within_bounds(eta))
     best, weight = merits.max(axis=0), fit.patients.sampling_weight / matrix.n
     chosen = merits[fit.best, np.arange(matrix.n)]

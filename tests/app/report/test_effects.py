@@ -23,7 +23,7 @@ def test_a_profile_matches_scoring(name, method):
 
 
 def test_other_variables_are_held_at_their_means():
-    frame, spec = trials.linear(keep=["x", "noise"], validation_folds=0)
+    frame, spec = trials.linear(keep=["x", "noise"], validation_folds=0, shapes="linear")
     model = trials.fit((frame, spec))
     across = Blips(model, model).across(next(v for v in model.variables if v.name == "x"))
     scorer, noise = Scorer(model), frame.noise.mean()

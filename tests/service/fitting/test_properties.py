@@ -11,6 +11,8 @@ from service import load_model
 from tests.support.trials import FAMILY_LINKS, METHODS, NUMBERS, answers, fitted, trial
 
 seeded = settings(max_examples=20, derandomize=True, deadline=None, database=None)
+# Cut-points are round numbers in the user's units, so with shapes units matter a little.
+LINEAR = {"shapes": "linear"}
 
 
 @st.composite
@@ -55,13 +57,13 @@ def test_column_order(case, order):
 @seeded
 @given(cases(), st.sampled_from([1e-6, -2.5, 1e5]), st.sampled_from([0, 273.15, -1e6]))
 def test_units_and_origin(case, unit, origin):
-    data, options = case
+    data, options = case[0], case[1] | LINEAR
     moved = data.assign(x1=(data.x1 + origin) * unit, x2=data.x2 / unit)
     assert_same(answers(fitted(data, **options), data), answers(fitted(moved, **options), moved))
 
 
 def test_a_reversed_scale_changes_no_penalised_curve():
-    data, options = trial("continuous", 150), {"family": "continuous", "method": "pdr2"}
+    data, options = trial("continuous", 150), {"family": "continuous", "method": "pdr2"} | LINEAR
     data["y"] += data.a * np.cos(2 * data.x1)
     models = [(fitted(d, splines=["x1"], **options), d) for d in (data, data.assign(x1=-data.x1))]
     assert any(term.curve is not None for term in models[0][0].blip_terms)
@@ -71,7 +73,7 @@ def test_a_reversed_scale_changes_no_penalised_curve():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("unit", "origin"), [(1e-9, 0), (1e9, 0), (1, 1e7)])
 def test_units_of_a_continuous_outcome(method, unit, origin):
-    data, options = trial("continuous"), {"family": "continuous", "method": method}
+    data, options = trial("continuous"), {"family": "continuous", "method": method} | LINEAR
     arms, figures = answers(fitted(data.assign(y=data.y * unit + origin), **options), data)
     assert_same(answers(fitted(data, **options), data), (arms, figures / unit))
 

@@ -117,7 +117,10 @@ def test_an_unknown_value_is_averaged_over_those_who_share_the_rest(tailored):
     answer = recommend(model, {"x2": 0, "x3": 1, "x1": None}, allow_missing=True)
     given = np.column_stack([np.ones(len(data)), data.x2, data.x3])
     likely = np.linalg.lstsq(given, data.x1)[0] @ [1, 0, 1]
-    assert answer["blip"] == approx(recommend(model, {"x1": likely, "x2": 0})["blip"])
+    assert answer["blip"] == approx(recommend(model, {"x1": likely, "x2": 0})["blip"], abs=0.05)
+    line = fit(data, model.spec.model_copy(update={"shapes": "linear"}))
+    exact = recommend(line, {"x2": 0, "x3": 1}, allow_missing=True)["blip"]
+    assert exact == approx(recommend(line, {"x1": likely, "x2": 0})["blip"])
     assert "unknown_value" in [warning["code"] for warning in answer["warnings"]]
     assert recommend(model, {}, allow_missing=True)["most_informative"] == "x1"
     assert recommend(model, {"x1": 0}, allow_missing=True)["most_informative"] == "x2"
@@ -150,7 +153,7 @@ def test_a_file_and_json_agree(family, method, absent, options):
             == answer
         )
         assert (row.recommended, row.clear) == (answer["recommended"], answer["clear"])
-        assert [row.blip_low, row.blip_high] == approx(answer["blip_ci"])
+        assert [row.blip_low, row.blip_high] == approx(answer["blip_ci"], abs=1e-6)
         assert [row.benefit_low, row.benefit_high] == approx(answer["benefit"]["ci"])
         assert row.probability_best == approx(
             answer["arms"][int(row.recommended)]["probability_best"]
@@ -164,6 +167,7 @@ def test_a_site_that_cannot_compare_the_arms_gets_no_clear_answer(data, change):
     rows = data.head(4000).assign(site=np.resize(["a", "b", "c", "d"], 4000))
     rows.loc[rows.site == "d", list(change)] = list(change.values())
     spec = SPEC | {"covariates": ["risk", "site"], "propensity": {"probability": 0.5}}
+    spec["acknowledged"] = ["propensity_mismatch"]
     usual, odd = (recommend(fit(rows, spec), {"risk": 0, "site": site}) for site in "ad")
-    assert usual["clear"]
+    assert usual["unclear_because"] == []
     assert "unsupported_level" in odd["unclear_because"]

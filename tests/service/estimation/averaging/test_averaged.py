@@ -84,16 +84,17 @@ def test_averaged_asks_for_few_values_and_uses_any_more():
     assert lower["blip"] + 0.1 < alone["blip"] < higher["blip"] - 0.1
     parts = sum(part["contribution"] for part in higher["contributions"])
     assert higher["intercept"] + parts == approx(higher["blip"])
-    assert alone["blip"] == approx(model.blip["1"][0].estimate)
+    assert alone["blip"] == approx(model.blip["1"][0].estimate, abs=0.01)
 
 
-def test_units_do_not_change_the_averaged_blip():
+@pytest.mark.parametrize(("shapes", "within"), [("linear", 0.1), ("auto", 15)])
+def test_units_do_not_change_the_averaged_blip(shapes, within):
     data = weak(1)
-    plain = answers(weak_fit(data, method="averaged"), data.head(5))
+    plain = answers(weak_fit(data, method="averaged", shapes=shapes), data.head(5))
     other = data.assign(y=1000 * data.y + 5e4, x1=data.x1 / 300 - 7)
-    scaled = answers(weak_fit(other, method="averaged"), other.head(5))
+    scaled = answers(weak_fit(other, method="averaged", shapes=shapes), other.head(5))
     for a, b in zip(plain, scaled, strict=True):
-        assert b["blip_ci"] == approx(1000 * np.array(a["blip_ci"]), rel=1e-3)
+        assert b["blip_ci"] == approx(1000 * np.array(a["blip_ci"]), abs=within)
 
 
 def test_the_choice_of_control_does_not_change_the_averaged_contrasts():
@@ -160,7 +161,7 @@ def test_a_curve_is_one_variable():
 
 
 def test_probabilities_of_being_best_follow_the_posterior():
-    model = fitted(trial("continuous", arms=3), "continuous", method="averaged")
+    model = fitted(trial("continuous", arms=3), "continuous", method="averaged", shapes="linear")
     patient = AVERAGE | {"x1": 0.35, "x2": 0.05}
     posterior, width = model.posterior, len(model.posterior.in_blip)
     z = [1.0] + [

@@ -1,0 +1,1 @@
+"""Steps, bends and products that the baseline and the blip may have beside their lines."""
