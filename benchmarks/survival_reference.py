@@ -25,7 +25,7 @@ library(survival)
 data <- read.csv(file("stdin"))
 horizon <- as.numeric(commandArgs(trailingOnly = TRUE))
 for (arm in split(data, data$arm)) {
-  curve <- survfit(Surv(entry, time, factor(status, 0:2)) ~ 1, arm, id = seq_len(nrow(arm)))
+  curve <- survfit(Surv(entry, time, factor(status, 0:2)) ~ 1, arm, id = seq_along(time))
   risk <- summary(curve, times = horizon, extend = TRUE)
   mean <- summary(survfit(Surv(entry, time, status > 0) ~ 1, arm), rmean = horizon)$table
   cat(sprintf("%.10g", c(risk$pstate[2], risk$std.err[2], mean[c("rmean", "se(rmean)")])), "\n")

@@ -138,7 +138,8 @@ def _check_origin(table: Table, dated: dict[str, str], spec: Spec) -> None:
         table.position(spec.origin, field="origin")
         detail = (
             f"`origin` is the date from which other dates are counted, but {spec.outcome!r} does "
-            "not hold dates. Set `origin` to null, and give times that are counted from the start."
+            "not hold dates. Write them as 2021-03-04, or give times that are counted from the "
+            "start and set `origin` to null."
         )
         raise InputError.at("origin", "unsupported_combination", detail)
     if dated and not spec.origin:
@@ -161,7 +162,8 @@ def _possible_origins(table: Table, name: str, field: str) -> list[str]:
     """The columns of dates that come before this one's."""
     found = []
     for other in table.readable[:_MOST_COLUMNS]:
-        if not trait_of(other) and time_kind(table, other, "origin") == "date":
+        born = trait_of(other) or "birth" in other.lower()
+        if not born and time_kind(table, other, "origin") == "date":
             with suppress(InputError):
                 dates = read_dates(table, {field: name, "origin": other})
                 days = dates[field].since(dates["origin"])

@@ -78,7 +78,9 @@ def _truncates(entry: Array, time: Array, ended: Mask, *, named: bool) -> bool:
     if np.count_nonzero((entry >= time) & (entry > 0)) > by_chance * (0.2 if named else 0.02):
         return False
     if named:
-        return bool(by_chance >= _TELLING_IF_NAMED)
+        # If all enter together, the sign is that exits begin just then.
+        together = entry.min() > 0.9 * time.min() > 0
+        return bool(by_chance >= _TELLING_IF_NAMED or together)
     first = slice(_PAIRED_ROWS)
     return bool(by_chance >= _TELLING) and _unrelated(entry[first], time[first], ended[first])
 

@@ -10,13 +10,13 @@ from service.model.evidence import RowAccount, RowReason, RowStep
 from service.spec import Spec
 from service.tables import Table, read_trial
 from service.tables.names import role_of
-from service.trial.rows.advice import alike_finding, repeats_finding
+from service.trial.rows.advice import alike_finding, are_periods, repeats_finding
 from service.trial.rows.apart import telling_apart
 from service.trial.rows.chosen_visit import check_chosen_visit
 from service.trial.rows.copies import repeats_by_values
 from service.trial.rows.frequency import expand_rows
 from service.trial.rows.joining import join_rows
-from service.trial.rows.keys import combined, label_numbers, repeated_rows
+from service.trial.rows.keys import combined, label_numbers, repeated_rows, value_keys
 from service.trial.rows.periods import join_periods, period_start
 from service.trial.rows.repeats import Repeats, repeats_by_id
 from service.trial.rows.timing import Timing
@@ -68,7 +68,7 @@ def row_account(table: Table, trial: Trial) -> RowAccount:
 def _joined(table: Table, spec: Spec, timing: Timing) -> Table:
     assert spec.id
     try:
-        return join_rows(table, spec, timing)
+        joined = join_rows(table, spec, timing)
     except InputError as error:
         if error.code != "conflicting_values":
             raise
@@ -85,6 +85,13 @@ def _joined(table: Table, spec: Spec, timing: Timing) -> Table:
         if "id" in finding.remedies[0].spec or "where" in finding.remedies[0].spec:
             hint += f" One spec that works has {finding.remedies[0].fields}."
         raise InputError(error.code, error.detail + hint, error.places) from None
+    # Only those who lasted until a period have a row for it.
+    if timing.timed and spec.outcome_where and np.isnan(value_keys(joined, spec.outcome)).any():
+        repeats = Repeats([spec.id], label_numbers(table, spec.id), [])
+        if period_start(table, repeats.patient, timing):
+            detail = f"{repeats_finding(table, repeats, timing).message} Remove `outcome_where`."
+            raise InputError.at("outcome_where", "repeated_patients", detail)
+    return joined
 
 
 def _check_repeats(table: Table, spec: Spec, timing: Timing) -> None:
@@ -98,7 +105,7 @@ def _check_repeats(table: Table, spec: Spec, timing: Timing) -> None:
             table.notices.append(alike_finding(table, repeats).notice)
         return
     clustered = spec.cluster and _is_nested(table, repeats, spec.cluster)
-    if not clustered or period_start(table, repeats.patient, timing):
+    if not clustered or are_periods(table, repeats, timing):
         raise InputError.at(
             "where", "repeated_patients", repeats_finding(table, repeats, timing).message
         )

@@ -55,6 +55,16 @@ def repeats_finding(table: Table, repeats: Repeats, timing: Timing) -> Finding:
     return Finding.advising("repeated_patients", seen, advice, *remedies)
 
 
+def are_periods(table: Table, repeats: Repeats, timing: Timing) -> bool:
+    """Whether the rows follow on in time, or are one arm's visits with a time to an event each."""
+    if period_start(table, repeats.patient, timing):
+        return True
+    if not timing.timed or {*map(role_of, repeats.apart)} != {"visit"}:
+        return False
+    time, treatment = timing.outcomes[0], timing.baseline[0]
+    return varying(table, repeats, [time, treatment]) == [time]
+
+
 def _periods_finding(table: Table, repeats: Repeats, timing: Timing, seen: str) -> Finding | None:
     """For rows that are periods of follow-up, where no one row holds the patient's outcome."""
     start = period_start(table, repeats.patient, timing)
@@ -64,8 +74,7 @@ def _periods_finding(table: Table, repeats: Repeats, timing: Timing, seen: str) 
         seen += f" Each row is a period of follow-up that begins at {start!r}."
         advice = f"To join them, add {remedy.fields} to the spec, with their stop as the outcome."
         return Finding.advising("repeated_patients", seen, advice, remedy)
-    by_visit = timing.timed and repeats.apart and {*map(role_of, repeats.apart)} == {"visit"}
-    if not (start or (by_visit and varying(table, repeats, list(timing.outcomes)))):
+    if not are_periods(table, repeats, timing):
         return None
     remedy = Remedy(label="They are different patients", spec={"independent_rows": True})
     advice = (

@@ -82,6 +82,8 @@ def join_periods(table: Table, spec: Spec, timing: Timing) -> Table | None:
 def _endings(table: Table, spec: Spec, patient: Index, last: Index) -> tuple[Mask, list[str]]:
     """The rows that end in the event or a competing one, and what to say of how they were read."""
     status = TableReader(table).labels(spec.status or "", "status")
+    if status.missing.all():  # That is for `prepare` to refuse.
+        return ~status.missing, []
     events, censored = meanings(status.name, list(status.levels), spec)
     closing = [status.levels[code] for code in np.unique(status.codes[last]) if code >= 0]
     endings = [*events, *outside(closing, censored)]

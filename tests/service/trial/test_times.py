@@ -237,6 +237,14 @@ def test_broken_periods_are_refused_by_name(change, words):
     assert re.search(rf"{words}.* in rows \d+ and \d+", refusal(change(ROWS), **JOINED).detail)
 
 
+def test_no_one_period_passes_for_the_whole_of_follow_up():
+    rows, year = periods(followed(600)), {"year": 1}
+    chosen = {"id": "id", "outcome_where": year, "baseline_where": {"year": 0}, "missing": "drop"}
+    assert offered(refusal(rows, **chosen).detail) == JOINED
+    assert "entry_doubtful" in doubts(fitted(rows, IN_DAYS, where=year))
+    assert refusal(rows.drop(columns="entry"), cluster="id").code == "repeated_patients"
+
+
 def test_a_gap_in_the_first_period_is_not_filled_from_a_later_one():
     assert (
         refusal(ROWS.assign(x1=ROWS.x1.mask((ROWS.year == 0) & (ROWS.time == 365))), **JOINED).code

@@ -37,6 +37,19 @@ def test_risks_errors_and_curves_are_those_of_the_product_limit(step):
         assert curve.at_risk[20] == ((arm.entry < 365) & (arm.time >= 365)).sum()
 
 
+def test_a_competing_event_in_the_same_period_gives_the_aalen_johansen_risk():
+    data = followed(latest=700)
+    data = data.assign(entry=data.entry // 200, time=np.ceil(data.time / 200))
+    data["status"] *= 1 + (data.x2 > 0)
+    late, risk, free = data[data.a == 1], 0, 1
+    for time in (1, 2, 3):
+        now = late[(late.entry < time) & (late.time >= time)]
+        status = now.status.where(now.time == time, 0)
+        risk, free = risk + free * (status == 1).mean(), free * (status == 0).mean()
+    model = fitted(data, LATE, covariates=[], event=1, horizon=3)
+    assert risks(model)[1] == pytest.approx(risk, abs=1e-6)
+
+
 def test_the_late_arm_is_not_flattered_in_a_fit_or_an_evaluation():
     model = fitted(followed(8000, latest=700), LATE, tailoring=[])
     assert risks(model) == pytest.approx([0.52, 0.60], abs=0.03)
