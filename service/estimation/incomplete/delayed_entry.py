@@ -6,6 +6,7 @@ being under observation then. With no covariates, y* is the Kaplan–Meier estim
 patient's influence on it.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
@@ -77,9 +78,9 @@ class Observation:
         """Of being under observation. With it, those at risk add up to those free of events."""
         away = self.entering.cumulative(-time, "right") + self.censoring.cumulative(time, "left")
         chance = self.entrants * np.exp(away.min() - away)
-        inverse = 1 / np.maximum(chance, tuned.LEAST_RELATIVE_CHANCE * chance.mean())
+        inverse: Array = 1 / np.maximum(chance, tuned.LEAST_RELATIVE_CHANCE * chance.mean())
         present = float((self.weight * inverse) @ self.arm.at_risk(time))
-        return inverse * float(self.weight @ self.free(time)) / (present or np.inf)
+        return inverse * (float(self.weight @ self.free(time)) / (present or math.inf))
 
 
 def complete_delayed(
