@@ -126,6 +126,23 @@ FEWEST_ENDINGS_TO_LEARN = 30
 # Wider than the other terms, so that the ridge lets a learned score carry what they share.
 LEARNED_SCORE_SD = 3
 
+# Gaps in covariates, by judgement and within the time that a fit may take.
+# Completed versions of a fit and of a validation fold. The second figures are for lost outcomes.
+VERSIONS, FOLD_VERSIONS = (20, 6), (2, 1)
+# Patients' scores are averaged over this many.
+SCORED_VERSIONS = 4
+# The chain's sweeps before the first version, and between the others. As gaps grow common, both
+# are multiplied by up to the third.
+FIRST_SWEEPS, SWEEPS_BETWEEN, MOST_SWEEPS_APART = 4, 2, 5
+# A gap in a number chooses among this many values. A number with few values is drawn as a category.
+CANDIDATE_VALUES, MOST_VALUES_AS_LEVELS = 6, 5
+# A move to a value near by has a size between this and 1, in standard deviations of the model.
+NEAREST_MOVE = 0.03
+# An arm needs these patients for residuals of its own, and these for a number's effect to bend.
+FEWEST_DONORS, ROWS_PER_IMPUTED_CURVE = 20, 150
+# Derived: with a third missing, not knowing the imputation model adds half to the draws' variance.
+IMPUTED_SCORE_WIDENING = 1.5
+
 # Curves in nuisance models, by judgement.
 CURVE_KNOTS, CURVE_ROUNDS, CURVE_SHORTLIST = (0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95), 5, 48
 # A term needs this plus log(terms tried). That log is half the risk inflation criterion (Foster

@@ -11,7 +11,6 @@ from service import tuned
 from service.arrays import Mask
 from service.codes import WARNINGS
 from service.errors import FitError, InputError
-from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.evaluation.cohort_spec import (
     Rename,
     also_reading,
@@ -112,7 +111,6 @@ def read_cohort(
     gaps |= _incomplete(reader, spec, usable & ~used)
     _require_patients(answers[0], used, gaps)
     check_data(reader, trial)
-    trial = complete_outcomes(trial, limits)
 
     # The advice of some is for a fit. A cohort has `unscored` and `covariates_imputed` instead.
     elsewhere = {code for code, entry in WARNINGS.items() if "evaluation" not in entry.where}
@@ -210,8 +208,8 @@ def _reading_notices(trial: Trial, absent: list[str], lacking: list[str]) -> lis
     if filled:
         counts = ", ".join(f"{count} in {name!r}" for name, count in filled.items())
         message = (
-            f"In allowing for covariates, gaps were filled with the median or the commonest level: "
-            f"{counts}. If those columns steered treatment, some bias remains."
+            f"In allowing for covariates, gaps were filled by multiple imputation: "
+            f"{counts}. That takes them to be missing at random."
         )
         notices.append(Notice.of("covariates_imputed", message))
     if lacking:

@@ -15,8 +15,10 @@ from service.estimation.design.patients import Patients, stage_patients
 from service.estimation.equations.equation import Equation
 from service.estimation.equations.solution import shared_precision, solve_ridge
 from service.estimation.equations.weights import OVERLAP
+from service.estimation.imputation.versions import complete
 from service.estimation.nuisance.fitting import fit_nuisances
 from service.estimation.nuisance.protocol import Nuisances
+from service.evaluation.imputed import pooled_scores
 from service.evaluation.policy import NuisancePredictions, Scores, chosen
 from service.evaluation.stored_rule import Answers
 from service.evaluation.value import shortage, too_few
@@ -32,6 +34,13 @@ _TOLERANCE = 1e-4
 
 
 def cohort_scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
+    """Draws for gaps serve only to compare like with like. The rule's answers never see them."""
+    versions = complete(trial, limits, counts=(tuned.SCORED_VERSIONS, tuned.SCORED_VERSIONS))
+    each = versions.each()
+    return pooled_scores([_scores(version, answers, limits) for version in each])
+
+
+def _scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
     """An earlier stage's outcome model is fitted to what the next expects under the rule."""
     rows = trial.sample.rows
     forecasts = [NuisancePredictions.blank(len(stage.stage.arms), len(rows)) for stage in answers]

@@ -49,6 +49,8 @@ def _same_means(answers: Answers, rows: Index) -> bool:
         if (fill := variable.fill) is not None:
             code = variable.levels.index(fill) if isinstance(fill, str) else fill
             values = np.where(np.isnan(values), code, values)
+        elif np.isnan(values).any():  # its mean was partly of imputed values
+            continue
         x = term.value({name: values}, variables)
         if not math.isclose(x.mean(), mean, rel_tol=1e-11, abs_tol=1e-9 * x.std()):
             return False

@@ -7,7 +7,9 @@ from joblib import Parallel, cpu_count, delayed
 
 from service.arrays import Array, Index
 from service.errors import FitError
+from service.estimation.design.imputed import Pooled
 from service.estimation.estimators.stage import StageFit
+from service.estimation.imputation.versions import Versions
 from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.estimation.nuisance.learned import with_nuisances_fixed
 from service.fitting.document.coefficients import ShownBlip
@@ -46,24 +48,54 @@ class _Target:
 
 
 @dataclass(frozen=True)
+class _Source:
+    """Replicates resample the imputed versions in turn, so they also vary as the versions do."""
+
+    versions: Versions
+    stages: list[tuple[Index, Pooled | None]]
+    """Each stage's rows, and their pooling."""
+
+    def trial(self, replicate: int) -> Trial:
+        trial, count = self.versions.trial, len(self.versions)
+        if count == 1:
+            return trial
+        if trial.spec.nuisance == "linear":
+            return self.versions.apart(replicate % count)
+        # Learned values belong to the first version, so move its baseline to stand for another.
+        decisions = []
+        for decision, (rows, pooled) in zip(trial.decisions, self.stages, strict=True):
+            assert pooled
+            assert decision.baseline is not None
+            baseline = decision.baseline.copy()
+            baseline[rows] += pooled.shift - np.sqrt(count) * pooled.deviations[replicate % count]
+            decisions.append(replace(decision, baseline=baseline))
+        return replace(trial, decisions=decisions)
+
+
+@dataclass(frozen=True)
 class _Replicate:
     tailoring: list[str]
     blip: Array
     """Arms by the model's blip terms."""
 
 
-def bootstrap(fits: list[StageFit], limits: Limits, progress: Progress) -> list[Bootstrap | None]:
+def bootstrap(
+    fits: list[StageFit], versions: Versions, limits: Limits, progress: Progress
+) -> list[Bootstrap | None]:
     """For each stage. A replicate's seed is its own, so the cores do not change the result."""
     if not (count := fits[0].spec.bootstrap):
         return [None for _ in fits]
     trial = with_nuisances_fixed([(fit.patients, fit.nuisances) for fit in fits])
+    source = _Source(
+        replace(versions, trial=trial), [(f.patients.rows, f.patients.pooled) for f in fits]
+    )
     targets = [_Target.of(fit) for fit in fits]
     batches = np.array_split(np.arange(count), min(count, 8 * cpu_count()))
     # max_nbytes=None keeps patient rows out of joblib's temporary files.
     parallel = Parallel(n_jobs=-1, return_as="generator", max_nbytes=None)
     replicates: list[list[_Replicate]] = []
     progress(0.0, "Bootstrapping")
-    results = parallel(delayed(_run)(trial, targets, limits, batch) for batch in batches)
+    results = parallel(delayed(_run)(source, targets, limits, batch) for batch in batches)
     for done, result in enumerate(results, start=1):
         replicates += result
         progress(done / len(batches), "Bootstrapping")
@@ -77,11 +109,12 @@ def bootstrap(fits: list[StageFit], limits: Limits, progress: Progress) -> list[
 
 
 def _run(
-    trial: Trial, targets: list[_Target], limits: Limits, numbers: Index
+    source: _Source, targets: list[_Target], limits: Limits, numbers: Index
 ) -> list[list[_Replicate]]:
     replicates = []
     with numerics():
         for number in numbers:
+            trial = source.trial(int(number))
             sample = _resample(trial, np.random.default_rng([trial.spec.seed, int(number)]))
             try:
                 fits = fit_stages(_completed(trial, sample, limits), sample, limits, need=Need.BLIP)

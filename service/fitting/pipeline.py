@@ -11,7 +11,7 @@ import numpy as np
 
 from service.codes import RANK
 from service.errors import FitError
-from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
+from service.estimation.imputation.versions import complete
 from service.estimation.learners.library import check_learners
 from service.fitting.bootstrap import bootstrap
 from service.fitting.diagnostics.figures import diagnose
@@ -96,13 +96,21 @@ def _fit(
     progress(0.0, "Checking the data")
     trial, question = _read(reader, spec, learners, limits)
     completed, fitted, validated = _milestones(trial)
-    trial = complete_outcomes(trial, limits, part_of(progress, 0.0, completed))
+    versions = complete(trial, limits, part_of(progress, 0.0, completed))
     progress(completed, "Fitting the rule")
-    fits = fit_stages(trial, trial.sample, limits, part_of(progress, completed, fitted))
+    fits = fit_stages(
+        versions.trial,
+        trial.sample,
+        limits,
+        part_of(progress, completed, fitted),
+        versions=versions,
+    )
     for stage_fit in fits:
         require_overlap(stage_fit)
-    validation, calibrations = validate(fits, limits, part_of(progress, fitted, validated))
-    bootstraps = bootstrap(fits, limits, part_of(progress, validated, 1.0))
+    validation, calibrations = validate(
+        fits, versions, limits, part_of(progress, fitted, validated)
+    )
+    bootstraps = bootstrap(fits, versions, limits, part_of(progress, validated, 1.0))
 
     stages = [
         describe_stage(fit, diagnose(fit, reader.table.row_number, calibration), replicates)

@@ -22,6 +22,8 @@ from service.estimation.estimators.stage import (
     expansion_near,
     stage_utility,
 )
+from service.estimation.imputation.pooling import pool
+from service.estimation.imputation.versions import Versions
 from service.estimation.nuisance.fitting import fit_nuisances
 from service.estimation.nuisance.protocol import Nuisances
 from service.estimation.shapes.evidence import findings
@@ -48,10 +50,15 @@ def fit_stages(
     progress: Progress = silent,
     near: Sequence[StageFit] = (),
     need: Need = Need.INTERVALS,
+    versions: Versions | None = None,
 ) -> list[StageFit]:
-    """`near` is a fit to much the same patients. Solvers start there, and find their own roots."""
+    """`near` is a fit to much the same patients. Solvers start there, and find their own roots.
+
+    `versions` are pooled, if the trial is the first of several.
+    """
     method = METHODS[trial.spec.method]
-    future = PseudoOutcome.last(trial.y[sample.rows], sample.n_clusters)
+    count = len(versions) if versions and len(versions) > 1 else 0
+    future = PseudoOutcome.last(trial.y[sample.rows], sample.n_clusters, count)
     fits: list[StageFit] = []
     parts = steps(progress, len(trial.decisions))
     for decision, other in zip_longest(reversed(trial.decisions), reversed(near)):
@@ -63,6 +70,8 @@ def fit_stages(
             patients, rows_per_term, limits, next(parts), other.nuisances if other else None
         )
         problem = build_problem(patients, nuisances, future, other)
+        if versions and count:
+            problem = pool(problem, nuisances, versions, fits, future)
         fits.insert(0, _fit_stage(problem, nuisances, need))
     return fits
 
@@ -118,4 +127,5 @@ def step_back(future: PseudoOutcome, fit: StageFit) -> PseudoOutcome:
         np.vstack([slopes, own]),
         np.vstack([future.influence, errors.by_cluster[entries]]),
         block_diag(future.covariance, errors.covariance[entries, entries]),
+        np.vstack([future.by_version, errors.by_version[entries]]),
     )

@@ -9,7 +9,10 @@ from service.arrays import Index
 from service.errors import FitError
 from service.estimation.design.folds import assign_folds
 from service.estimation.estimators.stage import StageFit
+from service.estimation.imputation.blind import fill_blind
+from service.estimation.imputation.versions import Versions, complete
 from service.evaluation.calibration import StageCheck
+from service.evaluation.imputed import pooled_scores
 from service.evaluation.policy import NuisancePredictions, Policy, Scores
 from service.evaluation.value import MOST_SEQUENCES, gain_over, performance, shortage, too_few
 from service.fitting.predictions import forecast, in_sample
@@ -18,11 +21,14 @@ from service.limits import Limits
 from service.model.validation import CalibrationGroup, Validation
 from service.running import Progress
 from service.trial.trial import Sample
+from service.tuned import FOLD_VERSIONS, SCORED_VERSIONS
 
 _Outcome = tuple[Validation | None, list[list[CalibrationGroup]]]
 
 
-def validate(fits: list[StageFit], limits: Limits, progress: Progress) -> _Outcome:
+def validate(
+    fits: list[StageFit], versions: Versions, limits: Limits, progress: Progress
+) -> _Outcome:
     """The validation, and each stage's calibration by blip."""
     trial = fits[0].patients.trial
     if not (folds := trial.spec.validation_folds):
@@ -35,27 +41,40 @@ def validate(fits: list[StageFit], limits: Limits, progress: Progress) -> _Outco
         raise FitError.at("validation_folds", "unsupported_combination", detail)
     if not (lack := shortage(_training_scores(fits, trial.sample), folds)):
         try:
-            return _cross_fit(fits, limits, progress)
+            return _cross_fit(fits, versions, limits, progress)
         except (FitError, np.linalg.LinAlgError):
             lack = "the rule cannot be fitted with a fold left out"
     return Validation(folds=folds, summary=too_few(lack)), [[] for _ in fits]
 
 
-def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Outcome:
+def _cross_fit(
+    fits: list[StageFit], versions: Versions, limits: Limits, progress: Progress
+) -> _Outcome:
     trial, fold = fits[0].patients.trial, _folds(fits[0])
     sample, folds = trial.sample, trial.spec.validation_folds
-    scores = Scores.of(trial, [NuisancePredictions.blank(len(fit.arms), len(fold)) for fit in fits])
+    by_version = [
+        Scores.of(version, [NuisancePredictions.blank(len(f.arms), len(fold)) for f in fits])
+        for version in versions.each(SCORED_VERSIONS)
+    ]
     rival = np.zeros((len(fits), len(fold)), dtype=np.intp)
     for part in range(folds):
         progress(part / folds, f"Validating, fold {part + 1} of {folds}")
         held, training = np.flatnonzero(fold == part), sample.take(np.flatnonzero(fold != part))
-        refits = fit_stages(trial, training, limits, near=fits, need=Need.EXPECTED_OUTCOMES)
-        for stage, held_out in enumerate(scores.forecasts):
+        own = versions
+        if versions.draws:  # or the held-out outcomes would reach the rule through the draws
+            own = complete(replace(trial, sample=training), limits, counts=FOLD_VERSIONS)
+        refits = fit_stages(
+            own.trial, training, limits, near=fits, need=Need.EXPECTED_OUTCOMES, versions=own
+        )
+        for stage in range(len(fits)):
             members = held[trial.decisions[stage].arms.given[sample.rows[held]] >= 0]
-            held_out.put(members, forecast(refits[stage], sample.rows[members]))
+            found = _forecasts(refits[stage], sample.rows[members], own, versions)
+            for scores, predictions in zip(by_version, found, strict=True):
+                scores.forecasts[stage].put(members, predictions)
         rival[:, held] = np.array(_rival(_training_scores(refits, training)))[:, None]
-        del refits  # or two folds' designs would be in memory at once
+        del refits, own  # or two folds' designs would be in memory at once
 
+    scores = pooled_scores(by_version)
     checks = [StageCheck(scores, stage, fold) for stage in range(len(fits))]
     found = performance(
         scores,
@@ -68,6 +87,25 @@ def _cross_fit(fits: list[StageFit], limits: Limits, progress: Progress) -> _Out
         check.by_blip(tailors=bool(fit.result.tailoring))
         for check, fit in zip(checks, fits, strict=True)
     ]
+
+
+def _forecasts(
+    fit: StageFit, rows: Index, training: Versions, whole: Versions
+) -> list[NuisancePredictions]:
+    """For held-out rows, in each scored version.
+
+    The rule sees their gaps blind. The scores must adjust for what the gaps really held, so their
+    means and propensities take the whole trial's draws, which know each patient's arm and outcome.
+    """
+    if not whole.draws:
+        return [forecast(fit, rows)]
+    found = []
+    for _ in whole.each(SCORED_VERSIONS):
+        training.take_values(whole, rows)
+        found.append(forecast(fit, rows))
+    fill_blind(training, fit.patients, rows)
+    rule = forecast(fit, rows)
+    return [replace(f, best=rule.best, blips=rule.blips, expected=rule.expected) for f in found]
 
 
 def _training_scores(fits: list[StageFit], sample: Sample) -> Scores:

@@ -86,7 +86,7 @@ class Variable(Part):
     unsupported_levels: list[str] = []
     """Levels, or 0 and 1, at which some arm had no patient or the outcome never varied."""
     fill: float | str | None = None
-    """What `missing: impute` put in the gaps when fitting. Never used when scoring."""
+    """The one value that release 0.2.0 or earlier put in the gaps. Never used when scoring."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

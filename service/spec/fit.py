@@ -56,8 +56,8 @@ class Spec(OutcomeSpec, SampleOptions):
     """The accepted chance that `pdr` tailors when the effect is the same for everyone. Null skips
     that test."""
     missing: Literal["error", "drop", "impute"] = "error"
-    """What to do with empty cells. `drop` leaves out incomplete rows. `impute` fills a covariate
-    with its median or commonest level, and drops rows that lack anything else."""
+    """What to do with empty cells. `drop` leaves out incomplete rows. `impute` fills covariates
+    by multiple imputation, and drops rows that lack anything else."""
     validation_folds: int = Field(5, ge=0, le=20)
     """The rule is fitted again without each of this many parts of the data, and tried on that part.
     At most 20; 0 skips validation."""

@@ -12,8 +12,8 @@ from service.tables.columns import CategoryColumn, Column
 from service.trial.gaps import false_gaps, gap_word
 from service.trial.reader import TableReader
 
-# One value in many gaps makes a heap that the rule mistakes for patients of that kind.
-_HARMLESS_SHARE = 0.1
+# With more of a column missing, the result rests more on the imputation model than on its values.
+_HEAVY_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
     gappy = {need.column.name: need for need in needs if need.column.name in gaps}
     doubts = [f for need in gappy.values() if (f := false_gaps(reader.table, need.column))]
     fillable = [name for name, need in gappy.items() if need.imputable]
-    heavy = [name for name in fillable if gaps[name].mean() > _HARMLESS_SHARE]
+    heavy = [name for name in fillable if gaps[name].mean() > _HEAVY_SHARE]
     lost = spec.outcome in gaps and not spec.dropout and not spec.stages
     keep_them = " To keep patients with no outcome, set `dropout` to {}." if lost else ""
     if gaps and spec.missing == "error":
@@ -62,8 +62,8 @@ def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
     if heavy and spec.missing == "impute":
         shares = ", ".join(f"{gaps[name].mean():.0%} of {name!r}" for name in heavy)
         message = (
-            f"Imputing gave one value to {shares}. That is too many to be harmless: it blurs "
-            "tailoring and leaves confounding in. Leave the column out, or use `missing: drop`."
+            f"Most values were imputed: {shares}. What the model says of such a column rests on "
+            "the imputation model being right. Supply more values, or compare with `missing: drop`."
         )
         reader.notices.append(Notice.of("heavy_imputation", message))
     if not usable.all():
@@ -75,8 +75,9 @@ def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
         reader.notices.append(Notice.of("rows_dropped", message))
     if filled := _counts(gaps, usable):
         message = (
-            f"Gaps were filled with the median or the commonest level: {filled}. The intervals "
-            "do not allow for that; compare with `missing: drop`."
+            f"Gaps were filled by multiple imputation: {filled}. The intervals allow for that. It "
+            "assumes that whether a value is missing does not depend on the value itself, given "
+            "the other covariates, the arm and the outcome."
         )
         reader.notices.append(Notice.of("values_imputed", message))
     return usable

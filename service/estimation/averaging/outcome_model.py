@@ -22,7 +22,9 @@ def regression(patients: Patients, matrix: ArmMatrix, offset: Array | float = 0.
     """A plain GLM of the outcome on these terms, with time at risk and sampling weights."""
     weight, link = patients.sampling_weight, patients.trial.spec.link_function
     known = offset + np.log(patients.trial.exposure[patients.rows])
-    return Equation(matrix, patients.y, known, weight, matrix.given, link, OVERLAP, frozen=weight)
+    return Equation(
+        matrix, patients.y, known, weight, matrix.given, link, OVERLAP, weight, patients.pooled
+    )
 
 
 def fit_outcome_model(patients: Patients, pilot: Pilot) -> BaselineGivenBlip:

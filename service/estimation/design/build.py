@@ -27,7 +27,6 @@ class Roles:
     tailoring: frozenset[str] = frozenset()
     keep: frozenset[str] = frozenset()
     splines: frozenset[str] = frozenset()
-    impute: bool = False
     fewest_in_cell: int = 0
     """A level needs this many patients in every arm to get its own effect."""
 
@@ -37,8 +36,7 @@ def build_design(
 ) -> tuple[Design, Array]:
     """The design and its matrix on these rows, which are sorted by arm."""
     encodings = {
-        c.name: encode(c, rows, arm, y, spline=c.name in roles.splines, impute=roles.impute)
-        for c in covariates
+        c.name: encode(c, rows, arm, y, spline=c.name in roles.splines) for c in covariates
     }
     terms = [term for encoding in encodings.values() for term in encoding.terms]
     _check_limits(terms, roles, arm, limits)

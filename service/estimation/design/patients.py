@@ -9,6 +9,7 @@ from service.errors import FitError
 from service.estimation.design.arm_matrix import ArmMatrix
 from service.estimation.design.build import Roles, build_design
 from service.estimation.design.design import Design
+from service.estimation.design.imputed import Pooled
 from service.labels import label_key
 from service.limits import Limits
 from service.trial.trial import Sample, Trial, TrialStage
@@ -32,6 +33,8 @@ class Patients:
     """The outcome, had every later treatment been the best."""
     sampling_weight: Array
     """With mean 1."""
+    pooled: Pooled | None = None
+    """If gaps were filled in several ways, of which `matrix` holds the first."""
 
     @property
     def recorded(self) -> Array:
@@ -57,7 +60,6 @@ def stage_patients(
         tailoring=_among(decision, decision.spec.tailoring or []),
         keep=_among(decision, spec.keep),
         splines=_among(decision, spec.splines),
-        impute=spec.missing == "impute",
         fewest_in_cell=fewest_in_cell,
     )
     design, x = build_design(decision.covariates, rows, arm, y, roles, limits)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.arrays import Array, Index
+from service.estimation.design.imputed import FilledNumbers
 from service.rule.terms import Term
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 
@@ -18,7 +19,6 @@ _ROWS_FOR_FIVE_KNOTS = 500
 @dataclass(frozen=True)
 class NumberEncoding:
     column: NumberColumn
-    fill: float | None
     low: float
     high: float
     knots: list[float]
@@ -32,8 +32,7 @@ class NumberEncoding:
         return [Term(name), *curves] if varies else []
 
     def read(self, rows: Index) -> Array:
-        x = self.column.values.take(rows)
-        return x if self.fill is None else np.where(np.isnan(x), self.fill, x)
+        return self.column.values.take(rows)
 
     @property
     def levels(self) -> tuple[str, ...]:
@@ -58,7 +57,6 @@ class NumberEncoding:
 @dataclass(frozen=True)
 class LevelEncoding:
     column: CategoryColumn
-    fill: int | None
     codes: list[int]
     """The levels seen, the reference first."""
 
@@ -75,24 +73,20 @@ class LevelEncoding:
         return []
 
     def read(self, rows: Index) -> Index:
-        codes = self.column.codes[rows].astype(np.intp)
-        return codes if self.fill is None else np.where(codes < 0, self.fill, codes)
+        return self.column.codes[rows].astype(np.intp)
 
 
 Encoding = NumberEncoding | LevelEncoding
 
 
-def encode(
-    column: Column, rows: Index, arm: Index, y: Array, *, spline: bool, impute: bool
-) -> Encoding:
-    """Learn a covariate's encoding from these rows alone."""
+def encode(column: Column, rows: Index, arm: Index, y: Array, *, spline: bool) -> Encoding:
+    """Learn a covariate's encoding from these rows alone. A range is of recorded values."""
     if isinstance(column, CategoryColumn):
-        return _encode_levels(column, rows, arm, y, impute)
-    x, fill = column.values.take(rows), None
-    if impute:
-        x = x[~np.isnan(x)] if not np.isnan(x).all() else np.zeros(1)
-        fill = float(np.median(x))
-    return NumberEncoding(column, fill, float(x.min()), float(x.max()), _knots(x) if spline else [])
+        return _encode_levels(column, rows, arm, y)
+    x = column.values.take(rows)
+    if isinstance(column, FilledNumbers) and not (gaps := column.gaps[rows]).all():
+        x = x[~gaps]
+    return NumberEncoding(column, float(x.min()), float(x.max()), _knots(x) if spline else [])
 
 
 def _knots(x: Array) -> list[float]:
@@ -106,20 +100,16 @@ def _knots(x: Array) -> list[float]:
     return [float(knot) for knot in knots] if len(knots) >= 3 else []
 
 
-def _encode_levels(
-    column: CategoryColumn, rows: Index, arm: Index, y: Array, impute: bool
-) -> LevelEncoding:
+def _encode_levels(column: CategoryColumn, rows: Index, arm: Index, y: Array) -> LevelEncoding:
     """The reference is the level best seen in every arm, so renaming levels changes nothing.
 
     Between two levels the choice only flips a sign, and the first in sorted order reads better.
     """
-    seen = column.codes[rows] >= 0
-    codes, size = column.codes[rows][seen].astype(np.intp), len(column.levels)
-    cells = cell_counts(codes, size, arm[seen])
-    counts, outcomes = cells.sum(axis=1), np.bincount(codes, y[seen], size).round(6)
+    codes, size = column.codes[rows].astype(np.intp), len(column.levels)
+    cells = cell_counts(codes, size, arm)
+    counts, outcomes = cells.sum(axis=1), np.bincount(codes, y, size).round(6)
     order = [int(c) for c in np.lexsort((-outcomes, -counts, -cells.min(axis=1))) if counts[c]]
-    fill = int(np.lexsort((-outcomes, -counts))[0]) if impute else None
-    return LevelEncoding(column, fill, sorted(order) if len(order) == 2 else order or [0])
+    return LevelEncoding(column, sorted(order) if len(order) == 2 else order or [0])
 
 
 def cell_counts(codes: Index, n_levels: int, arm: Index) -> Index:

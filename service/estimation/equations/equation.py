@@ -7,6 +7,7 @@ import numpy as np
 
 from service.arrays import Array, Index
 from service.estimation.design.arm_matrix import ArmMatrix
+from service.estimation.design.imputed import Pooled
 from service.estimation.equations.weights import Weighting, Weights
 from service.rule.links import Link
 
@@ -25,6 +26,7 @@ class Equation:
     weighting: Weighting
     frozen: Array | None = None
     """If given, the whole weight, which then does not follow θ."""
+    pooled: Pooled | None = None
 
     def at(self, theta: Array) -> "State":
         return State(self, theta)
@@ -44,6 +46,7 @@ class Equation:
             sampling_weight=self.sampling_weight[patients],
             propensity=self.propensity[:, patients],
             frozen=None if self.frozen is None else self.frozen[patients],
+            pooled=self.pooled and self.pooled.take(patients),
         )
 
     def null(self) -> Array:
@@ -70,6 +73,8 @@ class State:
         matrix = equation.matrix
         self.eta_by_arm = matrix.coefficients(theta) @ matrix.x
         self.eta = matrix.own(self.eta_by_arm) + equation.offset
+        if equation.pooled:
+            self.eta += equation.pooled.shift
         self.mu = equation.link.mean(self.eta)
 
     @cached_property
@@ -115,6 +120,16 @@ class State:
     @cached_property
     def score(self) -> Array:
         return self.equation.matrix.score(self.residual)
+
+    @cached_property
+    def between(self) -> Array:
+        """D, terms by versions, for which DD' is the variance that imputation adds to the score."""
+        matrix, pooled = self.equation.matrix, self.equation.pooled
+        return (
+            matrix.cross(self.curvature, pooled.deviations)
+            if pooled
+            else np.empty((matrix.size, 0))
+        )
 
     @cached_property
     def gram(self) -> Array:

@@ -48,7 +48,24 @@ def score_variance(
     prior: Prior = PRIOR,
     idle: int = 0,
 ) -> Array:
-    """Σ z z' w² Var(y), with the covariances within clusters. As many rows as θ has entries.
+    """Within a completed version, plus that between versions. As many rows as θ has entries.
+
+    A few versions cannot show every direction of many terms. So the variance between them is drawn
+    towards one with the same diagonal, and the correlations of that within.
+    """
+    within, moves = _within(state, family, terms, cluster, prior, idle), state.between
+    if not moves.size:
+        return within
+    between, trust = moves @ moves.T, min(moves.shape[1] / len(moves) / 2, 1)
+    ratio = np.sqrt(between.diagonal() / (within.diagonal() + 1e-300))
+    total: Array = within + trust * between + (1 - trust) * within * np.outer(ratio, ratio)
+    return total
+
+
+def _within(
+    state: State, family: Family, terms: float, cluster: Index | None, prior: Prior, idle: int
+) -> Array:
+    """Σ z z' w² Var(y), with the covariances within clusters.
 
     Estimating the propensity can only lower this variance, so that is left out. `terms` were
     fitted, and `idle` more only add to the size of the matrix that the residuals must fill.

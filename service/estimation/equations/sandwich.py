@@ -5,7 +5,7 @@ the nuisances ν: the propensity model, a starting estimate, and the blips of la
 """
 
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import stdtrit
@@ -99,6 +99,13 @@ class Sandwich:
     critical_value: float
     """The multiple of a standard error that makes a 95% interval."""
     degrees_of_freedom: int = 1
+    by_version: Array = field(default_factory=lambda: np.empty((0, 0)))
+    """Coefficients by imputed versions. Like `by_cluster`, its squares add to the covariance."""
+
+    def moves(self, entries: Index) -> Array:
+        """All that makes up these entries' covariance."""
+        own = self.by_cluster[entries]
+        return np.hstack([own, self.by_version[entries]]) if self.by_version.size else own
 
 
 def effective_freedom(moves: Array, most: float) -> float:
@@ -138,10 +145,14 @@ def sandwich(
     covariance = by_cluster @ by_cluster.T
     if solution.ridged:
         covariance = at_least(covariance, _posterior(solution))
+    blips, by_version = by_cluster[len(matrix.x) :], solution.state.between
+    if by_version.size:
+        by_version = solution.inverse_information @ by_version
+        covariance += by_version @ by_version.T
+        blips = np.hstack([blips, by_version[len(matrix.x) :]])
     freedom = max(min(int(clusters) - 1, matrix.n - matrix.size), 1)
-    blips = by_cluster[len(matrix.x) :, None]
-    typical = statistics.median(effective_freedom(moves, freedom) for moves in blips)
-    return Sandwich(covariance, by_cluster, float(stdtrit(typical, 0.975)), freedom)
+    typical = statistics.median(effective_freedom(moves, freedom) for moves in blips[:, None])
+    return Sandwich(covariance, by_cluster, float(stdtrit(typical, 0.975)), freedom, by_version)
 
 
 def _leverage(solution: Solution) -> Array:

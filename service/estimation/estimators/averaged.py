@@ -32,7 +32,9 @@ def averaged_fit(
         # A posterior mean moves with the information vector by the posterior covariance.
         covariance = posterior.baseline.joint_covariance(posterior.covariance)
         moves = matrix.scores(covariance @ sensitivity, state.residual)
-        return Sandwich(covariance, problem.clustering.total(moves), posterior.critical_value)
+        by_version = covariance @ sensitivity @ state.between
+        by_cluster = problem.clustering.total(moves)
+        return Sandwich(covariance, by_cluster, posterior.critical_value, by_version=by_version)
 
     return replace(
         sparse,

@@ -35,10 +35,12 @@ class PseudoOutcome:
     """Of each cluster on those coefficients, coefficients by clusters."""
     covariance: Array
     """Of those coefficients."""
+    by_version: Array
+    """How they differ between imputed versions, coefficients by versions."""
 
     @classmethod
-    def last(cls, y: Array, n_clusters: int) -> "PseudoOutcome":
-        return cls(y, np.empty((0, len(y))), np.empty((0, n_clusters)), np.empty((0, 0)))
+    def last(cls, y: Array, n_clusters: int, versions: int = 0) -> "PseudoOutcome":
+        return cls(y, *(np.empty((0, size)) for size in (len(y), n_clusters, 0, versions)))
 
 
 @dataclass(frozen=True)

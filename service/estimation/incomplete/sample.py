@@ -50,7 +50,7 @@ class IncompleteSample:
 
         def build(columns: list[Column]) -> tuple[Design, Array]:
             splines = frozenset(c.name for c in columns if label_key(c.name) in curved)
-            roles = Roles(splines=splines, impute=spec.missing == "impute")
+            roles = Roles(splines=splines)
             return build_design(columns, rows, arm, y, roles, limits)
 
         every = {c.name: c for c in (*decision.covariates, *incomplete.covariates)}

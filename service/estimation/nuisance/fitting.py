@@ -96,8 +96,9 @@ def fit_nuisances(
     if isinstance(columns := decision.propensity, list):
         predictors = patients.design, matrix.x
         if [c.name for c in columns] != [c.name for c in decision.covariates]:
-            roles = Roles(impute=spec.missing == "impute")
-            predictors = build_design(columns, patients.rows, matrix.arm, patients.y, roles, limits)
+            predictors = build_design(
+                columns, patients.rows, matrix.arm, patients.y, Roles(), limits
+            )
         like = near if isinstance(near, LogisticPropensity) else None
         like = like if like and like.predictors[0].terms == predictors[0].terms else None
         linear = LogisticPropensity(patients, predictors, rows_per_term, like)

@@ -44,12 +44,13 @@ def weakest_unconfirmed(
     errors = sandwich(solution, glm_influence(solution, inputs), clustering, leverage=True)
     index, state, inverse = units.index(support), solution.state, solution.inverse_information
     smooth, _ = outcome_variance(state, family, len(index))
-    modelled = inverse @ state.equation.matrix.gram(state.weight**2 * smooth) @ inverse
+    variance = state.equation.matrix.gram(state.weight**2 * smooth)
+    modelled = inverse @ (variance + state.between @ state.between.T) @ inverse
     p_values, most = {}, errors.degrees_of_freedom
     for at in units.removable(support):
         own = np.searchsorted(index, units.members[at].index)
         covariance = at_least(square(errors.covariance, own), definite(square(modelled, own)))
-        freedom = effective_freedom(errors.by_cluster[own], most)
+        freedom = effective_freedom(errors.moves(own), most)
         freedom = min(max(freedom, tuned.LEAST_TEST_FREEDOM + len(own) - 1), most)
         p_values[at] = _p_value(solution.theta[own], covariance, freedom)
     weakest = max(p_values, key=p_values.__getitem__)

@@ -55,6 +55,7 @@ def robust_dispersion(start: Solution) -> float:
     inverse = start.inverse_information
     n, d = equation.matrix.n, float(np.vdot(inverse, state.gram))
     trace = float(np.vdot(inverse, equation.matrix.gram(state.residual**2)))
+    trace += float(np.vdot(inverse @ state.between, state.between))
     perfect_fit = 1e-14 * equation.scale**2 * float(state.weight.mean())
     return max(trace / d * n / max(n - d, 1), perfect_fit)
 

@@ -133,7 +133,6 @@ def _variable(encoding: Encoding, fit: StageFit, support: LevelSupport | None) -
             indicator=encoding.is_indicator(fit.patients.rows),
             unsupported_levels=unsupported,
             knots=encoding.knots,
-            fill=encoding.fill,
         )
     levels, merged = (
         encoding.column.levels,
@@ -145,5 +144,4 @@ def _variable(encoding: Encoding, fit: StageFit, support: LevelSupport | None) -
         levels=[levels[code] for code in [encoding.codes[0], *sorted(encoding.codes[1:])]],
         unsupported_levels=unsupported,
         thin_levels=[term.level for term in merged if term.variable == name and term.level],
-        fill=None if encoding.fill is None else levels[encoding.fill],
     )

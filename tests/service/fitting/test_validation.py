@@ -48,9 +48,9 @@ def test_an_overfitted_rule_is_not_credited_with_a_gain():
 def test_each_fold_is_scored_by_a_fit_that_never_saw_its_clusters(monkeypatch):
     data, seen = trial("continuous").assign(clinic=np.arange(600) % 30), []
 
-    def spy(trial, sample, limits, near, need, real=validation.fit_stages):
+    def spy(trial, sample, limits, real=validation.fit_stages, **options):
         seen.append(set(data.clinic[sample.rows]))
-        return real(trial, sample, limits, near=near, need=need)
+        return real(trial, sample, limits, **options)
 
     monkeypatch.setattr(validation, "fit_stages", spy)
     fitted(data, cluster="clinic", **VALIDATED)
@@ -62,7 +62,7 @@ def test_starting_from_the_whole_fit_changes_no_folds_answer(family, monkeypatch
     data, real = trial(family, n=3000), validation.fit_stages
     warm = fitted(data, family, validation_folds=5).validation
     monkeypatch.setattr(
-        validation, "fit_stages", lambda *given, near, need: real(*given, need=need)
+        validation, "fit_stages", lambda *given, near, **options: real(*given, **options)
     )
     cold = fitted(data, family, validation_folds=5).validation
     assert warm.gain.ci == pytest.approx(cold.gain.ci, abs=1e-6)

@@ -107,10 +107,10 @@ def test_imputing_is_not_advised_for_values_that_look_missing(name, labels, fiel
     assert name in checked(data, missing="impute")[1]["may_not_be_missing"]
 
 
-def test_imputing_much_of_a_column_is_not_advised_and_is_warned_of():
-    data = CLEAN.assign(bmi=CLEAN.bmi.mask(CLEAN.index < 60))
+def test_imputing_most_of_a_column_is_not_advised_and_is_warned_of():
+    data = CLEAN.assign(bmi=CLEAN.bmi.mask(CLEAN.index < 120))
     assert "impute" not in refusal("missing_values", data)
-    assert "30% of 'bmi'" in checked(data, missing="impute")[1]["heavy_imputation"]
+    assert "60% of 'bmi'" in checked(data, missing="impute")[1]["heavy_imputation"]
 
 
 def test_scoring_reads_cells_as_the_fit_did():

@@ -115,16 +115,6 @@ def test_few_clusters_give_the_errors_of_leaving_each_out():
     assert model.critical_value >= 2.2  # t with 11 degrees of freedom
 
 
-def test_imputation_fills_in_the_median_and_stores_it():
-    data = with_propensity("continuous")
-    data.loc[::7, "x1"] = np.nan
-    model = fitted(data, "continuous", missing="impute", **KNOWN)
-    filled = data.fillna({"x1": data.x1.median()})
-    wls = sm.WLS(filled.y, design(filled), np.abs(data.a - data.ps)).fit()
-    np.testing.assert_allclose(theta(model), wls.params, atol=1e-8)
-    assert model.variables[0].fill == data.x1.median()
-
-
 def test_two_stages_are_two_weighted_fits():
     random, data = np.random.default_rng(3), trial("continuous")
     data["b"] = random.binomial(1, expit(data.x3))

@@ -1,0 +1,1 @@
+"""Gaps in covariates are drawn several times over, and the versions are pooled."""
