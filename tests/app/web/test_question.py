@@ -37,6 +37,7 @@ def test_a_doubt_reaches_the_clinician_until_it_is_ticked(page):
     result = recommend(page, {})
     expect(result).to_contain_text("No clear choice")
     expect(result).to_contain_text("may take a bad outcome for a good one")
+    expect(result).not_to_contain_text("chance it is best")
 
     page.go_back()
     page.get_by_role("link", name="the form").click()

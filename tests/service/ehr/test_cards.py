@@ -234,3 +234,16 @@ def test_users_words_stay_words_and_the_summary_stays_short():
         assert r"&lt;img src=x&gt; \[a\](b) \| \*c\* \_d\_ http\://e" in card["detail"]
         assert not re.search(r"<|(?<!\\)\[", card["detail"])
         assert all(card.values())
+
+
+def test_a_doubt_about_the_fit_is_on_the_card_and_nothing_is_suggested():
+    data = trials.trial("continuous", n=1500).rename(columns={"y": "pain"})
+    fields = {"covariates": trials.NUMBERS, "outcome": "pain", "better": "higher"}
+    values = dict.fromkeys(trials.NUMBERS, 1.0)
+    doubted, lifted = (
+        card_for(trials.fitted(data, "continuous", **fields, acknowledged=codes), values)
+        for codes in ([], ["direction_doubtful"])
+    )
+    assert doubted["summary"].startswith("Unclear")
+    assert "may take a bad outcome for a good one" in paragraph(doubted, "Caution")
+    assert ("suggestions" in doubted, "suggestions" in lifted) == (False, True)

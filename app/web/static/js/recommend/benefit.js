@@ -2,6 +2,7 @@
 
 import { el, shape } from "../dom.js";
 import { number } from "../format.js";
+import { isDoubted } from "./warnings.js";
 
 // A head and a body, in a cell 10 wide and 16 high.
 const PERSON = "M5 1a2.2 2.2 0 1 0 0.01 0zM1.8 14.5v-5a3.2 3.2 0 0 1 6.4 0v5z";
@@ -33,11 +34,13 @@ function sentence({ estimate, ci }, [control, other], outcome) {
   ];
 }
 
-function footnote({ benefit, blip_arm: arm }, control) {
+function footnote(answer, control) {
+  const { benefit, blip_arm: arm } = answer;
   const needed = benefit.number_needed_to_treat;
   // A number needed to treat has no upper limit while the benefit may be none.
   const treated =
     needed &&
+    !isDoubted(answer) &&
     benefit.ci[0] > 0 &&
     `For every ${number(Math.round(needed))} given ${arm} and not ${control}, about one does better.`;
   return [treated, benefit.note].filter(Boolean).join(" ");

@@ -2,6 +2,7 @@
 
 import { el, table } from "../dom.js";
 import { percent } from "../format.js";
+import { isDoubted } from "./warnings.js";
 
 const MOST_REASONS = 6;
 const CHANCE_NOTE =
@@ -48,7 +49,7 @@ export function ranking(answer, stage, scale, outcome) {
   const expected = ({ expected: mean, expected_ci: ci }) =>
     mean != null && above(outcome.amount(mean), ci && outcome.interval(ci));
   const best = ({ allowed, probability_best: chance }) =>
-    allowed && chance != null && percent(chance);
+    allowed && !isDoubted(answer) && chance != null && percent(chance);
   const columns = [
     [scale.measure, effect],
     [answer.benefit ? "expected" : outcome.name, expected],
@@ -66,6 +67,6 @@ export function ranking(answer, stage, scale, outcome) {
     el("h3", {}, "Every arm, best first"),
     table("Every arm", ["arm", ...columns.map(([heading]) => heading)], rows),
     el("p", { class: "hint" }, "In brackets: 95% intervals. ", answer.expected_note),
-    !answer.clear && answer.benefit && el("p", { class: "hint" }, CHANCE_NOTE),
+    !answer.clear && answer.arms.some(best) && el("p", { class: "hint" }, CHANCE_NOTE),
   ];
 }

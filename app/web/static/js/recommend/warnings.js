@@ -3,6 +3,11 @@
 import { el } from "../dom.js";
 import { counted } from "../format.js";
 
+/** Whether a warning undermines the answer's figures, so that none should sound sure. */
+export function isDoubted({ warnings, unclear_because: causes }) {
+  return warnings.some(({ code, severity }) => severity === "high" && causes.includes(code));
+}
+
 /** `decisive` lists codes that stand in the open whatever their severity. */
 export function warningList(warnings, decisive = []) {
   const leads = ({ severity, code }) => severity === "high" || decisive.includes(code);
