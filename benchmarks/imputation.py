@@ -76,23 +76,27 @@ def coefficients(designs: dict[str, Study], count: int, seed: int) -> Iterator[l
 
 
 def _rule(study: Study, random: np.random.Generator) -> list[float]:
-    """Whether each interval holds its truth, and whether anything but x was tailored on."""
+    """Whether each interval holds its truth, and whether anything but x was tailored on.
+
+    An evaluation leaves out those who lack a tailoring variable, and then has another truth.
+    """
     (_, gaps), spec = study.draw(random, _N), study.spec | {"missing": "impute"}
     model = service.fit(gaps, spec | {"validation_folds": 5})
     patient = study.draw(random, 100)[0].iloc[0][["x", "z", "w", "site"]].to_dict()
-    low, high = service.recommend(model, patient).arms[1].blip_ci
-    assert model.validation
-    held_out = model.validation.fixed["0"].ci
+    low, high = service.recommend(model, patient)["arms"][1]["blip_ci"]
     new = service.evaluate(model, study.draw(random, _N)[1])
+    assert model.validation
+    assert model.validation.fixed
+    assert new.fixed
     control = 0.1  # a third of the patients are from the south
-    needless = set(model.tailoring_variables) - ({"x"} if study.slope else set())
+    held_out, evaluated = (
+        f["0"].ci[0] < control < f["0"].ci[1] for f in (model.validation.fixed, new.fixed)
+    )
     return [
         low < -0.1 + study.slope * patient["x"] < high,
-        held_out[0] < control < held_out[1],
-        np.nan
-        if "x" in model.tailoring_variables
-        else new.fixed["0"].ci[0] < control < new.fixed["0"].ci[1],
-        bool(needless),
+        held_out,
+        np.nan if "x" in model.tailoring_variables else evaluated,
+        bool(set(model.tailoring_variables) - ({"x"} if study.slope else set())),
     ]
 
 

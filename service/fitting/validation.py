@@ -68,8 +68,8 @@ def _cross_fit(
         )
         for stage in range(len(fits)):
             members = held[trial.decisions[stage].arms.given[sample.rows[held]] >= 0]
-            found = _forecasts(refits[stage], sample.rows[members], own, versions)
-            for scores, predictions in zip(by_version, found, strict=True):
+            forecasts = _forecasts(refits[stage], sample.rows[members], own, versions)
+            for scores, predictions in zip(by_version, forecasts, strict=True):
                 scores.forecasts[stage].put(members, predictions)
         rival[:, held] = np.array(_rival(_training_scores(refits, training)))[:, None]
         del refits, own  # or two folds' designs would be in memory at once

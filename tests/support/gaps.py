@@ -39,7 +39,7 @@ class Study:
         }
         return spec | stage | added.get(self.twist, {}) | self.options
 
-    def draw(self, random, n):
+    def draw(self, random: np.random.Generator, n: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The complete table, and the same with gaps."""
         z, w, noise = random.normal(size=(3, n))
         clinic = random.integers(n // 20, size=n)
@@ -74,7 +74,7 @@ class Study:
             gaps[name] = gaps[name].mask(lot > np.quantile(lot, 1 - self.share))
         if self.twist == "entry":
             entry = random.uniform(-0.4, 0.6, n).clip(0)
-            return tuple(t.assign(entry=entry)[entry < t.y] for t in (data, gaps))
+            data, gaps = (t.assign(entry=entry)[entry < t.y] for t in (data, gaps))
         return data, gaps
 
     def _outcome(self, random, eta, x):

@@ -44,11 +44,13 @@ def draw_gaps(trial: Trial, columns: list[tuple[Column, Mask]], count: int) -> D
     before[len(arms) - len(np.unique(last)) + 1 : len(arms)] = False
     _start(x, spans, outcomes, len(arms), weight, chance)
     histories = Cells.of(np.array([np.zeros_like(last), *earlier]))
+    outcomes += arm_models(last, weight, before)
     for covariate, span in spans.items():
         others = before.copy()
         others[span] = False
         covariate.prepare(others, histories, weight)
-    outcomes += arm_models(last, weight, before)
+        for outcome in outcomes:
+            outcome.spare(span)
 
     # The more is missing, the more each sweep repeats the last.
     share = max((len(c.gaps) / c.present.sum() for c in gappy), default=0)

@@ -24,6 +24,10 @@ class Outcome(ABC):
         self.weight, self.eta = weight * self.known, np.zeros(len(y))
         self._model = DrawnRegression(LINKS[self.link], cells, used, self.weight)
 
+    def spare(self, terms: slice) -> None:
+        """A gap's own slopes must not be shrunk, or its draws would forget the outcome."""
+        self._model.spared[terms] = True
+
     def redraw(self, x: Array, chance: Chance) -> None:
         beta = self._model.draw(x, self.y, chance, self._offset())
         self.slopes, self.eta = self.cells.slopes(beta), self.cells.eta(beta, x)
@@ -78,7 +82,7 @@ class Count(Outcome):
         super().redraw(x, chance)
         mean = bounded_exp(self.eta + self._base)
         steady = self.weight / (1 + mean) ** 2
-        self._k: float = max(steady @ ((self.y - mean) ** 2 - mean) / (steady @ mean**2), 1e-6)
+        self._k = max(float(steady @ ((self.y - mean) ** 2 - mean) / (steady @ mean**2)), 1e-6)
 
     @property
     def clues(self) -> list[Array]:

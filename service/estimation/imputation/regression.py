@@ -6,12 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from service import arrays
+from service import arrays, tuned
 from service.arrays import Array, Index, Mask
-from service.estimation.learners.glm import slope_precision
 from service.rule.links import Link
 
-_MOST_STEPS = 30
+_MOST_STEPS, _PRIOR_ROUNDS = 30, 4
 # One step with the old curvature will do within this many squared standard errors for each term.
 _NEAR = 4
 _INTERCEPT_PRECISION = 0.01
@@ -82,43 +81,74 @@ class DrawnRegression:
     """
 
     def __init__(self, link: Link, cells: Cells, used: Mask, weight: Array) -> None:
+        self.spared = np.zeros(len(used), dtype=bool)
+        """The terms whose slopes are never shrunk with the crowd."""
         self.link, self.cells, self.weight = link, cells, weight
         parts, terms = cells.parts.shape[1], int(used.sum())
         self._free = np.flatnonzero(np.tile(used, parts))
-        self._n = max(np.count_nonzero(weight), 1)
-        crowding = min(terms * parts / self._n, 1)
-        self._prior = np.full((parts, terms), max(slope_precision(terms) * crowding, 1))
-        self._prior[:, 0] = _INTERCEPT_PRECISION
-        self._beta, self._ridge = np.zeros(parts * len(used)), self._prior.ravel()
+        self._n = max(int(np.count_nonzero(weight)), 1)
+        self._prior: Array = np.tile(np.append(_INTERCEPT_PRECISION, np.ones(terms - 1)), parts)
+        self._beta, self._ridge = np.zeros(parts * len(used)), self._prior
         self._inverse, self._widening = np.empty((0, 0)), 1.0
 
     def draw(self, x: Array, y: Array, chance: Chance, offset: Array | float = 0.0) -> Array:
         """Coefficients for all the terms of each part."""
-        free, new = self._free, not self._inverse.size
-        for count in range(_MOST_STEPS):
-            eta = self.cells.eta(self._beta, x) + offset
-            mean = self.link.mean(eta)
-            residual, curvature = self.weight * (y - mean), self.weight * self.link.slope(mean)
-            dispersion = max(residual @ residual / (curvature.sum() + 1e-12), 1e-8)
-            if count or new:
-                self._curve(x, curvature, 1.0 if self.link.unit_free else dispersion)
-            score = self.cells.score(x, residual)[free] - self._ridge * self._beta[free]
-            step = self._inverse @ score
-            if step @ score < _NEAR * len(free) * dispersion and (count or not new):
-                self._beta[free] += step
-                break
-            if count or new:
-                self._descend(step, x, y, eta)
+        new = not self._inverse.size
+        if new and self._n < tuned.ROWS_PER_FREE_SLOPE * len(self._free):
+            self._learn_prior(x, y, offset)
+        residual, unit = self._follow(x, y, offset, afresh=new)
+        free = self._free
         noise = self.cells.score(x, residual * chance.signs())[free] * self._widening
         # Where the data say nothing, as under separation, the prior's spread remains.
-        unit = 1.0 if self.link.unit_free else dispersion
         noise += np.sqrt(self._ridge * unit) * chance.random.standard_normal(len(free))
         drawn = self._beta.copy()
         drawn[free] += self._inverse @ noise
         return drawn
 
+    def _learn_prior(self, x: Array, y: Array, offset: Array | float) -> None:
+        """Slopes that do not stand out share the variance that the data suggest.
+
+        With a flat prior on many, the draws would be mostly the noise of their coefficients.
+        """
+        size = len(self._free)
+        spared = np.tile(self.spared, self.cells.parts.shape[1])[self._free]
+        crowd = (self._prior > _INTERCEPT_PRECISION) & ~spared
+        self._prior[crowd] = size
+        for _ in range(_PRIOR_ROUNDS):
+            unit = self._follow(x, y, offset, afresh=True)[1]
+            beta, spread = self._beta[self._free], self._inverse.diagonal()
+            seen = np.maximum(1 - self._ridge * spread, 1e-9)
+            z_squared = beta**2 / (unit * spread * seen)
+            self._prior[crowd & (z_squared > 2 * np.log(size))] = 1
+            crowd &= z_squared <= 2 * np.log(size)
+            # The fixed point of the marginal likelihood.
+            shared = seen[crowd].sum() / (beta[crowd] @ beta[crowd] + 1e-12)
+            self._prior[crowd] = max(shared, 2)
+
+    def _follow(
+        self, x: Array, y: Array, offset: Array | float, *, afresh: bool
+    ) -> tuple[Array, float]:
+        """Move β̂ to these data. Gives the weighted residuals, and the likelihood's dispersion."""
+        free = self._free
+        for count in range(_MOST_STEPS):
+            eta = self.cells.eta(self._beta, x) + offset
+            mean = self.link.mean(eta)
+            residual, curvature = self.weight * (y - mean), self.weight * self.link.slope(mean)
+            dispersion = max(residual @ residual / (curvature.sum() + 1e-12), 1e-8)
+            unit = 1.0 if self.link.unit_free else float(dispersion) * self._widening**2
+            if count or afresh:
+                self._curve(x, curvature, unit)
+            score = self.cells.score(x, residual)[free] - self._ridge * self._beta[free]
+            step = self._inverse @ score
+            if step @ score < _NEAR * len(free) * dispersion and (count or not afresh):
+                self._beta[free] += step
+                break
+            if count or afresh:
+                self._descend(step, x, y, eta)
+        return residual, unit
+
     def _curve(self, x: Array, curvature: Array, dispersion: float) -> None:
-        self._ridge = self._prior.ravel() * dispersion
+        self._ridge = self._prior * dispersion
         gram = arrays.square(self.cells.gram(x, curvature), self._free)
         self._inverse = np.linalg.inv(gram + np.diag(self._ridge + 1e-12 * gram.diagonal()))
         fitted = float(np.vdot(self._inverse, gram))

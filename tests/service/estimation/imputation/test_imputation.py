@@ -149,6 +149,15 @@ def test_a_column_that_another_all_but_determines_is_filled_from_it():
     assert versions.cells["x"] == pytest.approx(whole.x.to_numpy(), abs=0.1)
 
 
+def test_many_idle_covariates_do_not_swamp_the_draws():
+    whole, gaps = drawn(Study(), 200)
+    idle = pd.DataFrame(np.random.default_rng(1).normal(size=(200, 150))).add_prefix("idle")
+    versions = versions_of(gaps.join(idle), Study().spec | {"covariates": ["x", "z", *idle]})
+    draws, truth = versions.draws["x"][1], whole.x[versions.draws["x"][0]]
+    assert draws.std() == pytest.approx(truth.std(), rel=0.25)
+    assert np.corrcoef(draws.mean(axis=0), truth)[0, 1] > 0.6
+
+
 AWKWARD = {
     "one value": lambda d: d.w.where(d.index == 0),
     "two values": lambda d: d.w.where(d.index < 2),
