@@ -27,8 +27,8 @@ def _sides(low: Array, high: Array, benefit: Array) -> dict[str, float]:
 def measure(draw: Draw, method: str, **changes: str) -> dict[str, float]:
     """Shares of the new patients, but for the regret, the root mean square error and the width."""
     model = fit(draw.trial, draw.spec | {"method": method} | changes)
-    values = {
-        v.name: pd.Index(v.levels).get_indexer(draw.patients[v.name]) * 1.0
+    values: dict[str, Array] = {
+        v.name: pd.Index(v.levels).get_indexer(pd.Index(draw.patients[v.name])).astype(float)
         if v.levels
         else draw.patients[v.name].to_numpy(float)
         for v in model.decisions[0].variables

@@ -14,7 +14,7 @@ from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import httpx
 import jwt
@@ -203,7 +203,8 @@ def _wait_for_port(port: int) -> None:
 
 
 def _serve_empty(parser: str, port: int) -> None:
-    uvicorn.run(empty_app, port=port, **HTTP_OPTIONS | {"http": parser})
+    options: dict[str, Any] = HTTP_OPTIONS | {"http": parser}
+    uvicorn.run(empty_app, port=port, **options)
 
 
 if __name__ == "__main__":

@@ -57,3 +57,4 @@ def _findings(model: "Model") -> Iterator[str]:
         if found := stage.tailoring_evidence:
             prefix = f"Stage {number}: " if len(model.decisions) > 1 else ""
             yield f"{prefix}{found.summary} {found.advice or ''}".rstrip()
+            yield from (prefix + shape.summary for shape in found.shapes)

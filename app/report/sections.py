@@ -7,7 +7,7 @@ from typing import Literal
 from markupsafe import Markup
 
 from app.report import render
-from app.report.effects import Blips
+from app.report.effects import Benefits, Blips
 from app.report.plots import checks, forest, profiles, selection
 from app.report.plots.canvas import Canvas
 from app.report.plots.curves import curves
@@ -49,7 +49,11 @@ def evidence(canvas: Canvas, model: Model, stage: Stage) -> Markup:
 
 
 def effects(canvas: Canvas, model: Model, stage: Stage) -> Markup:
-    blips = Blips(model, stage)
+    blips, benefits = Blips(model, stage), Benefits(model, stage) if stage.posterior else None
+    # A difference would only repeat the benefit, and a product has no curve along one variable.
+    single = all(len(term.definition.variables) == 1 for term in stage.blip_terms[1:])
+    with_blips = single and (blips.scale.is_log_ratio or not benefits)
+    leading = benefits or blips
     return render(
         "effects.html",
         model,
@@ -58,9 +62,11 @@ def effects(canvas: Canvas, model: Model, stage: Stage) -> Markup:
             forest.coefficients(canvas, model, stage, arm, blips.average(arm))
             for arm in stage.arms[1:]
         ],
-        profiles=profiles.profiles(canvas, model, stage, blips),
-        variables_drawn=len(profiles.drawn_variables(stage)),
-        thresholds=blips.thresholds,
+        benefits=profiles.profiles(canvas, stage, benefits) if benefits else [],
+        blips=profiles.profiles(canvas, stage, blips) if with_blips else [],
+        variables=len(leading.variables),
+        variables_drawn=len(profiles.drawn_variables(stage, leading.variables)),
+        thresholds=leading.scale.thresholds,
     )
 
 

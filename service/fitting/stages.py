@@ -7,6 +7,7 @@ from itertools import zip_longest
 import numpy as np
 from scipy.linalg import block_diag
 
+from service.estimation.averaging.likelihood import Expansion
 from service.estimation.averaging.outcome_model import fit_outcome_model
 from service.estimation.averaging.posterior import average
 from service.estimation.averaging.summary import summarise
@@ -81,9 +82,9 @@ def _fit_stage(problem: Problem, nuisances: Nuisances, need: Need) -> StageFit:
     patients, method = problem.patients, METHODS[problem.spec.method]
     result, utility = method.fit(problem), stage_utility(patients)
     averaged = outcome_model = None
-    selects = result.selection and problem.search.units.blip_candidates
-    if selects and (need >= Need.INTERVALS or method.averages):
-        averaged, mean = _average(problem, result)
+    wanted = need >= Need.INTERVALS or method.averages
+    if wanted and (expansion := _open_choices(problem, result)):
+        averaged, mean = _average(problem, result, expansion)
         result = mean if method.averages else result
         # A sparse rule keeps a baseline of lines.
         outcome_model = averaged.outcome_model if result.patients is averaged.patients else None
@@ -93,12 +94,19 @@ def _fit_stage(problem: Problem, nuisances: Nuisances, need: Need) -> StageFit:
     return with_fewest_variables(fit) if result.uses_every_value else fit
 
 
-def _average(problem: Problem, sparse: BlipFit) -> tuple[Averaged, BlipFit]:
-    """Shapes, the likelihood, the posterior and its outcome model. Also its mean as an estimate."""
+def _open_choices(problem: Problem, sparse: BlipFit) -> Expansion | None:
+    """The equation with every term that the blip might have. None if it surely has them all."""
+    selects = sparse.selection and problem.search.units.blip_candidates
     expansion = expansion_near(problem, sparse)
     # Under separation the residuals vanish, and show no shape.
-    if problem.spec.shapes != "linear" and not sparse.convergence.stabilised:
+    searches = problem.spec.shapes != "linear" and not sparse.convergence.stabilised
+    if searches and (selects or problem.patients.design.candidates):
         expansion = with_shapes(expansion)
+    return expansion if selects or any(expansion.patients.design.shapes.values()) else None
+
+
+def _average(problem: Problem, sparse: BlipFit, expansion: Expansion) -> tuple[Averaged, BlipFit]:
+    """The likelihood, the posterior and its outcome model. Also its mean as an estimate."""
     summary, sensitivity = summarise(expansion, problem.later)
     patients, posterior = expansion.patients, average(summary)
     mean = averaged_fit(problem, sparse, expansion, posterior, sensitivity)

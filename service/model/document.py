@@ -154,8 +154,10 @@ def _from_1(document: Document) -> Document:
 
 def _from_2(document: Document) -> Document:
     """In format 3 a model's own warning can make its answers unclear, if `doubts` names it. An
-    earlier model has no `doubts`, so its verdicts stay as they were."""
-    return document | {"format_version": 3}
+    earlier model has no `doubts`, so its verdicts stay as they were. It weighed no shapes."""
+    spec = document.get("spec")
+    older = {"spec": {"shapes": "linear"} | spec} if isinstance(spec, dict) else {}
+    return document | older | {"format_version": 3}
 
 
 _STEPS: dict[int, Callable[[Document], Document]] = {1: _from_1, 2: _from_2}

@@ -131,7 +131,7 @@ def _encodes(variable: Variable, term: Term) -> bool:
         return (
             term.shape not in (None, "other")
             and term.cut is not None
-            and term.level is term.curve is None
+            and (term.level, term.curve) == (None, None)
         )
     return term.level is None and (term.curve is None or 0 <= term.curve < len(variable.knots) - 2)
 

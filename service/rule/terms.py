@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, Protocol, cast
 
 from service.arrays import Values
 
@@ -74,26 +74,28 @@ class Term:
         return own + both + self.times.name if self.times else own
 
     def value(self, values: Mapping[str, Values], codings: Mapping[str, Coding]) -> Values:
-        if self.score:
-            first, *rest = (weight * term.value(values, codings) for weight, term in self.score)
-            x = sum(rest, first)
-        else:
-            x = values[self.variable]
+        x: Values = self._score(values, codings) if self.score else values[self.variable]
         if self.level is not None:
             index = codings[self.variable].levels.index(self.level)
-            x = 1.0 * (x != index if self.shape else x == index)
+            x = cast(Values, 1.0 * (x != index if self.shape else x == index))
         elif self.cut is not None:
             x = _shaped(x - self.cut, self.shape)
         elif self.curve is not None:
             x = curve(x, codings[self.variable].knots, self.curve)
         return x * self.times.value(values, codings) if self.times else x
 
+    def _score(self, values: Mapping[str, Values], codings: Mapping[str, Coding]) -> Values:
+        total, *rest = (weight * term.value(values, codings) for weight, term in self.score)
+        for part in rest:
+            total = total + part
+        return total
+
 
 def _shaped(distance: Values, shape: Shape | None) -> Values:
     if shape == "line":
         return distance
     if shape in ("above", "below"):
-        return 1.0 * (distance > 0 if shape == "above" else distance <= 0)
+        return cast(Values, 1.0 * (distance > 0 if shape == "above" else distance <= 0))
     return _plus(distance if shape == "rise" else -distance)
 
 

@@ -58,7 +58,8 @@ def summarise(model: Model) -> RuleSummary:
     grave = [text for severity, text in warnings if severity == "high"]
     notes = [model.validation.summary] if model.validation else []
     notes = [note for note in notes if not any(note in text for _, text in warnings)]
-    notes += [s.tailoring_evidence.summary for s in model.decisions if s.tailoring_evidence]
+    for evidence in filter(None, (stage.tailoring_evidence for stage in model.decisions)):
+        notes += [evidence.summary, *(shape.summary for shape in evidence.shapes)]
     notes += dict.fromkeys(stage.interval_note for stage in model.decisions)
     summary = RuleSummary(
         f"Treatment rule: {model.name}",

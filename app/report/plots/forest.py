@@ -51,6 +51,8 @@ def gain(canvas: Canvas, estimate: Estimate) -> Plot:
 
 def _per_round_step(stage: Stage, term: Coefficient) -> tuple[str, Estimate]:
     """A slope per dollar would vanish beside one per year, so each gets a step of its own size."""
+    if term.score or term.times or term.definition.is_condition:
+        return term.term, term
     ends = next(variable.range for variable in stage.variables if variable.name == term.variable)
     if ends is None or ends[0] >= ends[1]:
         return term.term, term

@@ -1,17 +1,17 @@
-"""The effect of each arm across each tailoring variable."""
+"""The effect of each arm across each variable that matters."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from app.report import text
-from app.report.effects import Blips, Profile, strength
-from app.report.plots.canvas import HALF, INK, MUTED, SERIES, Canvas, Plot
+from app.report.effects import Benefits, Blips, Profile, Scale
+from app.report.plots.canvas import HALF, INK, MUTED, RULE, SERIES, Canvas, Plot
 from service.arrays import Array
-from service.model import Model, Stage, Variable
+from service.model import Stage, Variable
 
 MAX_PANELS = 12
 MAX_LEVELS = 15
@@ -20,27 +20,25 @@ LINE_STYLES, MARKERS = ("-", "--", "-."), ("o", "s", "^")
 MAX_LOG_RATIO = 200
 
 
-def drawn_variables(stage: Stage) -> list[Variable]:
-    """The tailoring variables that get a plot: all of them, or the strongest."""
-    terms = sorted((t for blip in stage.blip.values() for t in blip[1:]), key=strength)
-    ranked = list(dict.fromkeys(term.variable for term in reversed(terms)))
+def drawn_variables(stage: Stage, ranked: list[str]) -> list[Variable]:
+    """Those that get a plot: all of them, or the first."""
     room = max(MAX_PANELS // len(_arm_groups(stage)), 1)
     return [variable for variable in stage.variables if variable.name in ranked[:room]]
 
 
-def profiles(canvas: Canvas, model: Model, stage: Stage, blips: Blips) -> list[Plot]:
-    drawn = [blips.across(variable) for variable in drawn_variables(stage)]
+def profiles(canvas: Canvas, stage: Stage, effects: Blips | Benefits) -> list[Plot]:
+    drawn = [effects.across(variable) for variable in drawn_variables(stage, effects.variables)]
     if not drawn:
         return []
     # One scale for every panel, so that a weak variable looks weak.
     bands = [band for across in drawn for band in across.bands.values()]
-    lines = [0.0, *blips.thresholds.values()]
+    lines = [0.0, *effects.scale.thresholds.values()]
     low = min(*lines, *(band.low.min() for band in bands))
     high = max(*lines, *(band.high.max() for band in bands))
     margin = 0.14 * (high - low) or 1.0
     limits = (low - margin, high + margin)
     return [
-        _panel(canvas, model, stage, across, arms, limits, blips.thresholds)
+        _panel(canvas, effects.scale, stage, across, arms, limits)
         for across in drawn
         for arms in _arm_groups(stage)
     ]
@@ -54,19 +52,20 @@ def _arm_groups(stage: Stage) -> list[list[str]]:
 
 def _panel(
     canvas: Canvas,
-    model: Model,
+    scale: Scale,
     stage: Stage,
     across: Profile,
     arms: Sequence[str],
     limits: tuple[float, float],
-    thresholds: Mapping[str, float],
 ) -> Plot:
     axes = canvas.axes(HALF, 2.6, left=0.75)
     shown = slice(MAX_LEVELS if across.levels else None)
     positions = across.positions[shown]
+    for ends in across.cuts:
+        axes.axvspan(*ends, color=RULE, linewidth=1)
     for index, arm in enumerate(arms):
         band, colour = across.bands[arm], SERIES[index]
-        if threshold := thresholds.get(arm):
+        if threshold := scale.thresholds.get(arm):
             axes.axhline(threshold, color=colour, linewidth=1.2, linestyle=":")
         if across.levels:
             beside = positions + 0.16 * (index - (len(arms) - 1) / 2)
@@ -75,6 +74,8 @@ def _panel(
         else:
             axes.fill_between(positions, band.low, band.high, color=colour, alpha=0.16, linewidth=0)
             axes.plot(positions, band.estimate, LINE_STYLES[index], color=colour)
+            if arm in across.averaged:
+                axes.plot(positions, across.averaged[arm], LINE_STYLES[index], color=INK, lw=0.8)
     if across.levels:
         _label_levels(axes.xaxis, across.levels[shown])
         axes.set_xlim(-0.5, len(positions) - 0.5)
@@ -82,13 +83,13 @@ def _panel(
         axes.margins(x=0)
         axes.set_xlabel(text.shorten(across.variable.name, 36))
     axes.axhline(0, color=INK, linewidth=0.8, linestyle="--")
-    if model.spec.link_name != "identity":
+    if scale.is_log_ratio:
         _label_ratios(axes.yaxis, *limits)
     axes.set_ylim(limits)
-    axes.set_ylabel(model.measure)
+    axes.set_ylabel(scale.name)
 
     sides = [stage.control, arms[0] if len(arms) == 1 else "the arm drawn"]
-    below, above = sides if model.spec.better == "higher" else sides[::-1]
+    below, above = sides if scale.sign > 0 else sides[::-1]
     for height, arrow, arm in ((0.945, "↑", above), (0.025, "↓", below)):
         note = f"{arrow} favours {text.shorten(arm, 24)}"
         axes.text(0.02, height, note, transform=axes.transAxes, color=MUTED)
@@ -97,7 +98,7 @@ def _panel(
     if len(across.levels) > MAX_LEVELS:
         title += f": the first {MAX_LEVELS} of {len(across.levels)} levels"
     key = [(f"series-{i}", arm) for i, arm in enumerate(arms)] if len(stage.arms) > 2 else []
-    return canvas.finish(axes, _describe(model, stage, across, arms), title, key)
+    return canvas.finish(axes, _describe(scale, stage, across, arms), title, key)
 
 
 def _label_levels(axis: Axis, levels: Sequence[str]) -> None:
@@ -127,16 +128,17 @@ def _ratio(blip: Array) -> Array:
     return np.exp(np.clip(blip, -MAX_LOG_RATIO, MAX_LOG_RATIO))
 
 
-def _describe(model: Model, stage: Stage, across: Profile, arms: Sequence[str]) -> str:
+def _describe(scale: Scale, stage: Stage, across: Profile, arms: Sequence[str]) -> str:
     last = len(across.positions) - 1
+    central = int(np.abs(across.positions - across.positions[[0, last]].mean()).argmin())
     points = dict(enumerate(across.levels)) or {
-        index: text.tick(across.positions[index]) for index in (0, last // 2, last)
+        index: text.tick(across.positions[index]) for index in (0, central, last)
     }
-    sentences = [f"The {model.measure} across {across.variable.name}, with 95% intervals."]
+    sentences = [f"The {scale.name} across {across.variable.name}, with 95% intervals."]
     for arm in arms:
         band = across.bands[arm]
         blips = np.array([band.estimate, band.low, band.high])
-        middle, low, high = blips if model.spec.link_name == "identity" else _ratio(blips)
+        middle, low, high = _ratio(blips) if scale.is_log_ratio else blips
         parts = (
             f"at {label}, {text.with_interval(middle[i], (low[i], high[i]))}"
             for i, label in points.items()

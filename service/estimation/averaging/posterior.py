@@ -44,7 +44,7 @@ def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> Bli
     shapes, kept = summary.coordinates.shapes, shares == 0
     kept[list(shapes)] = False
     always = np.kron(arms, np.diag(kept * scale.max_coefficient**2))
-    each = np.kron(arms, np.diag(shares / count))
+    each = np.kron(arms, np.diag(shares / max(count, 1)))
 
     typical = np.median(np.diag(likelihood.information).reshape(len(arms), -1)[:, 1:])
     detectable = tuned.DETECTABLE_ERRORS / math.sqrt(max(typical, 1e-300))
@@ -154,7 +154,7 @@ def _beside_shapes(lines: list[Slab], coordinates: Coordinates, arms: Array) -> 
     """The lines and then the shapes, each with its own prior chance."""
     count, shapes = len(coordinates.candidates), coordinates.shapes
     alike, starts = -math.log(count + len(shapes)), len(coordinates.blip) * np.arange(len(arms))
-    of_line = math.log(tuned.SHAPE_SHARES["line"] / count)
+    of_line = math.log(tuned.SHAPE_SHARES["line"] / max(count, 1))
     return [
         *(replace(slab, log_odds=of_line - alike) for slab in lines),
         *(Slab(starts + at, arms, shape.log_prior - alike) for at, shape in shapes.items()),

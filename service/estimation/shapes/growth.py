@@ -62,7 +62,7 @@ class WorkingModel:
         x, root = np.vstack([x, self.response]), np.sqrt(self.weight)
         by_arm = [arrays.gram(x, root, rows) for rows in self.matrix.groups]
         both = np.einsum("ua,va,aij->uivj", self.coding, self.coding, by_arm, optimize=True)
-        return both.reshape(len(self.coding) * len(x), -1)
+        return np.asarray(both.reshape(len(self.coding) * len(x), -1))
 
 
 @dataclass
@@ -86,7 +86,7 @@ class Growth:
 
     @property
     def is_exact(self) -> bool:
-        """Whether next to nothing is left to explain, so that any further shape would fit rounding."""
+        """Whether so little is left to explain that any further shape would fit rounding."""
         weight, response = self.model.weight, self.model.response
         spread = weight * (response - np.average(response, weights=weight))
         return bool(self.residual @ self.residual < 1e-5 * (spread @ spread))
@@ -107,7 +107,7 @@ class Growth:
 
     def of_part(self, part: int) -> Array:
         """The residuals whose sum with a shape is its score in this part."""
-        return self.residual * self.model.coding[part, self.model.matrix.arm]
+        return np.asarray(self.residual * self.model.coding[part, self.model.matrix.arm])
 
     def _candidates(self) -> list[Term]:
         terms, parts = [term for _, term in self.held], len(self.model.coding)
@@ -186,7 +186,7 @@ class Growth:
                 variance = np.maximum(variance, (sums**2).sum(axis=1))
             overall = residual @ residual / information.sum()
             found.append(np.maximum(variance / (squares @ information + 1e-300), overall))
-        return np.concatenate(found) + 1e-300
+        return np.asarray(np.concatenate(found) + 1e-300)
 
     def _supported(self, shapes: Array) -> Mask:
         """Whether each entry rests on enough patients: for a blip, in every arm."""
@@ -212,7 +212,7 @@ class _Stepwise:
 
     @property
     def count(self) -> int:
-        return self.log_prior.shape[1]
+        return len(self.log_prior.T)
 
     def run(self, chosen: list[int]) -> list[int]:
         seen: set[frozenset[int]] = set()

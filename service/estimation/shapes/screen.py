@@ -109,7 +109,7 @@ class Screen:
     def shortlist(self, residual: Array, held: list[Term], pairs: Index, most: int) -> list[Term]:
         """Single factors, pairs of the factors `pairs`, and `held` terms times one more factor."""
         r = residual.astype(np.float32)
-        parents = {(factor,): None for term in held for factor in term.factors}
+        parents: dict[tuple[Term, ...], None] = {(f,): None for t in held for f in t.factors}
         parents |= {tuple(term.factors): None for term in held if len(term.factors) == 2}
         rows = np.array([np.ones(len(r)), *(self.value(product(*p)) for p in parents)], np.float32)
         share = (self.weight / self.weight.sum()).astype(np.float32)

@@ -52,7 +52,7 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
     posterior = fit.averaged.posterior
     probability, gain, advice = posterior.probability_varies, None, None
     odds = f"from even odds, the probability that it does vary is {chance(probability)}"
-    effect = measure(fit.spec)
+    effect, kept = measure(fit.spec), fit.patients.design.kept
     verdict: Verdict
     small = fit.patients.matrix.n < tuned.SMALL_SAMPLE
     if probability >= (tuned.CONVINCING_IF_SMALL if small else tuned.CONVINCING):
@@ -74,6 +74,8 @@ def tailoring_evidence(fit: StageFit) -> TailoringEvidence | None:
             f"The {effect} varies little between patients: {odds}, and the trial was large "
             "enough to show a moderate difference along any one variable."
         )
+    if kept:
+        summary = f"Beyond the lines that `keep` gives {listed(kept)}, t{summary[1:]}"
     if not fit.result.uses_every_value:
         gain, over_coin = _averaged_gain(fit, fit.averaged)
         if gain > tuned.WORTHWHILE_GAIN * over_coin > 0:

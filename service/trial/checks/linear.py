@@ -75,7 +75,7 @@ def _standardised(x: Array) -> Array:
 
 
 def _slopes(x: Array, target: Array) -> Array:
-    return np.linalg.solve(x @ x.T + 1e-10 * np.eye(len(x)), x @ target)
+    return np.asarray(np.linalg.solve(x @ x.T + 1e-10 * np.eye(len(x)), x @ target), float)
 
 
 def _most_telling(x: Array, target: Array, most: int) -> list[int]:

@@ -11,7 +11,7 @@ import pytest
 
 import service
 from app.report import render_report
-from app.report.effects import Blips
+from app.report.effects import Benefits
 from app.report.text import percent
 from service.example import EXAMPLE_SMART_SPEC, EXAMPLE_SPEC, example_path
 from service.model import Estimate, Notice, load_model
@@ -55,8 +55,9 @@ def test_the_rule_comes_first_and_the_record_last(example_model):
         model.validation.summary,
         "Effective sample size",
         "Does the effect vary between patients? Yes",
+        "The benefit along each variable that matters",
+        "The rate ratio across each tailoring variable",
         model.interval_note,
-        "The effect across each tailoring variable",
         "The rule against each single arm",
         "Overlap",
         "Balance",
@@ -97,10 +98,12 @@ def test_a_gain_is_claimed_only_when_established(model, changes, answer):
     assert bool(report.plotted("Gain from tailoring")) == bool(validation and validation.gain)
 
 
-@pytest.mark.parametrize(("better", "above"), [("higher", "drug"), ("lower", "placebo")])
+@pytest.mark.parametrize(("better", "above"), [("higher", 2), ("lower", 1)])
 def test_a_plot_says_which_side_favours_which_arm(better, above):
-    report = Report(trials.fit(trials.linear(better=better, validation_folds=0)))
-    assert f"↑ favours {above}" in report.texts
+    """More benefit always favours the arm. A higher ratio does so only if higher is better."""
+    model = trials.fit(trials.risk(better=better, keep=["x"], tailoring=["x"], validation_folds=0))
+    sides = [text for text in Report(model).texts if text.startswith("↑ favours")]
+    assert (len(sides), sides.count(f"↑ favours {model.arms[1]}")) == (2, above)
 
 
 def test_a_small_trial_leads_with_two_warnings_and_shows_every_one():
@@ -144,8 +147,8 @@ def test_a_rule_by_risk_alone_is_said_to_tailor():
 
 def test_a_least_benefit_is_drawn_on_the_side_that_is_better():
     model = trials.fit(trials.linear(better="lower", min_benefit=0.5, validation_folds=0))
-    assert Blips(model, model).thresholds == {"drug": -0.5}
-    assert "given. A dotted line is the least benefit" in Report(model).text
+    assert Benefits(model, model).scale.thresholds == {"drug": 0.5}
+    assert "better. A dotted line is the least benefit" in Report(model).text
 
 
 def test_a_model_of_an_earlier_release_is_drawn_with_advice_to_refit():
@@ -190,7 +193,7 @@ def test_hostile_labels_stay_text():
 
 def test_several_arms_and_a_curve():
     report = Report(trials.fit(trials.curved()))
-    (curve,) = report.plotted("across x,")
+    (curve,) = report.plotted("benefit across x,")
     assert "pill against control" in curve
     assert "talk against control" in curve
     assert len(report.plotted("chance of getting")) == 3

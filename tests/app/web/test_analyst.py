@@ -51,7 +51,7 @@ def test_a_dropped_file_becomes_a_report(page, live_server):
     model = live_server.client.get(f"/models/{name}").json()
     assert (model["n_dropped"], model["tailoring_variables"]) == (3, ["x"])
     expect(report).to_contain_text(model["rule"])
-    expect(report.get_by_role("img", name="mean difference across x")).to_be_visible()
+    expect(report.get_by_role("img", name="benefit across x")).to_be_visible()
     with page.expect_download() as download:
         page.get_by_role("link", name="Download").click()
     served = live_server.client.get(f"/models/{name}/report")
@@ -133,6 +133,7 @@ def test_the_form_reaches_every_spec_field(page):
         ("Allow a curved effect", "splines", ["x"]),
         ("Never drop", "keep", ["site"]),
         ("Method", "method", "pdr2"),
+        ("Shapes of the effect", "shapes", "linear"),
         ("Link", "link", "log"),
         ("Penalty", "penalty", "scad"),
         ("Tuning", "tuning", "cv"),

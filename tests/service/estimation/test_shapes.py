@@ -96,6 +96,15 @@ def test_pdr_stays_a_line_but_allows_for_the_shape_and_says_what_to_set():
     assert expected[0] == pytest.approx(expected[1])
 
 
+@pytest.mark.parametrize("changes", [{"method": "irglm"}, {"method": "pdr", "keep": ("age",)}])
+def test_a_blip_that_leaves_no_line_out_still_allows_for_a_step(changes):
+    new = patients(300, 9)
+    model = model_of("step", tailoring=("age",), **changes)
+    truth, (_, low, high) = 1.5 * EFFECTS["step"](new) - 0.5, blips(model, new)
+    assert np.mean((low <= truth) & (truth <= high)) > 0.9
+    assert model.tailoring_evidence.shapes[0].kind == "threshold"
+
+
 def test_with_a_value_unknown_a_step_counts_by_its_probability():
     # A third of patients are over 65, though the average patient is not.
     assert blips(model_of("step"), [{"weight": 80}])[0, 0] == pytest.approx(

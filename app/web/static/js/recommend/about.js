@@ -14,6 +14,7 @@ export function aboutCard(model, stage) {
     el("p", {}, (stage ?? model).rule),
     el("p", {}, model.validation?.summary ?? "This rule was not validated."),
     evidence && el("p", {}, evidence.summary),
+    ...(evidence?.shapes ?? []).map((shape) => el("p", {}, shape.summary)),
     warningList(model.warnings),
     el(
       "p",
