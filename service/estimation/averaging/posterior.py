@@ -36,13 +36,36 @@ class BlipPosterior:
 
 
 def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> BlipPosterior:
+    """The evidence for each variable and shape comes from a mixture in which only sets have shapes.
+
+    Baseline risk holds half of any effect. With its shapes it predicts better, but it can stand in
+    for the very subgroup that should be named.
+    """
     likelihood, baseline, risk = _integrate_baseline(summary)
+    named = _mixture(summary, prior, likelihood, baseline, risk, blended=False)
+    if not summary.coordinates.shapes:
+        return named
+    blended = _mixture(summary, prior, likelihood, baseline, risk, blended=True)
+    return replace(named, mean=blended.mean, covariance=blended.covariance)
+
+
+def _mixture(
+    summary: LikelihoodSummary,
+    prior: tuned.Prior,
+    likelihood: Likelihood,
+    baseline: BaselineGivenBlip,
+    risk: Array,
+    *,
+    blended: bool,
+) -> BlipPosterior:
     scale, count = summary.scale, len(summary.coordinates.candidates)
     # Arms' effects are exchangeable, so their differences from the control correlate by a half.
     arms = (np.eye(len(summary.coordinates.arms) - 1) + 1) / 2
     shares, slabs = _slabs(summary.coordinates, arms)
     shapes, kept = summary.coordinates.shapes, shares == 0
     kept[list(shapes)] = False
+    risk = risk * (blended | (shares > 0) | kept)
+    risk /= np.sqrt(risk @ summary.moments @ risk) or 1
     always = np.kron(arms, np.diag(kept * scale.max_coefficient**2))
     each = np.kron(arms, np.diag(shares / max(count, 1)))
 
@@ -71,12 +94,13 @@ def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> Bli
         among = _beside_shapes(among, summary.coordinates, arms)
         # Shapes come on top of the lines' share, so the odds among linear effects stay as they are.
         few_prior -= math.log(tuned.SHAPE_SHARES["line"])
+    if blended:
         # Any dense component may have shapes beside it. The likeliest stands for them all.
         best = 1 + int((dense_prior + dense.log_weight)[1:].argmax())
         pairs = zip(vars(spikes).values(), vars(dense).values(), strict=True)
         spikes = Components(*(np.concatenate([own, more[[best]]]) for own, more in pairs))
         few_prior = np.column_stack([few_prior, dense_prior[best] + np.log(by_size)])
-        varying += np.exp(few_prior).sum() - prior.few_variables
+    varying += np.exp(few_prior).sum() - prior.few_variables
     few, chances = _few_variables(likelihood, spikes, among, count + len(shapes), sizes, few_prior)
     included = dict(zip(searched, chances.tolist(), strict=False))
 
@@ -115,7 +139,7 @@ def average(summary: LikelihoodSummary, prior: tuned.Prior = tuned.PRIOR) -> Bli
 
 
 def _integrate_baseline(summary: LikelihoodSummary) -> tuple[Likelihood, BaselineGivenBlip, Array]:
-    """The likelihood of ψ by a Schur complement, β given ψ, and baseline risk with unit variance.
+    """The likelihood of ψ by a Schur complement, β given ψ, and the slopes of baseline risk.
 
     β's prior is on the mean of the arms' baselines. The weights make that orthogonal to the blips,
     so shrinking it does not move them.
@@ -133,7 +157,7 @@ def _integrate_baseline(summary: LikelihoodSummary) -> tuple[Likelihood, Baselin
     return (
         Likelihood(whole[psi, psi] - across @ slope, vector[psi] - across @ intercept),
         BaselineGivenBlip(intercept, slope, covariance),
-        risk / (np.sqrt(risk @ summary.moments @ risk) or 1),
+        risk,
     )
 
 

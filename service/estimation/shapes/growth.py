@@ -5,7 +5,7 @@ arm's blip. A shape joins a part when its χ² passes a price that its prior cha
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -35,6 +35,11 @@ def inherited(log_prior: Array, chi_square: Array, found: int) -> Array:
     alone = np.logaddexp(0, math.log1p(found) + log_prior + factor)
     chance: Array = log_prior + np.logaddexp(math.log1p(-share), math.log(share) + factor) - alone
     return chance
+
+
+def _blip_forms(held: list[Entry]) -> set[tuple[Term, ...]]:
+    """The blips' shapes, wherever they are cut."""
+    return {tuple(replace(f, cut=None) for f in term.factors) for part, term in held if part}
 
 
 @dataclass(frozen=True)
@@ -100,9 +105,8 @@ class Growth:
             before = self.held
             self._select(self._candidates())
             # A round that only moves cut-points gives the next no new shape to build on.
-            if self.is_exact or (
-                len(self.held) <= len(before) and len(set(self.held) - set(before)) <= 2
-            ):
+            alike = len(self.held) <= len(before) and len(set(self.held) - set(before)) <= 2
+            if self.is_exact or (alike and _blip_forms(self.held) <= _blip_forms(before)):
                 break
 
     def of_part(self, part: int) -> Array:

@@ -54,12 +54,17 @@ def covariate_notices(fit: StageFit) -> Iterator[Notice]:
 
 
 def _nonlinear(fit: StageFit) -> Iterator[Notice]:
-    """A given propensity is taken to be right, and then the baseline need not be."""
-    patients, model = fit.patients, fit.nuisances.estimated
+    """A given propensity is taken to be right, and then the baseline need not be.
+
+    The ordinary propensity is checked. That of the patients without the event, which an odds ratio
+    uses, bends with the effect even in a randomised trial.
+    """
+    patients, nuisances = fit.patients, fit.nuisances
+    choices = patients.sampling_weight * (patients.matrix.given - nuisances.propensity)[1:]
     errors = fit.result.weight * (patients.y - fit.result.mean)
     confounders = dict.fromkeys(
         name
-        for arm in (model.residuals if model else ())
+        for arm in (choices if nuisances.estimated else ())
         for name in shared_nonlinearity(
             patients.design, patients.matrix.x, arm, errors, patients.cluster
         )

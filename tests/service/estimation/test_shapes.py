@@ -79,6 +79,14 @@ def test_a_subgroup_is_named_in_the_rule():
     assert "and sex is male]" in model.rule
 
 
+def test_baseline_risk_does_not_hide_a_subgroup_that_makes_most_of_it():
+    model = trials.fitted(trial("subgroup", "binary", n=6000), "binary", covariates=NAMES)
+    evidence = model.tailoring_evidence
+    assert {name for name, chance in evidence.variables.items() if chance > 0.5} == {"age", "sex"}
+    assert (evidence.shapes[0].kind, evidence.shapes[0].established) == ("subgroup", True)
+    assert not model.doubts
+
+
 def test_a_weak_subgroup_is_only_a_guess():
     model = trials.fitted(trial("subgroup", n=160, seed=3), "continuous", covariates=NAMES)
     shapes = model.tailoring_evidence.shapes

@@ -58,7 +58,7 @@ def test_the_interval_holds_the_one_given_the_selection(method):
 
 
 def test_a_method_that_keeps_every_term_needs_no_allowance():
-    model = fitted(trial(), method="irglm")
+    model = fitted(trial(), method="irglm", shapes="linear")
     answer = recommend(model, AVERAGE | {"x1": 1})
     assert answer["blip_ci"] == approx(answer["blip_ci_given_selection"])
     assert model.tailoring_evidence is None
