@@ -1,6 +1,9 @@
 """Names and numbers as they appear in a sentence."""
 
+import re
 from collections.abc import Sequence
+
+_BARE_LABEL = re.compile(r"[-+.\d]+( to [-+.\d]+)?|true|false|yes|no", re.IGNORECASE)
 
 
 def quoted(value: object) -> str:
@@ -22,3 +25,8 @@ def rounded(number: float, digits: int) -> str:
 def chance(probability: float) -> str:
     """Never as a certainty."""
     return "over 99%" if probability > 0.99 else f"{max(probability, 0.01):.0%}"
+
+
+def arm_name(treatment: str, label: str) -> str:
+    """A label such as 1 or yes means nothing without its column."""
+    return f"{treatment} = {label}" if _BARE_LABEL.fullmatch(label) else label

@@ -54,7 +54,14 @@ def _findings(model: "Model") -> Iterator[str]:
     if model.validation:
         yield model.validation.summary
     for number, stage in enumerate(model.decisions, 1):
+        prefix = f"Stage {number}: " if len(model.decisions) > 1 else ""
+        if stage.tree:
+            yield "\n  ".join(
+                [
+                    prefix + stage.tree.summary,
+                    *stage.tree.sentences(stage.treatment, stage.variables),
+                ]
+            )
         if found := stage.tailoring_evidence:
-            prefix = f"Stage {number}: " if len(model.decisions) > 1 else ""
             yield f"{prefix}{found.summary} {found.advice or ''}".rstrip()
             yield from (prefix + shape.summary for shape in found.shapes)

@@ -13,7 +13,9 @@ from app.report.plots.canvas import Canvas
 from app.report.plots.curves import curves
 from service.model import Model, Stage
 from service.model.evaluation import Evaluation
+from service.model.tree import condition_words
 from service.model.validation import Performance
+from service.wording import arm_name
 
 # Each takes a second to draw. Older evaluations get a row of a table.
 MOST_IN_FULL = 3
@@ -25,8 +27,9 @@ def sections(canvas: Canvas, model: Model, evaluations: Sequence[Evaluation]) ->
     newest = evaluations[0] if evaluations else None
     yield render("summary.html", model, verdict=verdict(model), newest=newest)
     for stage in model.decisions:
+        yield tree(model, stage)
         yield evidence(canvas, model, stage)
-        yield effects(canvas, model, stage)
+        yield Markup() if stage.tree else effects(canvas, model, stage)
     yield over_time(canvas, model)
     yield value(canvas, model)
     yield render("losses.html", model, losses=model.losses) if model.losses else Markup()
@@ -38,6 +41,18 @@ def sections(canvas: Canvas, model: Model, evaluations: Sequence[Evaluation]) ->
         yield chosen_variables(canvas, model, stage)
     yield render("rows.html", model)
     yield render("record.html", model, spec=model.spec.model_dump(mode="json", exclude_none=True))
+
+
+def tree(model: Model, stage: Stage) -> Markup:
+    if not stage.tree:
+        return Markup()
+    wide, scale = (
+        max(map(len, stage.tree.leaves)) <= 2,
+        100 if model.spec.outcome_family.is_risk else 1,
+    )
+    return render(
+        "tree.html", model, stage, wide=wide, scale=scale, words=condition_words, name=arm_name
+    )
 
 
 def evidence(canvas: Canvas, model: Model, stage: Stage) -> Markup:

@@ -16,6 +16,7 @@ def findings(answer: Answer, spec: Spec, outcome: str | None, labels: dict[str, 
     return [
         f"**Outcome:** {text(outcome or spec.mean_words)}, where {spec.better} is better.{later}",
         _benefit(answer, spec, labels) if answer.get("benefit") else _effect(answer),
+        _path(answer, labels),
         _expected(answer, spec),
         _worth(answer, spec),
         _certainty(answer),
@@ -46,6 +47,15 @@ def _benefit(answer: Answer, spec: Spec, labels: dict[str, str]) -> str:
             f"{text(', '.join(unknown[:MOST_NAMED]))}{more}."
         )
     return words
+
+
+def _path(answer: Answer, labels: dict[str, str]) -> str:
+    steps = [
+        f"{labels.get(s['variable'], s['variable'])} {s['finding']}" for s in answer.get("path", ())
+    ]
+    if not steps:
+        return ""
+    return f"**Why:** {text(', and '.join(steps))}. The figures are the average for such patients."
 
 
 def _effect(answer: Answer) -> str:

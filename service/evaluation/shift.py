@@ -19,7 +19,9 @@ def trial_means(stage: Stage) -> dict[Term, float]:
     """Of each number and level. A model keeps them as the centres of its terms."""
     means = {
         term.definition: term.center
-        for term in (stage.posterior.terms if stage.posterior else stage.baseline)
+        for term in (
+            stage.posterior.terms if stage.posterior and not stage.tree else stage.baseline
+        )
         if term.variable and term.curve is None and not term.times
     }
     for variable in stage.variables:

@@ -12,6 +12,7 @@ from service.estimation.estimators.stage import StageFit
 from service.estimation.imputation.versions import Versions
 from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.estimation.nuisance.learned import with_nuisances_fixed
+from service.estimation.tree.fitted import leaf_levels
 from service.fitting.document.coefficients import ShownBlip
 from service.fitting.stages import Need, fit_stages
 from service.limits import Limits
@@ -32,19 +33,21 @@ class _Target:
 
     rows: Index
     projection: Array
+    x: Array
+    """The terms, by those rows."""
 
     @classmethod
     def of(cls, fit: StageFit) -> "_Target":
         every = max(len(fit.patients.rows) // _PROJECTION_ROWS, 1)
-        x = fit.x[ShownBlip.of(fit).reporting.columns]
+        x = fit.tree.design.matrix(fit.patients.rows) if fit.tree else fit.x
+        x = x[ShownBlip.of(fit).reporting.columns]
         root = np.sqrt(fit.patients.sampling_weight)
         # Rows with the extremes of each term, so that a rare level is not thinned away.
         kept = np.unique(
             [*range(0, len(fit.patients.rows), every), *x.argmax(axis=1), *x.argmin(axis=1)]
         )
-        return cls(
-            fit.patients.rows[kept], root[kept, None] * np.linalg.pinv(x[:, kept] * root[kept])
-        )
+        projection = root[kept, None] * np.linalg.pinv(x[:, kept] * root[kept])
+        return cls(fit.patients.rows[kept], projection, x[:, kept])
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,10 @@ def _completed(trial: Trial, sample: Sample, limits: Limits) -> Trial:
 
 
 def _project(fit: StageFit, target: _Target) -> _Replicate:
-    eta = fit.result.predictors(fit.result.patients.design.matrix(target.rows))
+    eta = fit.result.predictors(x := fit.result.patients.design.matrix(target.rows))
+    if fit.tree:  # a leaf's blip compares its mean outcomes
+        means = fit.expected(eta, x) @ target.projection @ target.x
+        eta = leaf_levels(fit.spec.link_function, means)
     return _Replicate(fit.result.tailoring, (eta[1:] - eta[0]) @ target.projection)
 
 

@@ -113,7 +113,9 @@ def _fit(
     bootstraps = bootstrap(fits, versions, limits, part_of(progress, validated, 1.0))
 
     stages = [
-        describe_stage(fit, diagnose(fit, reader.table.row_number, calibration), replicates)
+        describe_stage(
+            fit, diagnose(fit, reader.table.row_number, calibration), replicates, validation
+        )
         for fit, calibration, replicates in zip(fits, calibrations, bootstraps, strict=True)
     ]
     losses = describe_losses(fits[0])

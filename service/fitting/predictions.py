@@ -20,15 +20,27 @@ def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
     mean = _means(fit, eta + fit.result.learned_share * baseline + _correction(fit, propensity))
     family = fit.spec.outcome_family
     variance = variance_at(family, patients.y, fit.result.mean, mean * exposure)
+    if fit.tree:
+        leaves = fit.tree.leaves(rows)
+        eta, best = fit.tree.levels[:, leaves], fit.tree.arms[leaves]
+        expected = fit.within_bounds(eta)
+    else:
+        best, expected = fit.choose(eta, x), fit.expected(eta, x)
     return NuisancePredictions(
         given=patients.decision.arms.given[rows],
-        best=fit.choose(eta, x),
+        best=best,
         blips=eta - eta[0],
-        expected=fit.expected(eta, x),
+        expected=expected,
         mean=mean,
         variance=variance / exposure**2,
         propensity=_bounded(fit, propensity),
     )
+
+
+def averaged_choice(fit: StageFit, rows: Index) -> Index:
+    """The arms that the rule behind a tree gives."""
+    x = fit.result.patients.design.matrix(rows)
+    return fit.choose(fit.result.predictors(x), x)
 
 
 def in_sample(fit: StageFit) -> NuisancePredictions:

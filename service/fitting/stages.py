@@ -29,6 +29,7 @@ from service.estimation.nuisance.fitting import fit_nuisances
 from service.estimation.nuisance.protocol import Nuisances
 from service.estimation.shapes.evidence import findings
 from service.estimation.shapes.search import with_shapes
+from service.estimation.tree.grow import with_tree
 from service.limits import Limits
 from service.rule.links import bounded_exp
 from service.running import Progress, silent, steps
@@ -88,9 +89,12 @@ def _fit_stage(problem: Problem, nuisances: Nuisances, need: Need) -> StageFit:
         result = mean if method.averages else result
         # A sparse rule keeps a baseline of lines.
         outcome_model = averaged.outcome_model if result.patients is averaged.patients else None
-    if not outcome_model and (need >= Need.EXPECTED_OUTCOMES or utility.weighs_burdens):
+    expects = need >= Need.EXPECTED_OUTCOMES or utility.weighs_burdens or method.asks_questions
+    if not outcome_model and expects:
         outcome_model = fit_outcome_model(result.patients, result.pilot())
     fit = StageFit(patients, nuisances, utility, result, averaged, outcome_model)
+    if method.asks_questions:
+        return with_tree(fit)
     return with_fewest_variables(fit) if result.uses_every_value else fit
 
 

@@ -15,7 +15,7 @@ from service.evaluation.calibration import StageCheck
 from service.evaluation.imputed import pooled_scores
 from service.evaluation.policy import NuisancePredictions, Policy, Scores
 from service.evaluation.value import MOST_SEQUENCES, gain_over, performance, shortage, too_few
-from service.fitting.predictions import forecast, in_sample
+from service.fitting.predictions import averaged_choice, forecast, in_sample
 from service.fitting.stages import Need, fit_stages
 from service.limits import Limits
 from service.model.validation import CalibrationGroup, Validation
@@ -56,7 +56,7 @@ def _cross_fit(
         Scores.of(version, [NuisancePredictions.blank(len(f.arms), len(fold)) for f in fits])
         for version in versions.each(SCORED_VERSIONS)
     ]
-    rival = np.zeros((len(fits), len(fold)), dtype=np.intp)
+    rival, averaged = np.zeros((2, len(fits), len(fold)), dtype=np.intp)
     for part in range(folds):
         progress(part / folds, f"Validating, fold {part + 1} of {folds}")
         held, training = np.flatnonzero(fold == part), sample.take(np.flatnonzero(fold != part))
@@ -71,6 +71,8 @@ def _cross_fit(
             forecasts = _forecasts(refits[stage], sample.rows[members], own, versions)
             for scores, predictions in zip(by_version, forecasts, strict=True):
                 scores.forecasts[stage].put(members, predictions)
+            if fits[stage].tree:
+                averaged[stage, members] = averaged_choice(refits[stage], sample.rows[members])
         rival[:, held] = np.array(_rival(_training_scores(refits, training)))[:, None]
         del refits, own  # or two folds' designs would be in memory at once
 
@@ -83,7 +85,11 @@ def _cross_fit(
         tailors=any(fit.tailors for fit in fits),
         held_out=True,
     )
-    return Validation(folds=folds, **dict(found)), [
+    averaged_gain = None
+    if fits[0].tree:
+        behind = [replace(f, best=own) for f, own in zip(scores.forecasts, averaged, strict=True)]
+        averaged_gain = gain_over(replace(scores, forecasts=behind), list(rival))
+    return Validation(folds=folds, averaged_gain=averaged_gain, **dict(found)), [
         check.by_blip(tailors=bool(fit.result.tailoring))
         for check, fit in zip(checks, fits, strict=True)
     ]

@@ -16,6 +16,8 @@ from service.model.evidence import (
 )
 from service.model.parts import Coefficient, DoseBin, Part, StoredTerm, Variable
 from service.model.posterior import Posterior, TailoringEvidence
+from service.model.tree import Tree
+from service.rule.paths import branches, indicator
 from service.rule.terms import Term
 
 
@@ -59,6 +61,8 @@ class Stage(Part):
     """Null also where no variable could have been left out of the blip."""
     learned: list[LearnedModel] = []
     """With `nuisance: learned`: how each learner did."""
+    tree: Tree | None = None
+    """With the method `tree`. Then `blip` and `posterior` are those of its leaves."""
 
     @property
     def blip_terms(self) -> list[Coefficient]:
@@ -92,7 +96,23 @@ class Stage(Part):
         )
         if self.posterior:
             self._check_posterior(self.posterior)
+        if self.tree:
+            self._check_tree(self.tree)
         return self
+
+    def _check_tree(self, tree: Tree) -> None:
+        terms = list(map(indicator, branches(tree.leaves)))
+        _require(
+            self.posterior is not None
+            and terms == [term.definition for term in self.posterior.terms[1:]]
+            and terms == [term.definition for term in self.blip_terms[1:]],
+            "`tree` does not match `posterior`",
+        )
+        for leaf in tree.leaves.values():
+            _require(
+                leaf.arm in self.arms and set(leaf.benefit) == set(self.blip),
+                "`tree` does not match `arms`",
+            )
 
     def _check_posterior(self, posterior: Posterior) -> None:
         terms = posterior.terms

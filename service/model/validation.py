@@ -101,3 +101,5 @@ class Validation(Performance):
     """Cross-fitted: each patient is judged by a rule that was fitted without them."""
 
     folds: int
+    averaged_gain: Estimate | None = None
+    """For the method `tree`: the `gain` of the averaged rule that it sums up."""

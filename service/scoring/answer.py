@@ -21,8 +21,9 @@ Answer = dict[str, Any]
 
 def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Question") -> Answer:
     values, warnings = scorer.reader.read(patient, allow_missing=question.allow_missing)
-    given = scorer.given(scorer.variables.intersection(values))
-    z = given.centred(values, 1.0)
+    known = scorer.walk.completed_one(values) if scorer.walk else values
+    given = scorer.given(scorer.variables.intersection(known))
+    z = given.centred(known, 1.0)
     if not (math.hypot(*z.tolist()) < LARGEST_FIGURE and (found := given.for_one(z)).scored):
         raise refusal([too_extreme(scorer.variables, values)])
 
@@ -60,6 +61,8 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
         result["min_benefit"] = dict(zip(names[1:], utility.burdens[1:], strict=True))
     if scorer.stage.doses:
         result["dose"] = arms[best]["dose"]
+    if scorer.walk:
+        result["path"] = scorer.walk.path(values)
     if scorer.number:
         result["stage"] = scorer.number
 
@@ -77,7 +80,7 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
         if lead.unclear_after_selection:
             warnings.append(cautions.UNCLEAR_AFTER_SELECTION)
     deciding = scorer.deciding(question) if given.absent else ()
-    if unknowns := [name for name in deciding if name not in values]:
+    if unknowns := [name for name in deciding if name not in known]:
         revealed = list(map(given.revealed, unknowns))
         name = unknowns[most_informative(found, utility, revealed, best, choice.rival)[0]]
         result["most_informative"] = name
@@ -139,6 +142,8 @@ def _contributions(
 ) -> list[Answer]:
     fields, centred, contributions = scorer.reader.fields, z.tolist(), []
     for name, slopes in given.slopes.items():
+        if name not in values:  # a tree did not ask for it
+            continue
         total = from_average = 0.0
         for at, centre, by_arm in slopes:
             total += by_arm[arm] * (centred[at] + centre)

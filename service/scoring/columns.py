@@ -47,6 +47,8 @@ def score_columns(
 ) -> Scores:
     deciding, absent = scorer.deciding(question), np.full(rows, np.nan)
     columns = {name: values.get(name, absent) for name in scorer.variables}
+    if scorer.walk:
+        columns = scorer.walk.completed(columns, rows)
     gaps = {name: np.isnan(column) for name, column in columns.items()}
     given = scorer.given(frozenset(n for n in columns if n in deciding or not gaps[n].all()))
     patchy = {name: places for name, places in given.places.items() if gaps[name].any()}

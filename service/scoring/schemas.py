@@ -27,6 +27,16 @@ class Contribution(Part):
     """The same, measured from the trial's mean value and not from zero."""
 
 
+class Step(Part):
+    """One question of a tree, as the patient answers it."""
+
+    variable: str
+    yes: bool | None
+    """Null if the value is unknown. The answer is then for all who get as far as this question."""
+    finding: str
+    """What follows the variable's name in a sentence, such as "is above 60"."""
+
+
 class Benefit(Estimate):
     """`blip_arm` against the control in the outcome's units, positive when that arm is better."""
 
@@ -97,6 +107,8 @@ class Recommendation(Part):
     intercept: float
     """With the contributions, it adds up to `blip`."""
     contributions: list[Contribution]
+    path: list[Step] | None = None
+    """The questions that led here, the first first. Present for the method `tree`."""
     dose: DoseBin | None = None
     """The recommended arm's doses. Present for a model with `dose_bins`."""
     stage: int | None = None

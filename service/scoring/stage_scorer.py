@@ -16,6 +16,7 @@ from service.scoring.columns import Scores, score_columns
 from service.scoring.conditional import ConditionalModel
 from service.scoring.patients import PatientReader
 from service.scoring.stage_arrays import StageArrays
+from service.scoring.tree import Walk
 from service.spec.benefit import MinBenefit, arm_burdens
 from service.wording import listed, quoted
 
@@ -44,6 +45,7 @@ class StageScorer:
         self.arrays = arrays = StageArrays(spec, stage, posterior)
         self.reader = PatientReader(model, stage)
         self.cautions = list(cautions.of_model(model, stage))
+        self.walk = Walk(stage, stage.tree.root) if stage.tree else None
         self.family = spec.outcome_family
         self.number = index + 1 if isinstance(model, MultiStageModel) else None
         self.expected_note = cautions.expected_note(model, final=index + 1 == len(model.decisions))

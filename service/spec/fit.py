@@ -13,7 +13,7 @@ from service.spec.outcome import OutcomeSpec
 from service.spec.reading import SampleOptions
 from service.spec.stages import PropensitySpec, StageSpec
 
-MethodName = Literal["pdr", "averaged", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
+MethodName = Literal["pdr", "averaged", "tree", "pdr1", "pdr2", "ree", "a-learning", "irglm"]
 PenaltyName = Literal["adaptive-lasso", "lasso", "scad"]
 
 _STAGE_FIELDS = tuple(StageSpec.model_fields)
@@ -43,8 +43,11 @@ class Spec(OutcomeSpec, SampleOptions):
     propensity: PropensitySpec | None = None
     """How treatment was assigned. Default: estimated from `covariates`."""
     method: MethodName = "pdr"
-    """`pdr` tailors on the variables that pass a test, and `averaged` averages many rules. The
-    others are the paper's estimators, of which `a-learning` and `irglm` keep every variable."""
+    """`pdr` tailors on the variables that pass a test, `averaged` averages many rules, and `tree`
+    sums that average up in a few questions. The others are the paper's estimators, of which
+    `a-learning` and `irglm` keep every variable."""
+    depth: Annotated[int, Field(ge=1, le=4)] | None = None
+    """For the method `tree`: the most questions that a patient is asked, up to 4. Default: 2."""
     shapes: Literal["auto", "linear"] = "auto"
     """`auto` lets the averaged blip and the baseline have steps, bends and products, so that
     intervals allow for them. `linear` keeps to the terms of `covariates` and `splines`."""
@@ -87,6 +90,10 @@ class Spec(OutcomeSpec, SampleOptions):
         if self.stages:
             return self.stages
         return [StageSpec.model_construct(**{f: getattr(self, f) for f in _STAGE_FIELDS})]
+
+    @property
+    def most_questions(self) -> int:
+        return self.depth or 2
 
     @property
     def link_name(self) -> LinkName:
@@ -136,6 +143,9 @@ class Spec(OutcomeSpec, SampleOptions):
 
     def _check_combinations(self) -> None:
         unsupported = {
+            "depth": self.depth
+            and self.method != "tree"
+            and "`depth` is for the method `tree`. Set `method` to that, or remove `depth`.",
             "exposure": self.exposure
             and not self.link_function.multiplicative
             and "`exposure` is a log offset, so it needs the log link.",

@@ -60,6 +60,11 @@ def summarise(model: Model) -> RuleSummary:
     notes = [note for note in notes if not any(note in text for _, text in warnings)]
     for evidence in filter(None, (stage.tailoring_evidence for stage in model.decisions)):
         notes += [evidence.summary, *(shape.summary for shape in evidence.shapes)]
+    for number, stage in enumerate(model.decisions, start=1):
+        if tree := stage.tree:
+            prefix = f"Stage {number}: " * (len(model.decisions) > 1)
+            said = [*tree.sentences(stage.treatment, stage.variables), tree.summary]
+            notes += [prefix + sentence for sentence in said]
     notes += dict.fromkeys(stage.interval_note for stage in model.decisions)
     summary = RuleSummary(
         f"Treatment rule: {model.name}",

@@ -36,6 +36,7 @@ def card_answer(scorer, values):
         ("continuous", 2, {"better": "lower"}),
         ("binary", 3, {"method": "averaged", "min_benefit": 0.05}),
         ("count", 3, {"min_benefit": {"1": 0.3, "2": 0}, "bootstrap": 20}),
+        ("binary", 3, {"method": "tree", "min_benefit": 0.12}),
     ],
 )
 def test_every_path_decides_alike(family, arms, changes):

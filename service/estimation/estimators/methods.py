@@ -21,11 +21,14 @@ class Method:
     """The patients that a level needs in every arm to get an effect of its own."""
     averages: bool = False
     """Whether the rule is the averaged blip, for which `fit` only tells which terms are large."""
+    asks_questions: bool = False
+    """Whether that blip is then summed up as a tree."""
 
 
 METHODS: dict[MethodName, Method] = {
     "pdr": Method(fit_pdr, published=False),
     "averaged": Method(fit_pdr, published=False, averages=True),
+    "tree": Method(fit_pdr, published=False, averages=True, asks_questions=True),
     "a-learning": Method(partial(fit_all_terms, a_learning_start), fewest_in_cell=2),
     "irglm": Method(partial(fit_all_terms, irglm_start), fewest_in_cell=2),
     "pdr1": Method(partial(fit_penalised, a_learning_start, one_step_path)),

@@ -19,6 +19,7 @@ from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.penalties import PENALTIES
 from service.estimation.selection.units import Units
 from service.estimation.shapes.evidence import Finding
+from service.estimation.tree.fitted import TreeFit
 from service.rule.decide import Utility
 from service.spec import Spec
 from service.spec.benefit import arm_burdens
@@ -63,6 +64,8 @@ class StageFit:
     """None if selection could have left nothing out of the blip, or if it was not needed."""
     outcome_model: BaselineGivenBlip | None
     """None if it was not needed."""
+    tree: TreeFit | None = None
+    """If given it is the rule, and `result` is the model that it sums up."""
 
     @property
     def spec(self) -> Spec:
@@ -91,6 +94,8 @@ class StageFit:
     @cached_property
     def best(self) -> Index:
         """The rule's arm for each of the fitted patients."""
+        if self.tree:
+            return self.tree.arms[self.tree.leaves(self.patients.rows)]
         return self.choose(self.result.eta, self.x)
 
     @property

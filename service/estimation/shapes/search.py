@@ -21,7 +21,7 @@ _SCORE = "baseline score"
 
 def with_shapes(linear: Expansion) -> Expansion:
     patients, pilot = linear.patients, linear.pilot
-    searched = _searched(patients)
+    searched = searched_patients(patients)
     growth = _growth(linear, searched)
     if growth.is_exact or not growth.screens[0].factors:
         return linear
@@ -67,7 +67,7 @@ def _exposure(patients: Patients) -> Array:
     return np.log(patients.trial.exposure[patients.rows])
 
 
-def _searched(patients: Patients) -> Index:
+def searched_patients(patients: Patients) -> Index:
     """All patients, or evenly spaced ones. A rare arm keeps as many as the others."""
     groups = patients.matrix.groups
     most = tuned.SEARCHED_PATIENTS // len(groups)

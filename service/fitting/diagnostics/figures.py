@@ -8,6 +8,7 @@ from service.arrays import Array, square
 from service.estimation.equations.solution import events
 from service.estimation.estimators.stage import StageFit
 from service.evaluation.checks import extreme
+from service.fitting.document.coefficients import ShownBlip
 from service.model.evidence import Balance, Diagnostics, InfluentialRow, Overlap
 from service.model.validation import CalibrationGroup
 from service.rule.decide import Utility
@@ -51,12 +52,12 @@ def close_second(fit: StageFit) -> tuple[int, int] | None:
     """The best arm and the next, if the rule is one arm for all and cannot tell them apart."""
     if fit.result.tailoring or fit.utility.weighs_burdens:
         return None
-    result, errors = fit.result, fit.result.errors
-    mains = np.arange(len(result.columns), len(result.theta), len(result.blip_columns))
-    blips = np.append(0, result.theta[mains])
+    shown, errors = ShownBlip.of(fit), fit.result.errors
+    blips = np.append(0, shown.blips[:, 0])
+    mains = shown.blips.shape[1] * np.arange(len(shown.blips))
     best, second = Utility(fit.spec.sign).rank(blips, ())[:2].tolist()
     contrast = (np.eye(len(blips))[best] - np.eye(len(blips))[second])[1:]
-    variance = contrast @ square(errors.covariance, mains) @ contrast
+    variance = contrast @ square(shown.covariance, mains) @ contrast
     clear = (blips[best] - blips[second]) ** 2 > errors.critical_value**2 * variance
     return None if clear else (best, second)
 

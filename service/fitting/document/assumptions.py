@@ -58,7 +58,12 @@ def _if_complete(spec: Spec, *, known_propensity: bool) -> Guarantee:
 
 def interval_note(spec: Spec, *, selected: bool, averaged: bool, last_stage: bool) -> str:
     notes = ["Intervals are 95% and robust."]
-    if averaged:
+    if spec.method == "tree":
+        notes.append(
+            "Each is for the average of the patients in a leaf, and allows for the search for the "
+            "questions. One patient's own benefit may lie outside it."
+        )
+    elif averaged:
         notes.append("They allow for not knowing which variables the effect depends on.")
     elif selected:
         notes.append(

@@ -19,14 +19,16 @@ def amount(spec: Spec, gain: float, digits: int = 3) -> str:
     return f"{rounded(gain, digits)} in the {spec.mean_words}"
 
 
-def burden_sentence(fit: StageFit, rule: Rule, risk_variables: list[str]) -> str:
-    control, *others = rule.arms
-    burdens = fit.utility.burdens[1:]
+def burden_terms(fit: StageFit, arms: list[str]) -> str:
     needs = "; ".join(
         f"{arm} must gain {amount(fit.spec, gain)}"
-        for arm, gain in zip(others, burdens, strict=True)
+        for arm, gain in zip(arms[1:], fit.utility.burdens[1:], strict=True)
     )
-    terms = f"To be chosen over {control}, {needs}."
+    return f"To be chosen over {arms[0]}, {needs}."
+
+
+def burden_sentence(fit: StageFit, rule: Rule, risk_variables: list[str]) -> str:
+    control, burdens, terms = rule.arms[0], fit.utility.burdens[1:], burden_terms(fit, rule.arms)
     if not fit.spec.link_function.unit_free:
         # The blip is the benefit itself, so the burden only moves its intercept.
         blips = [

@@ -62,6 +62,10 @@ class ShownBlip:
 
     @classmethod
     def of(cls, fit: StageFit) -> "ShownBlip":
+        if tree := fit.tree:
+            own = slice(width := len(tree.paths), None)
+            reporting = Reporting(tree.design, np.arange(width))
+            return cls(reporting, tree.theta[1:], tree.covariance[own, own])
         design, result = fit.result.patients.design, fit.result
         covariance = result.errors.covariance[result.blip_entries, result.blip_entries]
         if not result.uses_every_value:

@@ -1,7 +1,6 @@
 """The rule as a sentence that a clinician can read."""
 
 import math
-import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,12 +15,6 @@ from service.wording import rounded
 
 _GRID = 1025
 _MOST_TERMS = 20
-_BARE_LABEL = re.compile(r"[-+.\d]+( to [-+.\d]+)?|true|false|yes|no", re.IGNORECASE)
-
-
-def arm_name(treatment: str, label: str) -> str:
-    """A label such as 1 or yes means nothing without its column."""
-    return f"{treatment} = {label}" if _BARE_LABEL.fullmatch(label) else label
 
 
 def _factor(factor: Term) -> str:

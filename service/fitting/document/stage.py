@@ -5,13 +5,21 @@ from service.fitting.diagnostics.figures import close_second
 from service.fitting.document import assumptions
 from service.fitting.document.burden_sentence import burden_sentence
 from service.fitting.document.coefficients import ShownBlip, fitted_coefficients, variables
-from service.fitting.document.rule_sentence import Rule, arm_name
+from service.fitting.document.rule_sentence import Rule
 from service.fitting.document.tailoring import stored_posterior, tailoring_evidence
+from service.fitting.document.tree import describe_tree, tree_posterior, tree_sentence
 from service.model import Stage
 from service.model.evidence import Bootstrap, Diagnostics
+from service.model.validation import Validation
+from service.wording import arm_name
 
 
-def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap | None) -> Stage:
+def describe_stage(
+    fit: StageFit,
+    diagnostics: Diagnostics,
+    bootstrap: Bootstrap | None,
+    validation: Validation | None,
+) -> Stage:
     spec, arms = fit.spec, list(fit.arms)
     groups = fit.patients.matrix.groups
     shown = ShownBlip.of(fit)
@@ -24,16 +32,17 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
         dict.fromkeys(n for c in fit.result.prognostic[1:] for n in terms[c - 1].variables)
     )
     words = Rule(names, list(blip.values()), tailoring, spec.sign)
-    rule = (
-        burden_sentence(fit, words, risk_variables)
-        if fit.utility.weighs_burdens
-        else words.sentence()
-    )
+    if tree := fit.tree:
+        rule, risk_variables = tree_sentence(fit, tree, names, encoded), []
+    elif fit.utility.weighs_burdens:
+        rule = burden_sentence(fit, words, risk_variables)
+    else:
+        rule = words.sentence()
     if close := close_second(fit):
         rule += f" The data do not show that it is better than {names[close[1]]}."
-    if fit.result.uses_every_value:
+    if fit.result.uses_every_value and not tree:
         rule += " Further covariates refine this where they are given."
-    return Stage(
+    stage = Stage(
         treatment=fit.patients.decision.spec.treatment,
         arms=arms,
         control=arms[0],
@@ -61,7 +70,10 @@ def describe_stage(fit: StageFit, diagnostics: Diagnostics, bootstrap: Bootstrap
         diagnostics=diagnostics,
         bootstrap=bootstrap,
         risk_variables=risk_variables,
-        posterior=stored_posterior(fit),
+        posterior=tree_posterior(fit, tree) if tree else stored_posterior(fit),
         tailoring_evidence=tailoring_evidence(fit),
         learned=fit.nuisances.learned,
     )
+    if tree:
+        return stage.model_copy(update={"tree": describe_tree(fit, tree, stage, validation)})
+    return stage

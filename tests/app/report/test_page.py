@@ -241,3 +241,11 @@ def test_threads_get_the_same_page_and_leave_matplotlib_alone(model):
     with ThreadPoolExecutor(2) as pool:
         assert len(set(pool.map(render_report, [model] * 2))) == 1
     assert matplotlib.rcParams["text.parse_math"]
+
+
+def test_a_tree_is_drawn_with_its_names_as_text():
+    model = trials.fit(trials.hostile(method="tree", validation_folds=2))
+    report = Report(model)
+    leaves = [a for _, a in report.tags if a.get("class", "").startswith("leaf")]
+    assert len(leaves) == len(model.tree.leaves) > 1
+    assert f"{trials.SCRIPT} is above" in report.text and model.tree.summary in report.text

@@ -278,3 +278,10 @@ def test_the_list_shows_versions_and_aliases(visit, live_server):
     expect(page.locator("#recommend-button")).to_be_hidden()
     page.goto(f"{live_server.url}/#recommend/{name}@production")
     expect(recommend(page, {"x": 1})).to_contain_text(f"{name}, version 2")
+
+
+def test_a_tree_shows_the_path_taken(open_model, live_server):
+    model = store(live_server, trials.linear(method="tree", depth=1, validation_folds=0))
+    result = recommend(open_model(model), {"x": 1.5})
+    cut = model["tree"]["root"]["cut"]
+    expect(result.locator(".path li")).to_have_text([f"x is above {cut:g}"])

@@ -11,6 +11,7 @@ const CHANCE_NOTE =
 
 /** Each value is measured from the trial's average, so that its sign says which way it pushes. */
 export function reasons({ contributions, blip, blip_arm: arm, ...answer }, control, scale) {
+  if (answer.path?.length) return pathTaken(answer);
   if (!contributions.length) {
     if (answer.most_informative || answer.min_benefit) return [];
     return [el("p", { class: "hint" }, `The rule gives every patient this ${scale.measure}.`)];
@@ -34,6 +35,16 @@ export function reasons({ contributions, blip, blip_arm: arm, ...answer }, contr
   const leans = answer.min_benefit ? "leans to, before the burden" : "leans to";
   const headings = [`${arm} against ${control}`, scale.measure, leans];
   return [el("h3", {}, "Why"), table("The reasons", headings, rows)];
+}
+
+/** A tree's questions, as this patient answers them. */
+function pathTaken({ path }) {
+  const steps = path.map(({ variable, finding }) => el("li", {}, `${variable} ${finding}`));
+  const note =
+    path.at(-1).yes === null
+      ? "The figures are the average for the trial's patients who got as far as this question."
+      : "The figures are the average for the trial's patients who gave the same answers.";
+  return [el("h3", {}, "Why"), el("ol", { class: "path" }, steps), el("p", { class: "hint" }, note)];
 }
 
 function shown(value) {

@@ -1,0 +1,1 @@
+"""The bedside rule: a few questions that keep most of the averaged rule's gain."""
