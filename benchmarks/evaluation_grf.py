@@ -27,7 +27,7 @@ FIGURES = ("treated less control", "rule's value less control", "AUTOC", "Qini")
 def _for_grf(model: Model, data: pd.DataFrame) -> pd.DataFrame:
     spec = EvaluationSpec(weights="w")
     cohort = read_cohort(data, [model], spec, str, [], DEFAULT_LIMITS)
-    scores = cohort_scores(cohort.trial, cohort.answers[0], DEFAULT_LIMITS)
+    scores, _ = cohort_scores(cohort.trial, cohort.answers[0], DEFAULT_LIMITS)
     (forecast,), cluster = scores.forecasts, scores.averager.cluster
     columns = {
         "y": scores.y,

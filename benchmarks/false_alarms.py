@@ -29,7 +29,7 @@ SETS = 400
 CODES = (
     *("repeated_patients", "outcome_determined", "suspected_missing_code", "wild_value"),
     *("may_be_codes", "may_not_be_missing", "may_be_frequency", "header_rows_skipped"),
-    *("may_be_repeated", "unclosed_quote", "ragged_row"),
+    *("may_be_repeated", "unclosed_quote", "ragged_row", "measured_after_treatment"),
 )
 
 

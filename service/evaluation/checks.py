@@ -1,17 +1,22 @@
 """The checks that a fit and an evaluation both make."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.special import ndtri
 
 from service import tuned
 from service.arrays import Array, Index, Mask
+from service.estimation.design.patients import Patients
+from service.estimation.nuisance.nonlinearity import shared_nonlinearity
 from service.model import Notice
-from service.trial.trial import Sample
+from service.trial.losses import LEAST_OBSERVED
+from service.trial.trial import Sample, Trial
+from service.wording import listed
 
 # The usual least number for cluster-robust errors.
 _FEW_CLUSTERS = 30
+_NOTABLE_SHARE = 0.02
 
 
 def extreme(propensity: Array, least: float = 0.0) -> Mask:
@@ -35,6 +40,38 @@ def few_clusters(sample: Sample) -> Iterator[Notice]:
             "Read borderline results as unclear."
         )
         yield Notice.of("few_clusters", message)
+
+
+def heavy_loss(trial: Trial) -> Iterator[Notice]:
+    if not trial.dropout_fit:
+        return
+    share = np.mean(trial.dropout_fit.chance[trial.sample.rows] < LEAST_OBSERVED)
+    if share >= _NOTABLE_SHARE:
+        sooner = "Give a sooner `horizon`, or check" if trial.spec.status else "Check"
+        message = (
+            f"{share:.0%} of patients were of a kind with under a {LEAST_OBSERVED:.0%} chance of "
+            f"being observed to the end, so their outcomes rest on a model. {sooner} that no "
+            "column of `dropout` is itself a result of being lost."
+        )
+        yield Notice.of("heavy_loss", message)
+
+
+def missed_curves(patients: Patients, arms: Iterable[Array], errors: Array) -> Iterator[Notice]:
+    """`arms` and `errors` are the weighted residuals of a linear propensity and outcome model."""
+    design, x, dropout_fit = patients.design, patients.matrix.x, patients.trial.dropout_fit
+    confounders = dict.fromkeys(
+        name
+        for arm in arms
+        for name in shared_nonlinearity(design, x, arm, errors, patients.cluster)
+    )
+    of_loss = dropout_fit.nonlinear if dropout_fit else []
+    for cause, names in (("the choice of arm", list(confounders)), ("loss to follow-up", of_loss)):
+        if names:
+            yield Notice.of(
+                "linear_not_enough",
+                f"Both {cause} and the outcome depend on {listed(names)} in a way that the linear "
+                "models miss, so the effects are probably biased. Set `nuisance` to `learned`.",
+            )
 
 
 def beyond_chance(comparisons: int) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 
 from service import tuned
 from service.arrays import Mask
-from service.codes import WARNINGS
 from service.errors import FitError, InputError
 from service.evaluation.cohort_spec import (
     Rename,
@@ -21,6 +20,7 @@ from service.evaluation.cohort_spec import (
     without_absent_options,
     without_covariates,
 )
+from service.evaluation.labels import require_same_meanings, without_doubtful_labels
 from service.evaluation.notices import count_unscored, listed_reasons
 from service.evaluation.stored_rule import Answers, Gaps, all_gaps, ask, require_column, scorable
 from service.evaluation.value import too_few
@@ -40,6 +40,9 @@ from service.trial.rows import patient_rows
 from service.trial.rows.keys import value_keys
 from service.trial.trial import Trial
 from service.wording import listed
+
+# An evaluation says these as `unscored` and `covariates_imputed`. Every other warning is passed on.
+_SAID_OTHERWISE = {"rows_dropped", "zero_weights", "values_imputed"}
 
 
 @dataclass(frozen=True)
@@ -105,16 +108,15 @@ def read_cohort(
     spec = spec.model_copy(update={"categorical": [*spec.categorical, *map(rename, coded)]})
     held = [name for stage in spec.decisions for name in stage.covariates]
     spec = without_covariates(spec, [n for n in held if reader.covariate(n, spec).missing.all()])
-    trial = _prepare(reader, spec, limits)
+    trial = _prepare(reader, without_doubtful_labels(spec, models[0], given, reader), limits)
+    require_same_meanings(trial.spec, models[0], given)
     used = np.zeros(table.n_rows, dtype=bool)
     used[trial.sample.rows] = True
     gaps |= _incomplete(reader, spec, usable & ~used)
     _require_patients(answers[0], used, gaps)
     check_data(reader, trial)
 
-    # The advice of some is for a fit. A cohort has `unscored` and `covariates_imputed` instead.
-    elsewhere = {code for code, entry in WARNINGS.items() if "evaluation" not in entry.where}
-    notices = [n for n in (*table.notices, *reader.notices) if n.code not in elsewhere]
+    notices = [n for n in (*table.notices, *reader.notices) if n.code not in _SAID_OTHERWISE]
     kept = {name for stage in spec.decisions for name in stage.covariates}
     absent = [name for name in dict.fromkeys(wanted) if name not in kept]
     notices += _reading_notices(trial, absent, lacking)

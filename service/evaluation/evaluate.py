@@ -85,13 +85,13 @@ def _evaluate(
     coded = set(map(label_key, [*trial.spec.categorical, trial.spec.cluster or ""]))
     grouped = {name: groups(reader, name, rows, coded=label_key(name) in coded) for name in by}
     seen = [
-        was_fitted_on(each, stages[0], cohort.table, rename, limits)
+        was_fitted_on(each, stages[0], cohort, rename, limits)
         for each, stages in zip(models, cohort.answers, strict=True)
     ]
 
     progress(0.4, "Allowing for how treatment was given")
-    scores = cohort_scores(trial, answers, limits)
-    warnings = [*notices.overlap(scores, trial), *notices.unpredicted(scores)]
+    scores, warnings = cohort_scores(trial, answers, limits)
+    warnings += [*notices.overlap(scores, trial), *notices.unpredicted(scores)]
     rival = Rival.of(models[1], cohort.answers[1], scores, rows) if models[1:] else None
 
     progress(0.8, "Judging the rule")
@@ -133,8 +133,8 @@ def _findings(scores: Scores, rival: Rival | None, seen: list[bool]) -> Findings
     found = dict(performance(scores, gain, stages, tailors=scores.tailors, held_out=False))
     if seen[0]:
         summary = (
-            "The rule was fitted on these patients, so they cannot show that tailoring helps. "
-            f"The gain on them, which flatters it, is {in_words(scores, gain)}."
+            "The rule was fitted on these patients, or on many of them, so they cannot show that "
+            f"tailoring helps. The gain on them, which flatters it, is {in_words(scores, gain)}."
         )
         found |= {"established": False, "summary": summary}
     against = compare(scores, rival, fair=not any(seen)) if rival else None

@@ -19,11 +19,13 @@ from service.estimation.imputation.versions import complete
 from service.estimation.nuisance.fitting import fit_nuisances
 from service.estimation.nuisance.protocol import Nuisances
 from service.evaluation.imputed import pooled_scores
+from service.evaluation.notices import adjustment
 from service.evaluation.policy import NuisancePredictions, Scores, chosen
 from service.evaluation.stored_rule import Answers
 from service.evaluation.value import shortage, too_few
 from service.evaluation.variance import plausible, variance_at
 from service.limits import Limits
+from service.model import Notice
 from service.tables import CategoryColumn
 from service.trial.trial import Trial
 from service.tuned import LEAST_PROPENSITY
@@ -33,14 +35,16 @@ _FOLDS = 5
 _TOLERANCE = 1e-4
 
 
-def cohort_scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
+def cohort_scores(
+    trial: Trial, answers: list[Answers], limits: Limits
+) -> tuple[Scores, list[Notice]]:
     """Draws for gaps serve only to compare like with like. The rule's answers never see them."""
     versions = complete(trial, limits, counts=(tuned.SCORED_VERSIONS, tuned.SCORED_VERSIONS))
-    each = versions.each()
-    return pooled_scores([_scores(version, answers, limits) for version in each])
+    each = [_scores(version, answers, limits) for version in versions.each()]
+    return pooled_scores([scores for scores, _ in each]), each[0][1]
 
 
-def _scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
+def _scores(trial: Trial, answers: list[Answers], limits: Limits) -> tuple[Scores, list[Notice]]:
     """An earlier stage's outcome model is fitted to what the next expects under the rule."""
     rows = trial.sample.rows
     forecasts = [NuisancePredictions.blank(len(stage.stage.arms), len(rows)) for stage in answers]
@@ -49,13 +53,14 @@ def _scores(trial: Trial, answers: list[Answers], limits: Limits) -> Scores:
     scores = Scores.of(trial, forecasts)
     if lack := shortage(scores):
         raise FitError("too_few_rows", too_few(lack))
-    y = trial.y[rows]
+    y, notices = trial.y[rows], []
     for stage in reversed(range(len(answers))):
         patients = stage_patients(trial, trial.decisions[stage], trial.sample, y, 0, limits)
         part = _forecast(patients, answers[stage], limits)
         forecasts[stage].put(patients.positions, part)
+        notices += list(adjustment(patients, part))
         y[patients.positions] = chosen(part.mean, part.best) * trial.exposure[patients.rows]
-    return scores
+    return scores, notices
 
 
 def _forecast(patients: Patients, answers: Answers, limits: Limits) -> NuisancePredictions:

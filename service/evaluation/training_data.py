@@ -1,4 +1,4 @@
-"""Whether a cohort is, or begins or ends with, the patients that a model was fitted on."""
+"""Whether a cohort holds many of the patients that a model was fitted on."""
 
 import math
 
@@ -6,27 +6,36 @@ import numpy as np
 
 from service.arrays import Index
 from service.errors import ServiceError
+from service.evaluation.cohort import Cohort
 from service.evaluation.cohort_spec import Rename, renamed
 from service.evaluation.shift import trial_means
 from service.evaluation.stored_rule import Answers
 from service.limits import Limits
 from service.model import Model
-from service.tables import Table
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
+from service.trial.sketch import overlaps
 
 # Two balanced trials can share the size of each arm and of a level or two, but hardly of more.
 _FEWEST_SHARES = 4
 
 
 def was_fitted_on(
-    model: Model, first: Answers, table: Table, rename: Rename, limits: Limits
+    model: Model, first: Answers, cohort: Cohort, rename: Rename, limits: Limits
 ) -> bool:
-    """The model's hash tells the same rows in the same order; its means tell them in any order."""
+    """The sketch tells any large part of them, unless it is absent or the rows are much alike.
+
+    The model's hash tells all of them in the same order, and its means tell them in any order.
+    """
+    table, spec = cohort.table, renamed(model.spec, rename)
+    if model.sketch and overlaps(
+        model.sketch, cohort.trial, [s.covariates for s in spec.decisions]
+    ):
+        return True
     if table.n_rows < model.n_used:
         return False
     try:
-        trial = prepare(TableReader(table), renamed(model.spec, rename), limits)
+        trial = prepare(TableReader(table), spec, limits)
     except ServiceError:
         rows = np.flatnonzero(first.given >= 0)
     else:

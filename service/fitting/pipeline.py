@@ -35,6 +35,7 @@ from service.trial.checks import check_data
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
 from service.trial.rows import patient_rows, row_account
+from service.trial.sketch import sketch_of
 from service.trial.trial import Learners, Trial
 
 
@@ -121,7 +122,7 @@ def _fit(
     losses = describe_losses(fits[0])
     notices = [*reader.table.notices, *reader.notices]
     notices += fit_notices(fits, stages, validation, losses)
-    return _document(reader, trial, question, stages, validation, losses, notices)
+    return _document(reader, spec, trial, question, stages, validation, losses, notices)
 
 
 def _milestones(trial: Trial) -> list[float]:
@@ -137,6 +138,7 @@ def _milestones(trial: Trial) -> list[float]:
 
 def _document(
     reader: TableReader,
+    asked: Spec,
     trial: Trial,
     question: str,
     stages: list[Stage],
@@ -152,7 +154,9 @@ def _document(
         "created_at": datetime.now(UTC),
         "software_version": _software_version(),
         "data_hash": trial.digest(),
+        "sketch": sketch_of(trial),
         "spec": spec,
+        "inferred": [f for f in ("event", "censored") if getattr(asked, f) != getattr(spec, f)],
         "question": question,
         "n_used": used,
         "n_dropped": len(trial.y) - used,

@@ -13,6 +13,7 @@ from service.errors import InputError, Place
 from service.model.evidence import RowAccount
 from service.model.losses import Losses
 from service.model.parts import Notice, Part, open_doubts
+from service.model.sketch import Sketch
 from service.model.stage import Stage
 from service.model.stored_spec import read_stored_spec
 from service.model.validation import Validation
@@ -36,8 +37,12 @@ class Model(Part, ABC):
     """The release that fitted it."""
     data_hash: str
     """SHA-256 of the values used, in their order, whatever the file's format."""
+    sketch: Sketch | None = None
+    """Lets an evaluation notice the trial's patients. Null in a model from an earlier release."""
     spec: Spec
     """With every default filled in."""
+    inferred: list[str] = []
+    """Which of `event` and `censored` the spec left to the trial's file to make evident."""
     question: str | None = None
     """What was asked, as it was understood, and each arm's plain result. Null in a model from
     release 0.1 or 0.2."""

@@ -79,7 +79,7 @@ class Evaluation(Findings):
     n_unscored: int
     unscored: list[Unscored]
     training_data: bool
-    """Whether the rule was fitted on these patients. A gain is then never `established`."""
+    """Whether the rule was fitted on many of these patients. A gain is then not `established`."""
     shift: list[Shift]
     arms: list[ArmShare]
     by: dict[str, dict[str, Findings]]

@@ -26,7 +26,7 @@ class Spec(OutcomeSpec, SampleOptions):
     """The treatment column. Required without `stages`."""
     covariates: list[ColumnName] | None = None
     """Columns measured before treatment. Required without `stages`. There is no default, because a
-    column measured afterwards would bias the rule with no sign of it."""
+    column measured afterwards would bias the rule, and is not always noticed."""
     name: Annotated[str, Field(pattern=NAME_PATTERN)] | None = None
     """Up to 64 letters, digits and `._-`. Fitting under it again adds a version. Default: a
     generated one."""

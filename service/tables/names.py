@@ -67,27 +67,27 @@ _COURSE = re.compile(
 _CHANGE = re.compile(r"(?:.* )?(?:p?chg|change|delta|diff(?:erence)?|improvement)(?: .*)?")
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     return " ".join(_WORD_BREAK.sub(" ", name[:200]).lower().split())
 
 
 @lru_cache(maxsize=1024)
 def role_of(name: str) -> Role | None:
-    words = _words(name)
+    words = words_of(name)
     return next((role for role, pattern in _ROLES.items() if pattern.fullmatch(words)), None)
 
 
 @lru_cache(maxsize=1024)
 def trait_of(name: str) -> Literal["sex", "age"] | None:
     """What one person's rows agree in, and the members of a household do not."""
-    words = _words(name)
+    words = words_of(name)
     return "sex" if _SEX.fullmatch(words) else "age" if _AGE.fullmatch(words) else None
 
 
 @lru_cache(maxsize=1024)
 def names_categories(name: str) -> bool:
     """Such as `region` or `site_id`, whose values have no order."""
-    words = _words(name)
+    words = words_of(name)
     return bool(_CATEGORIES.fullmatch(words)) and not (
         _ORDERED.fullmatch(words) or _COUNTING.fullmatch(words)
     )
@@ -95,35 +95,35 @@ def names_categories(name: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def names_frequency(name: str) -> bool:
-    return bool(_FREQUENCY.fullmatch(_words(name)))
+    return bool(_FREQUENCY.fullmatch(words_of(name)))
 
 
 def names_amount(name: str) -> bool:
-    return bool(_AMOUNT.fullmatch(_words(name)))
+    return bool(_AMOUNT.fullmatch(words_of(name)))
 
 
 def names_change(name: str) -> bool:
-    return bool(_CHANGE.fullmatch(_words(name)))
+    return bool(_CHANGE.fullmatch(words_of(name)))
 
 
 @lru_cache(maxsize=1024)
 def names_start(name: str) -> bool:
     """Such as `tstart` or `entry_day`: when a patient's observation, or a period of it, began."""
-    return bool(_START.search(_words(name)))
+    return bool(_START.search(words_of(name)))
 
 
 @lru_cache(maxsize=1024)
 def names_origin(name: str) -> bool:
-    return bool(_ORIGIN.search(_words(name)))
+    return bool(_ORIGIN.search(words_of(name)))
 
 
 def names_course(name: str) -> bool:
     """Such as `days_on_drug` or `time_to_relapse`: something that happened during follow-up."""
-    return bool(_COURSE.search(_words(name)))
+    return bool(_COURSE.search(words_of(name)))
 
 
 def unit_named(name: str) -> TimeUnit | None:
     """As in `os_months`. A unit after a number, as in `time_5_years`, is that of something else."""
-    words = re.sub(r"\d+ ?[a-z]+", "", _words(name)).split()
+    words = re.sub(r"\d+ ?[a-z]+", "", words_of(name)).split()
     units = {UNITS[w] for w in words if w in UNITS and len(w) > 1 and w not in ("min", "second")}
     return units.pop() if len(units) == 1 else None

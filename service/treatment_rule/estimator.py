@@ -27,7 +27,14 @@ from service.spec.benefit import MinBenefit
 from service.tables import Table
 from service.tables.content import Request
 from service.tables.formats.frames import read_frame
-from service.treatment_rule.frames import as_frame, beside, own_labels
+from service.treatment_rule.frames import (
+    array_columns,
+    as_fitted,
+    as_frame,
+    beside,
+    is_unnamed,
+    own_labels,
+)
 from service.treatment_rule.summary import RuleSummary, coefficients, summarise
 
 # scikit-learn takes an estimator's parameters from its signature. Making that from the spec
@@ -52,7 +59,9 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
     `nuisance="learned"`.
 
     Fitting sets `model_`, the model document; `coef_`, the blip's coefficients; and `arms_`, each
-    stage's arms with the control first.
+    stage's arms with the control first. As in scikit-learn, `n_features_in_` counts the columns of
+    `X`, and `feature_names_in_` holds their names if they have any. Later, named columns are found
+    by name, and an array must have the same columns in the same order.
     """
 
     def __init__(self, **parameters: Any) -> None:
@@ -66,7 +75,7 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
     @classmethod
     def from_model(cls, model: Model) -> Self:
         """A fitted estimator for a model that was stored or exported."""
-        return cls(**model.spec.model_dump(exclude_defaults=True))._holding(model, None)
+        return cls(**model.spec.model_dump(exclude_defaults=True))._holding(model, None, None)
 
     def fit(
         self, X: Any, y: Any = None, *, treatment: Any = None, progress: Progress | None = None
@@ -89,7 +98,7 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
             if y is not None and not fields.keys() & {"covariates", "stages"}:
                 roles = Spec.model_validate(fields | _NO_COVARIATES)
                 fields["covariates"] = _unused(features, roles)
-        return self._holding(fit(data, fields, progress=progress, learners=learners), data)
+        return self._holding(fit(data, fields, progress=progress, learners=learners), data, X)
 
     def recommend(
         self,
@@ -102,7 +111,7 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
     ) -> pd.DataFrame:
         """For each row of `X`: its arm, intervals and warnings, or else its `error`."""
         check_is_fitted(self)
-        frame, decision = as_frame(X), Scorer(self.model_).decision(stage)
+        frame, decision = as_fitted(X, self._columns), Scorer(self.model_).decision(stage)
         question = decision.question(_plain(allowed_arms), min_benefit, allow_missing)
         request = Request(ReadOptions(), DEFAULT_LIMITS, inherited=[self.model_.spec])
         table = Table(read_frame(frame, request), request)
@@ -133,7 +142,7 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         spec = self.model_.spec
         names = {"outcome": spec.outcome, "treatment": spec.treatment}
-        data = _joined(as_frame(X), names, outcome=y, treatment=treatment)
+        data = _joined(as_fitted(X, self._columns), names, outcome=y, treatment=treatment)
         given = {"propensity": [stage.propensity for stage in spec.decisions]}
         found = evaluate(self.model_, data, given)
         assert found.value
@@ -144,7 +153,17 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return summarise(self.model_)
 
-    def _holding(self, model: Model, data: Any) -> Self:
+    def _holding(self, model: Model, data: Any, X: Any) -> Self:
+        for name in ("n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(name, None)
+        if X is None or isinstance(X, str | PathLike):
+            self._columns = array_columns(model.spec.columns)
+        else:
+            self._columns = list(map(str, as_frame(X).columns))
+            if not is_unnamed(X):
+                self.feature_names_in_ = np.array(self._columns, dtype=object)
+        if self._columns is not None:
+            self.n_features_in_ = len(self._columns)
         self.model_, self.coef_ = model, coefficients(model)
         self.arms_ = [own_labels(data, stage.treatment, stage.arms) for stage in model.decisions]
         return self

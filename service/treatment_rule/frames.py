@@ -1,5 +1,6 @@
 """What scikit-learn passes as `X` and `y`, made into one data frame with named columns."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,10 @@ import pandas as pd
 
 from service.errors import InputError
 from service.labels import label_key
+
+
+class FeaturesError(InputError, ValueError):
+    """A `ValueError` too, as scikit-learn raises for the wrong number of columns."""
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -26,6 +31,39 @@ def as_frame(data: Any) -> pd.DataFrame:
         detail = f"A {type(data).__name__} is not a table. Give a data frame, rows or a 2-D array."
         raise InputError.at("X", "unsupported_format", detail)
     return pd.DataFrame(data).rename(columns="x{}".format).infer_objects()
+
+
+def is_unnamed(data: Any) -> bool:
+    """Whether only their order tells the columns apart."""
+    if isinstance(data, pd.DataFrame):
+        return not any(isinstance(name, str) for name in data.columns)
+    if hasattr(type(data), "to_pandas") or isinstance(data, Mapping | pd.Series):
+        return False
+    return not (isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data))
+
+
+def as_fitted(data: Any, columns: list[str] | None) -> pd.DataFrame:
+    """Named columns are found by name. Unnamed ones must be the fit's `columns`, in their order."""
+    frame = as_frame(data)
+    if not is_unnamed(data):
+        return frame
+    if columns is None:
+        detail = "The order of this rule's columns is not known. Give a data frame that names them."
+        raise InputError.at("X", "wrong_features", detail)
+    if frame.shape[1] != len(columns):
+        detail = (
+            f"X has {frame.shape[1]} features, but TreatmentRule is expecting {len(columns)} "
+            "features as input. Give the columns that it was fitted on, in the same order."
+        )
+        raise FeaturesError.at("X", "wrong_features", detail)
+    return frame.set_axis(columns, axis=1)
+
+
+def array_columns(names: list[str]) -> list[str] | None:
+    """The columns of the array that a stored model was fitted on, if its names show one."""
+    numbered = {name for name in names if re.fullmatch(r"x\d+", name)}
+    whole = [f"x{at}" for at in range(len(numbered))]
+    return whole if whole and numbered == set(whole) else None
 
 
 def beside(frame: pd.DataFrame, values: Any, name: str, field: str) -> pd.DataFrame:

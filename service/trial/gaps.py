@@ -23,23 +23,26 @@ _COMMON = 0.2
 
 
 def false_gaps(table: Table, column: Column) -> Finding | None:
-    """Why the gaps of this column may be values, if there is a sign of it."""
+    """Why the gaps of this column may be values, if there is a sign of it.
+
+    A remedy replaces its field, so it keeps what the spec says of other columns.
+    """
     name, gaps = column.name, column.missing
     if not gaps.any() or gaps.all():
         return None
     blank = table.cells(name, field=name).blank() & gaps
     if blank.any() and (found := _blank_meaning(column, float(blank.mean()))):
         sign, meaning = found
-        fields = {"blank_means": {name: as_given(meaning)}}
+        fields = {"blank_means": {**(table.options.blank_means or {}), name: as_given(meaning)}}
         remedy = Remedy(label=f"A blank in {name} means {meaning}", spec=fields)
         advice = f"If a blank means {meaning}, set `blank_means`: add {remedy.fields}."
         return Finding.advising("may_not_be_missing", f"{name!r} {sign}.", advice, remedy)
     if isinstance(column, CategoryColumn) and (word := gap_word(table, column)):
         codes = word == "NA" and sum(map(bool, map(_ABBREVIATION.fullmatch, column.levels))) > 1
         if codes or (word == "NA" and _PLACE.search(name)) or (gaps & ~blank).mean() > _COMMON:
-            remedy = Remedy(
-                label=f"{word} is a category of {name}", spec={"not_missing": {name: [word]}}
-            )
+            words = dict(table.options.not_missing or {})
+            words[name] = [*words.get(name, []), word]
+            remedy = Remedy(label=f"{word} is a category of {name}", spec={"not_missing": words})
             seen = f"{word!r} in {name!r} is read as missing, but looks like one of its categories."
             advice = f"If it is one, set `not_missing`: add {remedy.fields}."
             return Finding.advising("may_not_be_missing", seen, advice, remedy)

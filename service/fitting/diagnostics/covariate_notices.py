@@ -8,7 +8,7 @@ import numpy as np
 
 from service.estimation.design.terms import LevelEncoding, NumberEncoding, cell_counts
 from service.estimation.estimators.stage import StageFit
-from service.estimation.nuisance.nonlinearity import shared_nonlinearity
+from service.evaluation.checks import missed_curves
 from service.model import Notice
 from service.wording import listed
 
@@ -62,22 +62,7 @@ def _nonlinear(fit: StageFit) -> Iterator[Notice]:
     patients, nuisances = fit.patients, fit.nuisances
     choices = patients.sampling_weight * (patients.matrix.given - nuisances.propensity)[1:]
     errors = fit.result.weight * (patients.y - fit.result.mean)
-    confounders = dict.fromkeys(
-        name
-        for arm in (choices if nuisances.estimated else ())
-        for name in shared_nonlinearity(
-            patients.design, patients.matrix.x, arm, errors, patients.cluster
-        )
-    )
-    dropout_fit = patients.trial.dropout_fit
-    of_loss = dropout_fit.nonlinear if dropout_fit else []
-    for cause, names in (("the choice of arm", list(confounders)), ("loss to follow-up", of_loss)):
-        if names:
-            yield Notice.of(
-                "linear_not_enough",
-                f"Both {cause} and the outcome depend on {listed(names)} in a way that the linear "
-                "models miss, so the effects are probably biased. Set `nuisance` to `learned`.",
-            )
+    yield from missed_curves(patients, choices if nuisances.estimated else (), errors)
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,17 @@ import numpy as np
 
 from service.arrays import Array, Index
 from service.estimation.estimators.stage import StageFit
+from service.evaluation.checks import heavy_loss
 from service.evaluation.means import Averager
 from service.fitting.diagnostics.risk_curves import describe_curves
 from service.model import Estimate, Notice
 from service.model.losses import ArmLoss, Losses, TippingPoint
 from service.trial.follow_up import COMPETING, EVENT
-from service.trial.losses import LEAST_OBSERVED
 from service.tuned import LEAST_PROPENSITY
 from service.wording import rounded
 
 FEWEST_IN_GROUP = 10
 """In an arm of a group. A figure from fewer is too rough to read, and too near to being a row."""
-_NOTABLE_SHARE = 0.02
 # In standard deviations of the outcome: what Cohen (1988) calls a small difference.
 _SMALL_SHIFT = 0.2
 
@@ -117,17 +116,8 @@ def _tipping_point(
 
 
 def loss_notices(fit: StageFit, losses: Losses) -> Iterator[Notice]:
-    patients, dropout_fit = fit.patients, fit.patients.trial.dropout_fit
-    assert dropout_fit
-    if (share := np.mean(dropout_fit.chance[patients.rows] < LEAST_OBSERVED)) >= _NOTABLE_SHARE:
-        sooner = "Give a sooner `horizon`, or check" if losses.curves else "Check"
-        when = "for much of the time" if fit.spec.entry else "to the end"
-        message = (
-            f"{share:.0%} of patients were of a kind with under a {LEAST_OBSERVED:.0%} chance of "
-            f"being observed {when}, so their outcomes rest on a model. {sooner} that no "
-            "column of `dropout` is itself a result of being lost."
-        )
-        yield Notice.of("heavy_loss", message)
+    patients = fit.patients
+    yield from heavy_loss(patients.trial)
     small = _SMALL_SHIFT * patients.recorded.std() / patients.trial.exposure[patients.rows].mean()
     for point in losses.tipping_points:
         if point.to_unclear and point.to_unclear < min(small, point.most_possible or np.inf):

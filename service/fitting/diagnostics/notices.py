@@ -19,9 +19,12 @@ from service.fitting.diagnostics.figures import (
 from service.fitting.diagnostics.lost_patients import loss_notices
 from service.fitting.diagnostics.overlap import deciding_covariates
 from service.model import Notice, Stage
+from service.model.evidence import Balance
 from service.model.losses import Losses
 from service.model.validation import Validation
 from service.scoring.cautions import SYNTHETIC
+from service.tables.name_times import names_later
+from service.trial.checks.after_treatment import moved_covariates
 from service.tuned import SMALL_SAMPLE
 from service.wording import listed
 
@@ -33,6 +36,8 @@ _LARGE_SHIFT = 0.6
 _STABLE = 0.7
 # With fewer, each end of a 95% interval rests on one or two draws.
 _FEW_REPLICATES = 100
+# In standard deviations. A propensity that was given or fitted in good faith seldom leaves more.
+_BEYOND_ERROR = 0.5
 
 
 # A warning that only repeats the cause of another is left out.
@@ -156,14 +161,24 @@ def _assignment(fit: StageFit, stage: Stage) -> Iterator[Notice]:
     weight, groups = inverse_probability_weight(fit), fit.patients.matrix.groups
     error = np.sqrt(2 / min(effective_size(weight[rows]) for rows in groups))
     limit = max(0.1, error * beyond_chance(len(diagnostics.balance) * (len(groups) - 1)))
-    if uneven := [balance.term for balance in diagnostics.balance if balance.after > limit]:
-        yield Notice.of(
-            "imbalance",
-            f"The arms still differ in {listed(uneven)} after weighting, so the propensity is "
-            "probably wrong. Add those covariates, or curves in them, to the propensity model.",
-        )
+    if uneven := [balance for balance in diagnostics.balance if balance.after > limit]:
+        yield from _imbalance(fit, uneven)
     if stage.guarantee.code == "baseline_only":
         yield Notice.of("not_doubly_robust", stage.guarantee.statement)
+
+
+def _imbalance(fit: StageFit, uneven: list[Balance]) -> Iterator[Notice]:
+    """Where `measured_after_treatment` is the likelier cause, that warning stands alone."""
+    moved = moved_covariates(fit.patients.trial, fit.patients.decision)
+    if moved and (any(map(names_later, moved)) or max(b.after for b in uneven) > _BEYOND_ERROR):
+        return
+    cause = "If they were measured before treatment, the propensity misses them."
+    yield Notice.of(
+        "imbalance",
+        f"The arms still differ in {listed([b.term for b in uneven])} after weighting. "
+        f"{cause if moved else 'So the propensity is probably wrong.'} Add those covariates, or "
+        "curves in them, to the propensity model.",
+    )
 
 
 def _outcome_model(fit: StageFit, stage: Stage) -> Iterator[Notice]:

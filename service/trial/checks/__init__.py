@@ -10,6 +10,7 @@ from service.spec.base import Use
 from service.tables import Table
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.names import names_frequency
+from service.trial.checks.after_treatment import after_treatment_notices
 from service.trial.checks.assignment import assignment_notices
 from service.trial.checks.codes import acts_like_codes, named_like_codes
 from service.trial.checks.collapsed import collapsed_finding
@@ -23,18 +24,15 @@ from service.trial.checks.extremes import (
     wild_rows,
 )
 from service.trial.checks.follow_up import follow_up_notices
-from service.trial.checks.linear import LinearFit
+from service.trial.checks.linear import LinearFit, sampled
 from service.trial.findings import Finding
 from service.trial.reader import TableReader
 from service.trial.times import read_times
 from service.trial.trial import Trial
 
-# Enough to show a pattern that matters, and few enough to cost a large fit nothing.
-_SAMPLED_ROWS = 10_000
-
 
 def check_data(reader: TableReader, trial: Trial) -> None:
-    """Raises an error, or adds to the reader's warnings."""
+    """Raises an error, or adds to the reader's warnings. A fit and an evaluation both call it."""
     table, spec, rows = reader.table, trial.spec, trial.sample.rows
     _check_names(table, trial)
     reader.notices.extend(finding.notice for finding in direction_findings(reader, spec))
@@ -43,15 +41,13 @@ def check_data(reader: TableReader, trial: Trial) -> None:
     if trial.incomplete:
         y = trial.incomplete.y
         rows = rows[~np.isnan(y[rows])]
-    sample = rows
-    if len(rows) > _SAMPLED_ROWS:
-        sample = np.sort(np.random.default_rng(0).choice(rows, _SAMPLED_ROWS, replace=False))
+    sample = sampled(rows)
     fit = LinearFit.of(covariates, y, sample)
-    if fit:
-        reader.notices.extend(determined_notices(fit, spec.outcome, covariates, y, rows))
+    reader.notices.extend(determined_notices(fit, trial, covariates, y, rows))
     reader.notices.extend(follow_up_notices(table, trial))
     for stage in trial.decisions:
         reader.notices.extend(assignment_notices(trial, stage))
+        reader.notices.extend(after_treatment_notices(trial, stage))
     found = [*_extremes(table, trial, covariates, y), *_codes(trial, covariates, y, fit, sample)]
     reader.notices.extend(finding.notice for finding in (*found, *_collapsed(table, trial)))
 

@@ -30,12 +30,15 @@ def collapsed_finding(
                 return None
         if repeated_rows(kinds):
             return None
+    spec: dict[str, str | None] = {"frequency": name} | ({"weights": None} if weights else {})
+    remedy = Remedy(label=f"{name} counts the patients in each row", spec=spec)
     return Finding.advising(
         "may_be_frequency",
         f"{name!r} looks like a count of patients: {table.n_rows:,} rows that stand for "
         f"{counts.sum():,.0f}. Each row is taken for one patient, so tailoring is missed.",
-        f"If it is a count, give it as `frequency`{' and not as `weights`' if weights else ''}.",
-        Remedy(label=f"{name} counts the patients in each row", spec={"frequency": name}),
+        f"If it is a count, give it as `frequency`{' and not as `weights`' if weights else ''}: "
+        f"add {remedy.fields}.",
+        remedy,
     )
 
 

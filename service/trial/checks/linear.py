@@ -10,6 +10,14 @@ from service.tables.columns import Column, NumberColumn
 
 _MOST_TERMS = 200
 _MOST_LEVELS = 12
+# Enough to show a pattern that matters, and few enough to cost a large fit nothing.
+_SAMPLED_ROWS = 10_000
+
+
+def sampled(rows: Index) -> Index:
+    if len(rows) <= _SAMPLED_ROWS:
+        return rows
+    return np.sort(np.random.default_rng(0).choice(rows, _SAMPLED_ROWS, replace=False))
 
 
 @dataclass(frozen=True)

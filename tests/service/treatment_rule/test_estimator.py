@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 from sklearn.base import clone
@@ -119,3 +120,26 @@ def test_a_columns_name_stays_text_in_a_notebook(data):
     rule = TreatmentRule(**COHORT | {"covariates": [name]}).fit(data.rename(columns={"x1": name}))
     assert "<img" not in rule._repr_html_()
     assert "&lt;img" in rule._repr_html_()
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, pd.DataFrame])
+def test_unnamed_columns_must_be_as_many_as_in_the_fit(data, wrap):
+    X, given = data[NAMES].to_numpy(), {"y": data.y.values, "treatment": data.a.values}
+    rule = TreatmentRule(family="continuous", better="lower").fit(wrap(X[:, :2]), **given)
+    assert (rule.n_features_in_, hasattr(rule, "feature_names_in_")) == (2, False)
+    for use in (rule.predict, rule.recommend, lambda X: rule.score(X, **given)):
+        for width in (1, 3):
+            with pytest.raises(ValueError, match=f"X has {width} features, but .* expecting 2"):
+                use(wrap(X[:, :width]))
+    with pytest.raises(InputError):
+        TreatmentRule.from_model(rule.model_).predict(X)
+
+
+def test_an_array_is_read_in_the_order_of_the_fits_names(data):
+    rule = TreatmentRule(family="continuous", better="lower").fit(
+        data[NAMES], data.y, treatment=data.a
+    )
+    assert (rule.n_features_in_, list(rule.feature_names_in_)) == (3, NAMES)
+    assert list(rule.predict(data[NAMES].values)) == list(rule.predict(data.iloc[:, ::-1]))
+    with pytest.raises(InputError, match="order"):
+        TreatmentRule.from_model(rule.model_).predict(data[NAMES].values)

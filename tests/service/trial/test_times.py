@@ -241,7 +241,7 @@ def test_no_one_period_passes_for_the_whole_of_follow_up():
     rows, year = periods(followed(600)), {"year": 1}
     chosen = {"id": "id", "outcome_where": year, "baseline_where": {"year": 0}, "missing": "drop"}
     assert offered(refusal(rows, **chosen).detail) == JOINED
-    assert "entry_doubtful" in doubts(fitted(rows, IN_DAYS, where=year))
+    assert "entry_doubtful" in doubts(fitted(rows, IN_DAYS, where=year, covariates=["x2"]))
     assert refusal(rows.drop(columns="entry"), cluster="id").code == "repeated_patients"
 
 

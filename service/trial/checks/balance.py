@@ -1,0 +1,112 @@
+"""How far each covariate differs between the arms, against what randomisation would give."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from service.arrays import Array, Index, Mask
+from service.tables.columns import Column, NumberColumn
+from service.trial.checks.linear import sampled
+from service.trial.checks.ranks import centred_ranks
+from service.trial.trial import Trial, TrialStage
+
+# Patients expected in the smallest arm, with a level and without it, for a normal test to hold.
+_FEWEST_EXPECTED = 5
+_MOST_LEVELS = 30
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """The patients who were given an arm at one stage."""
+
+    rows: Index
+    weight: Array
+    chance: Array
+    """Arms by patients: as given, or else each arm's share."""
+    surprise: Array
+    """1{arm} − chance, centred, so that a wrong overall share moves no covariate."""
+    cluster: Index | None
+    arm: Index
+    dropped: float
+    """The share of the table's rows that were left out."""
+    unevenly: float
+    """At most this much more of one arm than of another was left out."""
+
+    @classmethod
+    def of(cls, trial: Trial, stage: TrialStage) -> Self:
+        at = sampled(np.flatnonzero(stage.arms.given[trial.sample.rows] >= 0))
+        rows, cluster = trial.sample.rows[at], trial.sample.cluster
+        weight = trial.weight[rows] / trial.weight[rows].sum()
+        given = np.equal.outer(np.arange(len(stage.arms.labels)), stage.arms.given[rows])
+        chance = np.broadcast_to((given @ weight)[:, None], given.shape)
+        if not isinstance(stage.propensity, list) and np.ptp(stage.propensity[0, rows]) > 0:
+            chance = stage.propensity[:, rows]
+        surprise = given - chance
+        surprise -= (surprise @ weight)[:, None]
+        groups = None if cluster is None else np.unique(cluster[at], return_inverse=True)[1]
+        own = slice(1 if len(given) == 2 else 0, None)
+        dropped, kept = 1 - len(trial.sample.rows) / len(trial.y), given @ weight
+        if not isinstance(stage.propensity, list):
+            kept = kept / (stage.propensity[:, rows] @ weight)
+        unevenly = min(len(given) * dropped, 1 - kept.min() / kept.max())
+        arm = stage.arms.given[rows]
+        return cls(rows, weight, chance[own], surprise[own], groups, arm, dropped, unevenly)
+
+    def selection(self, column: Column) -> float:
+        """Roughly, the difference in deviations that could come from who lacks a value.
+
+        Cutting a tenth from one end of a normal column moves its mean by 0.2.
+        """
+        gaps, sizes = column.missing[self.rows], np.bincount(self.arm)
+        shares = np.bincount(self.arm, gaps)[sizes > 0] / sizes[sizes > 0]
+        return float(self.dropped + gaps.mean() + 1.5 * (self.unevenly + np.ptp(shares)))
+
+    def features(self, column: Column) -> tuple[Array, Array]:
+        """Its level and its spread, each as terms by patients. A gap stands at the mean."""
+        known = ~column.missing[self.rows]
+        if isinstance(column, NumberColumn):
+            score = ndtri(centred_ranks(column.values[self.rows]) + 0.5)
+            level, spread = score[None], np.abs(score)[None]
+            values = score[known]
+            if not len(values) or ((values == values.min()) | (values == values.max())).all():
+                level, spread = level > values.min(initial=np.inf), spread[:0]
+        else:
+            codes = column.codes[self.rows]
+            common = np.argsort(-np.bincount(codes[known]), kind="stable")
+            level = np.equal.outer(common[: 1 if len(common) == 2 else _MOST_LEVELS], codes)
+            spread = level[:0]
+        if level.dtype == bool:
+            counts, least = level[:, known].sum(axis=1), np.minimum(self.chance, 1 - self.chance)
+            fewer = np.minimum(counts, known.sum() - counts)
+            level = level[fewer * least.mean(axis=1).min() >= _FEWEST_EXPECTED]
+        return self._standardised(level, known), self._standardised(spread, known)
+
+    def differences(self, terms: Array) -> tuple[Array, Array]:
+        """For each term, in the arm where it is furthest out: its z, and its size in deviations."""
+        weighted, variance = terms * self.weight, self.chance * (1 - self.chance)
+        score = weighted @ self.surprise.T
+        z = np.abs(score) / np.sqrt(weighted**2 @ variance.T + 1e-300)
+        if self.cluster is not None:
+            z = np.minimum(z, self._clustered(weighted, self.cluster))
+        size = np.abs(score) / (variance @ self.weight + 1e-300)
+        return z.max(axis=1), size.max(axis=1)
+
+    def _clustered(self, weighted: Array, cluster: Index) -> Array:
+        """A t test of the clusters' totals, as the z of the same chance."""
+        count = int(cluster.max()) + 1
+        totals = np.array(
+            [np.bincount(cluster, term * arm) for term in weighted for arm in self.surprise]
+        ).reshape(len(weighted), len(self.surprise), count)
+        t = totals.mean(axis=2) / (totals.std(axis=2) + 1e-300) * np.sqrt(max(count - 2, 0))
+        z: Array = -ndtri(stdtr(max(count - 2, 1), -np.abs(t)))
+        return z
+
+    def _standardised(self, terms: Array, known: Mask) -> Array:
+        weight = self.weight * known / max(float(self.weight @ known), 1e-300)
+        centred = (terms - (terms @ weight)[:, None]) * known
+        deviation = np.sqrt(centred**2 @ self.weight)
+        varies = deviation > 1e-9
+        found: Array = centred[varies] / deviation[varies, None]
+        return found
