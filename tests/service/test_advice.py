@@ -163,13 +163,16 @@ THOUSANDTHS = DATA.assign(x1=(DATA.x1 + 2).map("{:.3f}".format).str.replace(".",
 
 # Advice in words: the code, what it says, the change that this means, and as above.
 SENTENCES = [
-    (
-        "effect_not_linear",
-        "Set `method` to `averaged`",
-        {"method": "averaged"},
-        DATA.assign(y=RANDOM.normal(DATA.a * np.where(DATA.x1 > 0.3, 4, -1))),
-        COHORT,
-        chooses("110", "x1", (-0.9, 0.15, 0.45)),
+    *(
+        (
+            "effect_not_linear",
+            f"Set `method` to.* `{method}`",
+            {"method": method},
+            DATA.assign(y=RANDOM.normal(DATA.a * np.where(DATA.x1 > 0.3, 4, -1))),
+            COHORT,
+            chooses("110", "x1", (-0.9, 0.15, 0.45)),
+        )
+        for method in ("averaged", "tree")
     ),
     (
         "measured_after_treatment",
