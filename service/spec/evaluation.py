@@ -18,7 +18,7 @@ class EvaluationSpec(SampleOptions):
     """How the new patients got their arms; a list has one for each stage. It may name confounders
     that the trial lacked. Default: estimated. The trial's randomisation is never assumed."""
     event: OutcomeLabels | None = None
-    """The label of the event, if the new file codes it differently."""
+    """The label or labels of the event, if the new file codes it differently."""
     censored: CensoredLabels | None = None
     """For survival: the labels of `status` that mean no event, if those differ. `[]` for none."""
     entry: ColumnName | None = None

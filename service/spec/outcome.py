@@ -50,8 +50,9 @@ class OutcomeSpec(Strict):
     """Which direction of the outcome, or of a survival `target`, is good for the patient. For a
     binary outcome, give `higher` if the event is wanted."""
     event: OutcomeLabels | None = None
-    """The label of a binary outcome, or the labels of `status`, that count as the event. True, yes,
-    and a 1 beside 0 or −1 are evident. With codes 1 and 2 you must state it."""
+    """The label of a binary outcome, or of `status`, that counts as the event. True, yes, and a 1
+    beside 0 or −1 are evident. With codes 1 and 2 you must state it. A list makes a composite
+    event, and a binary outcome may then have any number of labels."""
     link: LinkName | None = None
     """The scale on which effects add up. Default: log for counts, logit for a binary outcome (log
     with `stages`), and otherwise identity."""
@@ -167,9 +168,6 @@ class OutcomeSpec(Strict):
         if self.event is not None and not self.outcome_family.labelled:
             message = "`event` is for binary and survival outcomes. Remove it, or change `family`."
             raise refuse("unsupported_combination", "event", message)
-        if len(self.event_labels) > 1:
-            message = "A binary outcome has one `event`. Give the label that counts as 1."
-            raise refuse("invalid_spec", "event", message)
 
     def _check_survival(self) -> None:
         if self.status is None:

@@ -14,8 +14,8 @@ from service.wording import listed
 
 def read_outcome(
     reader: TableReader, column: Column, rows: Index, spec: Spec
-) -> tuple[Array, str | None]:
-    """The outcome as numbers, and the label of the event if it is binary."""
+) -> tuple[Array, str | list[str] | None]:
+    """The outcome as numbers, and the label or labels of the event if it is binary."""
     y = column.codes if isinstance(column, CategoryColumn) else column.values
     if y[rows].min() == y[rows].max():
         detail = (
@@ -24,7 +24,9 @@ def read_outcome(
         )
         raise FitError.at(column.name, "constant_outcome", detail)
     if isinstance(column, CategoryColumn):
-        event = _event(reader, column, rows, next(iter(spec.event_labels), None))
+        if isinstance(spec.event, list):
+            return _composite(column, rows, spec.event), spec.event
+        event = _event(reader, column, rows, spec.event)
         return (column.codes == event).astype(float), column.levels[event]
     if spec.outcome_family.counts:
         _check_counts(reader, column, rows)
@@ -42,6 +44,27 @@ def positive_values(reader: TableReader, column: NumberColumn, rows: Index, fiel
     return column.values
 
 
+def _composite(column: CategoryColumn, rows: Index, events: list[str]) -> Array:
+    """Any of these labels is the event, and every other is none."""
+    held = np.unique(column.codes[~column.missing])
+    by_key = {label_key(column.levels[code]): int(code) for code in held}
+    labels = listed([column.levels[code] for code in held])
+    if absent := [event for event in events if label_key(event) not in by_key]:
+        detail = (
+            f"`event` lists {listed(absent)}, but {column.name!r} holds {labels}. "
+            "Correct the spelling, or take that label out."
+        )
+        raise InputError.at("event", "unknown_event", detail)
+    y = np.isin(column.codes, [by_key[label_key(event)] for event in events]).astype(float)
+    if y[rows].min() == y[rows].max():
+        detail = (
+            f"{'Every' if y[rows[0]] else 'No'} patient has the event, so no treatment can be told "
+            f"from another. List in `event` some, and not all, of {labels}."
+        )
+        raise FitError.at("event", "constant_outcome", detail)
+    return y
+
+
 def _event(reader: TableReader, column: CategoryColumn, rows: Index, event: str | None) -> int:
     counts = np.bincount(column.codes[rows])
     present = {label_key(column.levels[code]): int(code) for code in np.flatnonzero(counts)}
@@ -52,7 +75,8 @@ def _event(reader: TableReader, column: CategoryColumn, rows: Index, event: str 
             rows[~np.isin(column.codes[rows], np.argsort(-counts, kind="stable")[:2])],
             "outcome_not_binary",
             f"is a binary outcome but has {len(present)} values ({labels})",
-            "Recode it to two, list codes for unknown in `missing_values`, or change `family`.",
+            "Give `event` as a list of the labels that count as the event, list codes for unknown "
+            "in `missing_values`, or change `family`.",
         )
     if event is not None:
         if label_key(event) not in present:

@@ -12,7 +12,7 @@ from service.trial.reader import TableReader
 from service.trial.trial import Trial, TrialStage
 from service.wording import quoted, rounded
 
-_MOST_LABELS = 8
+_MOST_LABELS = 30
 
 
 def say_question(reader: TableReader, trial: Trial) -> str:

@@ -25,6 +25,7 @@ from service.trial.checks.extremes import (
 )
 from service.trial.checks.follow_up import follow_up_notices
 from service.trial.checks.linear import LinearFit, sampled
+from service.trial.checks.unknown_labels import unknown_label_findings
 from service.trial.findings import Finding
 from service.trial.reader import TableReader
 from service.trial.times import read_times
@@ -36,6 +37,7 @@ def check_data(reader: TableReader, trial: Trial) -> None:
     table, spec, rows = reader.table, trial.spec, trial.sample.rows
     _check_names(table, trial)
     reader.notices.extend(finding.notice for finding in direction_findings(reader, spec))
+    reader.notices.extend(finding.notice for finding in unknown_label_findings(reader, trial))
     covariates = list({c.name: c for stage in trial.decisions for c in stage.covariates}.values())
     y = trial.y
     if trial.incomplete:

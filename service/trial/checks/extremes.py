@@ -1,6 +1,6 @@
 """Numbers far from the rest of their column: codes for missing, and wild values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -18,17 +18,17 @@ _POSITIVE = {
     *(nines // 9 * digit for nines in _NINES for digit in (6, 7, 8)),
     *(float(f"{nines}.{tail}") for nines in _NINES for tail in (9, 99, 999)),
 }
-_CODES = {7, 8, 9, *_POSITIVE, *(-code for code in (*_POSITIVE, *range(1, 10)))}
+CODES = {7, 8, 9, *_POSITIVE, *(-code for code in (*_POSITIVE, *range(1, 10)))}
 _MOST_WILD = 10
 _FEWEST_ROWS = 20
 
 
 def suspected_codes(values: Array, low: float, high: float) -> list[float]:
     """The codes at either end of a column with no gaps, whose least and greatest are given."""
-    if low not in _CODES and high not in _CODES:
+    if low not in CODES and high not in CODES:
         return []
     distinct, counts = np.unique(values, return_counts=True)
-    top = _apart(distinct[distinct >= 0] if low in _CODES and low < 0 < high else distinct, counts)
+    top = _apart(distinct[distinct >= 0] if low in CODES and low < 0 < high else distinct, counts)
     rest = slice(len(distinct) - len(top))
     bottom = _apart(-distinct[rest][::-1], counts[rest][::-1], sign=-1)
     return sorted([*top, *bottom])
@@ -38,17 +38,23 @@ def suspected_levels(levels: Sequence[str]) -> list[float]:
     """Codes among the labels of a category: beside words, or far from its other numbers."""
     numbers = np.array([n for n in map(plain_number, levels) if n is not None])
     if len(numbers) < len(levels):
-        codes = [n for n in numbers.tolist() if n in _CODES and abs(n) >= 9]
+        codes = [n for n in numbers.tolist() if n in CODES and abs(n) >= 9]
         return codes if len(codes) == len(numbers) else []
     return suspected_codes(numbers, numbers.min(), numbers.max()) if len(numbers) else []
 
 
-def codes_finding(found: dict[str, list[float]], options: ReadOptions, names: list[str]) -> Finding:
-    """The remedy keeps the codes that `options` already has, for the columns `names`."""
+def with_codes(
+    codes: Mapping[str, Sequence[object]], options: ReadOptions, names: list[str]
+) -> dict[str, Sequence[object]]:
+    """`missing_values` with these codes, and those that `options` has for the columns `names`."""
     given = options.missing_values
     known = given if isinstance(given, dict) else dict.fromkeys(names, given) if given else {}
+    return {**known, **{name: [*known.get(name, []), *codes[name]] for name in codes}}
+
+
+def codes_finding(found: dict[str, list[float]], options: ReadOptions, names: list[str]) -> Finding:
     codes = {name: [int(c) if c.is_integer() else c for c in found[name]] for name in found}
-    merged = known | {name: [*known.get(name, []), *codes[name]] for name in codes}
+    merged = with_codes(codes, options, names)
     shown = "; ".join(f"{', '.join(map(label_text, found[name]))} in {name!r}" for name in found)
     remedy = Remedy(label=f"Treat {shown} as missing", spec={"missing_values": merged})
     return Finding.advising(
@@ -94,7 +100,7 @@ def _apart(distinct: Array, counts: Index, sign: int = 1) -> list[float]:
     """The codes at the top of these sorted values. With `sign` −1 the values were negated."""
     counts, start = counts[len(counts) - len(distinct) :], len(distinct)
     found: list[float] = []
-    while start > 2 and distinct[start - 1] > 0 and sign * distinct[start - 1] in _CODES:
+    while start > 2 and distinct[start - 1] > 0 and sign * distinct[start - 1] in CODES:
         start -= 1
         if _is_far(distinct[start], counts[start:].sum(), distinct[:start], counts[:start], sign):
             found = (sign * distinct[start:]).tolist()

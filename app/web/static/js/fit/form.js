@@ -188,7 +188,7 @@ export class SpecForm {
       return COLUMN_ROLES.includes(field.dataset.field) && [read(field)].flat().includes(place);
     });
     const [, stage, name] = place.match(/^(?:spec\.)?(?:stages\.(\d+)\.)?([^.]*)/);
-    const own = name === "event" && this.value("status") ? "events" : name;
+    const own = name === "event" && this.value("events") ? "events" : name;
     const field = holder ?? find(this.#stages[stage]?.root ?? this.root, own);
     return field?.hidden ? null : field;
   }

@@ -2,19 +2,22 @@
 
 import { find, offer, read } from "../fields.js";
 
-const OF_SURVIVAL = ["status", "events", "uncensored", "horizon", "target", "entry", "origin"];
+const OF_SURVIVAL = ["status", "uncensored", "horizon", "target", "entry", "origin"];
 
 export function refreshOutcome(root, columns) {
   const field = (name) => find(root, name);
   const levels = (name) => columns.find((column) => column.name === read(field(name)))?.levels;
   const family = read(field("family"));
   const others = columns.map(({ name }) => name).filter((name) => name !== read(field("outcome")));
-  field("event").hidden = family !== "binary";
+  const composite = family === "binary" && levels("outcome")?.length > 2;
+  field("event").hidden = family !== "binary" || composite;
+  field("events").hidden = family !== "survival" && !composite;
   offer(field("event"), levels("outcome") ?? []);
   for (const name of OF_SURVIVAL) field(name).hidden = family !== "survival";
   field("censored").hidden = family !== "survival" || Boolean(read(field("uncensored")));
   for (const name of ["status", "entry", "origin"]) offer(field(name), others);
-  for (const name of ["events", "censored"]) offer(field(name), levels("status") ?? []);
+  offer(field("events"), levels(composite ? "outcome" : "status") ?? []);
+  offer(field("censored"), levels("status") ?? []);
   field("dropout.covariates").hidden = read(field("dropout")) !== "chosen";
   offer(
     field("dropout.covariates"),
