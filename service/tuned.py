@@ -190,6 +190,8 @@ SAMPLED_SHAPES = 40
 HEREDITY = 0.5
 # A shape is reported from this probability, up to this many. By judgement.
 NOTABLE_SHAPE, MOST_SHAPES_SHOWN = 0.25, 8
+# Shapes that correlate by this much are one finding. By judgement.
+LIKE_SHAPES = 0.8
 # Limits on the search: its rounds, its shapes and its patients.
 GROWTH_ROUNDS, MOST_SHAPES, SEARCHED_PATIENTS = 12, 80, 16_000
 

@@ -1,6 +1,7 @@
 """Gather a posterior's shapes into the few findings that a reader can use."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,7 @@ from service.rule.terms import Term
 
 @dataclass(frozen=True)
 class Finding:
-    """The shapes of one kind in the same variables."""
+    """Rival shapes of one kind in the same variables."""
 
     kind: ShapeKind
     column: int
@@ -29,15 +30,11 @@ class Finding:
 
 def findings(patients: Patients, posterior: BlipPosterior, state: State) -> list[Finding]:
     """The likeliest first. `state` is the equation at the posterior mean."""
-    design, matrix, groups = patients.design, patients.matrix, defaultdict(list)
-    for place in posterior.shapes:
-        term = design.terms[design.blip[place] - 1]
-        groups[_kind(term), frozenset(term.variables)].append(place)
-    found = []
-    for (kind, _), places in groups.items():
+    design, matrix, found = patients.design, patients.matrix, []
+    for places in _alike(patients, posterior.shapes):
         if (probability := sum(posterior.shapes[at] for at in places)) < tuned.NOTABLE_SHAPE:
             continue
-        column = int(design.blip[max(places, key=posterior.shapes.__getitem__)])
+        column = int(design.blip[places[0]])
         # The residuals, were these shapes left out of each arm's blip.
         blips = posterior.mean.reshape(matrix.n_arms - 1, -1)[:, places] @ matrix.x_blip[places]
         contrasts = matrix.given[1:] - 1 / matrix.n_arms
@@ -45,8 +42,25 @@ def findings(patients: Patients, posterior: BlipPosterior, state: State) -> list
         term, scores = design.terms[column - 1], contrasts * residual
         cut = (f for f in term.factors if f.cut is not None and f.shape != "line" and not f.score)
         cuts = (_cut_point(patients, term, factor, state, scores) for factor in cut)
-        found.append(Finding(kind, column, min(probability, 1), list(filter(None, cuts))))
+        found.append(Finding(_kind(term), column, min(probability, 1), list(filter(None, cuts))))
     return sorted(found, key=lambda finding: -finding.probability)
+
+
+def _alike(patients: Patients, chances: dict[int, float]) -> list[list[int]]:
+    """Places by kind and variables, the likeliest first. A range's two ends are kept apart."""
+    design, groups = patients.design, defaultdict[Hashable, list[list[int]]](list)
+    for place in sorted(chances, key=lambda at: -chances[at]):
+        term = design.terms[design.blip[place] - 1]
+        own = groups[_kind(term), frozenset(term.variables)]
+        likeness = [abs(design.moments[design.blip[g[0]], design.blip[place]]) for g in own]
+        nearest = own[int(np.argmax(likeness))] if own else []
+        # Rivals' chances add up to at most 1.
+        beside = chances[place] + sum(chances[at] for at in nearest) > 1 + tuned.NOTABLE_SHAPE
+        if not own or (beside and max(likeness) < tuned.LIKE_SHAPES):
+            own.append([place])
+        else:
+            nearest.append(place)
+    return [group for own in groups.values() for group in own]
 
 
 def _kind(term: Term) -> ShapeKind:

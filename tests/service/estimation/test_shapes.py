@@ -72,6 +72,14 @@ def test_a_threshold_is_named_with_its_interval():
     assert model.rule.startswith("Recommend a = 0 when age is below 6")
 
 
+def test_both_ends_of_a_range_are_named():
+    data = trial("none")
+    data["y"] += 2.0 * data.a * data.age.between(55, 70)
+    shapes = trials.fitted(data, "continuous", covariates=NAMES).tailoring_evidence.shapes
+    cuts = sorted(shape.cuts[0].estimate for shape in shapes if shape.established)
+    assert cuts == pytest.approx([55, 70], abs=1)
+
+
 def test_a_subgroup_is_named_in_the_rule():
     model = model_of("subgroup")
     found = model.tailoring_evidence.shapes[0]
