@@ -23,12 +23,12 @@ DESIGNS = {
         "tailoring, gaps by outcome in one arm": Study(**_TRIAL, cause="ay"),
         "binary outcome and confounder": Study("binary", "binary", strength=1.5, cause="y"),
         "survival, tailoring": Study("survival", **_TRIAL, strength=0.5),
+        "confounder that is half zeros": Study(x="zeros", cause="a"),
         "two stages": Study(twist="stages", slope=0.4),
     },
     "report": {
         "confounder, gaps by outcome": Study(strength=2, cause="y"),
         "confounder with three levels": Study(x="category", strength=2, cause="ay"),
-        "confounder that is half zeros": Study(x="zeros", cause="a"),
         "confounder with a curved effect": Study(twist="curve", cause="y"),
         "skewed tailoring variable": Study(**_TRIAL, x="skewed", cause="y"),
         "skewed outcome": Study(slope=0.5, twist="skew", cause="y"),
@@ -116,7 +116,7 @@ def _cost(study: Study, n: int, missing: str) -> tuple[float, int]:
     gaps = study.draw(np.random.default_rng(0), n)[1]
     run = partial(service.fit, gaps, study.spec | {"missing": missing, "validation_folds": 5})
     times = []
-    for _ in range(3):
+    for _ in range(2):
         start = time.process_time()
         run()
         times.append(time.process_time() - start)

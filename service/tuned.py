@@ -136,6 +136,8 @@ SCORED_VERSIONS = 4
 FIRST_SWEEPS, SWEEPS_BETWEEN, MOST_SWEEPS_APART = 4, 2, 5
 # With fewer patients for each term, an imputation model learns how far to shrink its slopes.
 ROWS_PER_FREE_SLOPE = 30
+# A number's least value has a model of its own if this share of patients have it.
+HEAP_SHARE = 0.1
 # A gap in a number chooses among this many values. A number with few values is drawn as a category.
 CANDIDATE_VALUES, MOST_VALUES_AS_LEVELS = 6, 5
 # A move to a value near by has a size between this and 1, in standard deviations of the model.

@@ -11,7 +11,7 @@ import numpy as np
 
 from service import tuned
 from service.arrays import Array, Index, Mask
-from service.estimation.imputation.covariates import Covariate, Levels, Number, choose
+from service.estimation.imputation.covariates import Covariate, Heaped, Levels, Number, choose
 from service.estimation.imputation.outcomes import Outcome, arm_models, outcome_models
 from service.estimation.imputation.regression import Cells, Chance
 from service.labels import label_key
@@ -105,7 +105,9 @@ def _covariate(trial: Trial, column: Column, rows: Index, needed: Mask, room: bo
     if gappy and len(np.unique(known)) <= tuned.MOST_VALUES_AS_LEVELS:
         return Levels(values, needed)
     asked = label_key(column.name) in map(label_key, spec.splines)
-    return Number(values, needed, curved=asked or (room and (gappy or spec.nuisance == "learned")))
+    heaped = gappy and np.mean(known == known.min()) >= tuned.HEAP_SHARE
+    kind = Heaped if heaped and (known > known.min()).sum() >= tuned.FEWEST_DONORS else Number
+    return kind(values, needed, curved=asked or (room and (gappy or spec.nuisance == "learned")))
 
 
 def _start(

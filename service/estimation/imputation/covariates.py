@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import boxcox, inv_boxcox, log_expit, ndtr, ndtri
+from scipy.special import boxcox, expit, inv_boxcox, log_expit, ndtr, ndtri
 
 from service import tuned
 from service.arrays import Array, Index, Mask
@@ -74,7 +74,7 @@ class Number(Covariate):
         self._knots = np.unique(np.quantile(z, (1 / 3, 2 / 3))) if curved else np.empty(0)
         self._bends = [np.maximum(z - knot, 0).mean() for knot in self._knots]
         self.width = 1 + len(self._knots)
-        self._range = z.min(), z.max()
+        self._range, self._least = (z.min(), z.max()), low
         # Only a column that is never negative is transformed. This takes its states above zero.
         self._lift = (self._centre + (0 if low else high / 100)) / self._scale if low >= 0 else None
         self._power = 1.0
@@ -88,16 +88,17 @@ class Number(Covariate):
         return effect
 
     def start(self, x: Array, clues: Array, weight: Array, chance: Chance) -> None:
+        known = self.seen & (weight > 0)
         if self._lift is not None:
-            positive = np.where(self.seen, self.state + self._lift, 1)
-            positive /= np.exp(np.log(positive[self.seen]).mean())
+            positive = np.where(known, self.state + self._lift, 1)
+            positive /= np.exp(np.log(positive[known]).mean())
             # On this scale the likeliest power has the least squared error.
             forms = np.array([boxcox(positive, power) for power in _POWERS])
             errors = (forms - self._regress(forms, x, weight)) ** 2 @ (weight * self.seen)
             self._power = _POWERS[int(errors.argmin())]
         target = self._transformed()
         fitted = self._regress(target, np.vstack([x, clues]), weight)
-        residuals = chance.random.choice((target - fitted)[self.seen], len(self.gaps))
+        residuals = chance.random.choice((target - fitted)[known], len(self.gaps))
         self.state[self.gaps] = self._restored(fitted[self.gaps] + residuals)
 
     def prepare(self, others: Mask, cells: Cells, weight: Array) -> None:
@@ -105,11 +106,17 @@ class Number(Covariate):
         self._model = DrawnRegression(LINKS["identity"], Cells.one(len(weight)), others, weight)
         target = self._transformed()[self.present]
         self._origin, self._unit = target.mean(), target.std()
+        self._cells = cells
+        self._use(weight)
+
+    def _use(self, weight: Array) -> None:
+        """Fit the line, and take residuals, with these weights."""
+        self._model.weight = weight
         # Donors are in proportion to their weights. A cell with few borrows from everyone.
         everyone = _in_proportion(weight, slice(0, len(weight)))
         self._pools = []
-        for group in cells.groups:
-            enough = self.seen[group].sum() >= tuned.FEWEST_DONORS
+        for group in self._cells.groups:
+            enough = np.count_nonzero((weight * self.seen)[group]) >= tuned.FEWEST_DONORS
             gaps = slice(*np.searchsorted(self.gaps, [group.start, group.stop]))
             self._pools.append((gaps, _in_proportion(weight, group) if enough else everyone))
 
@@ -154,6 +161,41 @@ class Number(Covariate):
             return transformed.clip(low - reach, high + reach)
         ends = boxcox(np.array([(low + self._lift) / 2, high + reach + self._lift]), self._power)
         return np.asarray(inv_boxcox(transformed.clip(*ends), self._power) - self._lift)
+
+
+class Heaped(Number):
+    """Many patients have its least value, as with pack-years. A logit says who, and the rest
+    are a `Number`."""
+
+    @property
+    def _above(self) -> Mask:
+        above: Mask = self.state > self._range[0]
+        return above
+
+    def start(self, x: Array, clues: Array, weight: Array, chance: Chance) -> None:
+        share = self._regress(self._above * 1.0, np.vstack([x, clues]), weight)[self.gaps]
+        super().start(x, clues, weight * self._above, chance)
+        self.state[self.gaps[chance.random.random(len(share)) > share]] = self._range[0]
+
+    def prepare(self, others: Mask, cells: Cells, weight: Array) -> None:
+        self._weight = weight * self.present
+        self._rises = DrawnRegression(LINKS["logit"], Cells.one(len(weight)), others, self._weight)
+        super().prepare(others, cells, weight * self._above)
+
+    def candidates(self, x: Array, chance: Chance) -> Iterator[tuple[Array, float]]:
+        self._use(self._weight * self._above)
+        share = expit(self._rises.draw(x, self._above * 1.0, chance) @ x[:, self.gaps])
+        rounds, least = super().candidates(x, chance), self._range[0]
+        anywhere = next(rounds)[0]
+        anywhere[1:][chance.random.random(anywhere[1:].shape) > share] = least
+        yield anywhere, 0.0
+        yield np.where(self._above[self.gaps], next(rounds)[0], least), 0.0
+
+    def drawn(self) -> Array:
+        return np.where(self._above[self.gaps], super().drawn(), self._least)
+
+    def _restored(self, transformed: Array) -> Array:
+        return np.maximum(super()._restored(transformed), self._range[0] + 1e-9)
 
 
 class Levels(Covariate):

@@ -149,6 +149,13 @@ def test_a_column_that_another_all_but_determines_is_filled_from_it():
     assert versions.cells["x"] == pytest.approx(whole.x.to_numpy(), abs=0.1)
 
 
+def test_a_heap_of_zeros_is_drawn_as_one():
+    whole, gaps = drawn(Study(x="zeros", cause="y"), 3000)
+    rows, draws = versions_of(gaps, Study().spec).draws["x"]
+    assert np.mean(draws == 0) == pytest.approx(np.mean(whole.x[rows] == 0), abs=0.04)
+    assert draws.mean() == pytest.approx(whole.x[rows].mean(), abs=0.08)
+
+
 def test_many_idle_covariates_do_not_swamp_the_draws():
     whole, gaps = drawn(Study(), 200)
     idle = pd.DataFrame(np.random.default_rng(1).normal(size=(200, 150))).add_prefix("idle")
