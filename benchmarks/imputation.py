@@ -24,6 +24,7 @@ DESIGNS = {
         "binary outcome and confounder": Study("binary", "binary", strength=1.5, cause="y"),
         "survival, tailoring": Study("survival", **_TRIAL, strength=0.5),
         "confounder that is half zeros": Study(x="zeros", cause="a"),
+        "skewed outcome": Study(slope=0.5, twist="skew", cause="y"),
         "two stages": Study(twist="stages", slope=0.4),
     },
     "report": {
@@ -31,7 +32,6 @@ DESIGNS = {
         "confounder with three levels": Study(x="category", strength=2, cause="ay"),
         "confounder with a curved effect": Study(twist="curve", cause="y"),
         "skewed tailoring variable": Study(**_TRIAL, x="skewed", cause="y"),
-        "skewed outcome": Study(slope=0.5, twist="skew", cause="y"),
         "three columns with gaps": Study(slope=0.5, gappy=("x", "z", "site"), cause="y"),
         "odds ratio": Study("binary", slope=0.6, cause="ay"),
         "overdispersed count": Study("count", strength=0.5, slope=0.3, cause="y"),

@@ -129,6 +129,8 @@ LEARNED_SCORE_SD = 3
 # Gaps in covariates, by judgement and within the time that a fit may take.
 # Completed versions of a fit and of a validation fold. The second figures are for lost outcomes.
 VERSIONS, FOLD_VERSIONS = (20, 6), (2, 1)
+# Beyond this many patients the first figures are halved, to save time.
+MANY_TO_IMPUTE = 15_000
 # Patients' scores are averaged over this many.
 SCORED_VERSIONS = 4
 # The chain's sweeps before the first version, and between the others. As gaps grow common, both
@@ -138,6 +140,8 @@ FIRST_SWEEPS, SWEEPS_BETWEEN, MOST_SWEEPS_APART = 4, 2, 5
 ROWS_PER_FREE_SLOPE = 30
 # A number's least value has a model of its own if this share of patients have it.
 HEAP_SHARE = 0.1
+# Times n^(-1/5), the width of the kernel for an outcome's errors, in their standard deviations.
+ERROR_BANDWIDTH = 0.7
 # A gap in a number chooses among this many values. A number with few values is drawn as a category.
 CANDIDATE_VALUES, MOST_VALUES_AS_LEVELS = 6, 5
 # A move to a value near by has a size between this and 1, in standard deviations of the model.

@@ -12,7 +12,7 @@ from service.estimation.imputation.regression import Cells, Chance, DrawnRegress
 from service.rule.links import LINKS
 
 _POWERS = (1.0, 0.5, 0.0)
-_SCORES = np.linspace(-6, 6, 61)
+_SCORES, _STEP = np.linspace(-6, 6, 61, retstep=True)
 _SHARES = ndtr(_SCORES)
 
 
@@ -84,7 +84,9 @@ class Number(Covariate):
         return np.array([state, *(np.maximum(state - knot, 0) - mean for knot, mean in pairs)])
 
     def effect(self, states: Array, slopes: Array) -> Array:
-        effect: Array = np.einsum("tcg,tg->cg", self.terms(states), slopes)
+        effect: Array = states * slopes[0]
+        for knot, mean, slope in zip(self._knots, self._bends, slopes[1:], strict=True):
+            effect += (np.maximum(states, knot) - (knot + mean)) * slope
         return effect
 
     def start(self, x: Array, clues: Array, weight: Array, chance: Chance) -> None:
@@ -139,7 +141,7 @@ class Number(Covariate):
                 now[gaps] = np.interp(now[gaps], table, _SCORES)
             scores[1:] += stay * (stay * now + scores[0])
             for gaps, table in tables:
-                scores[:, gaps] = np.interp(scores[:, gaps], _SCORES, table)
+                scores[:, gaps] = _at_scores(table, scores[:, gaps])
             states = self._restored(self._origin + self._unit * (fitted + scores))
             states[0] = self.state[self.gaps]
             yield states, 0.0
@@ -257,6 +259,14 @@ def _in_proportion(weight: Array, group: slice) -> Index:
     total, count = weight[group].cumsum(), np.count_nonzero(weight[group])
     found: Index = np.searchsorted(total, (np.arange(count) + 0.5) * total[-1] / max(count, 1))
     return found + int(group.start)
+
+
+def _at_scores(table: Array, scores: Array) -> Array:
+    """`np.interp`, without the search that an even grid does not need."""
+    places = ((scores - _SCORES[0]) / _STEP).clip(0, len(table) - 1.001)
+    below = places.astype(np.intp)
+    values: Array = table.take(below) + (places - below) * np.diff(table).take(below)
+    return values
 
 
 def _quantiles(residuals: Array) -> Array:

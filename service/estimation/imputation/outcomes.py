@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from service import tuned
 from service.arrays import Array, Index, Mask
@@ -10,6 +11,8 @@ from service.estimation.imputation.regression import Cells, Chance, DrawnRegress
 from service.rule.links import LINKS, LinkName, bounded_exp
 from service.trial.follow_up import CENSORED, COMPETING, EVENT, FollowUp
 from service.trial.trial import Trial
+
+_ERRORS, _STEP = np.linspace(-10, 10, 801, retstep=True)
 
 
 class Outcome(ABC):
@@ -45,8 +48,11 @@ class Outcome(ABC):
         return 0.0
 
 
-class Normal(Outcome):
-    """With a variance for each cell, drawn a little towards the common one."""
+class Continuous(Outcome):
+    """Errors have a spread for each cell, and one shape, which is a kernel estimate.
+
+    A normal shape would blame a skewed outcome's long tail on the gaps.
+    """
 
     link = "identity"
 
@@ -55,10 +61,25 @@ class Normal(Outcome):
         squares, cell = self.weight * (self.y - self.eta) ** 2, self.cells.of_patient
         borrowed = tuned.FEWEST_DONORS * squares.sum() / self.weight.sum() + 1e-12
         totals = np.bincount(cell, self.weight) + tuned.FEWEST_DONORS
-        self._precision: Array = (totals / (np.bincount(cell, squares) + borrowed))[cell]
+        self._inverse_spread: Array = np.sqrt(totals / (np.bincount(cell, squares) + borrowed))[
+            cell
+        ]
+        count = np.count_nonzero(self.weight)
+        width = tuned.ERROR_BANDWIDTH * count**-0.2
+        # Smoothing adds to the variance, so draw the errors in first.
+        errors = (self.y - self.eta) * self._inverse_spread * np.sqrt(1 - width**2)
+        heights = np.bincount(_bin(errors), self.weight, len(_ERRORS))
+        # A few patients' worth of long tails leaves no error impossible.
+        tails = np.exp(-np.abs(_ERRORS)) * _STEP * self.weight.sum() / count
+        self._log_density: Array = np.log(gaussian_filter1d(heights, width / _STEP) + tails)
 
     def log_likelihood(self, eta: Array, patients: Index) -> Array:
-        return (self.y[patients] - eta) ** 2 * (self._precision[patients] / -2)
+        errors = (self.y[patients] - eta) * self._inverse_spread[patients]
+        return self._log_density[_bin(errors)] - np.maximum(np.abs(errors) + _ERRORS[0], 0)
+
+
+def _bin(errors: Array) -> Index:
+    return ((errors - _ERRORS[0]) / _STEP + 0.5).clip(0, len(_ERRORS) - 1).astype(np.intp)
 
 
 class Binary(Outcome):
@@ -148,7 +169,7 @@ def outcome_models(
         return [Count(y, *shared, trial.exposure[rows]), *loss]
     if family.is_risk:
         return [Binary(y, *shared), *loss]
-    return [Normal((y - np.nanmean(y)) / (np.nanstd(y) or 1), *shared), *loss]
+    return [Continuous((y - np.nanmean(y)) / (np.nanstd(y) or 1), *shared), *loss]
 
 
 def arm_models(given: Index, weight: Array, used: Mask) -> list[Outcome]:

@@ -85,6 +85,8 @@ def complete(
         return replace(own, trial=complete_outcomes(own.trial, limits, progress))
     progress(0.0, "Filling the gaps")
     count = counts[trial.incomplete is not None]
+    if len(rows) > tuned.MANY_TO_IMPUTE and not trial.incomplete:
+        count = -(-count // 2)
     draws = draw_gaps(trial, columns, count)
     found = replace(
         _with_own_columns(trial), draws=draws, outcomes=[(trial.y, trial.weight)] * count

@@ -58,6 +58,7 @@ def test_an_evaluation_is_not_confounded_by_gaps():
     "study",
     [
         Study(x="skewed", cause="y"),
+        Study(slope=0.5, twist="skew", cause="y"),
         Study(x="category", strength=2, cause="ay"),
         Study(slope=0.5, gappy=("x", "z", "site"), cause="y"),
         Study("binary", slope=0.6, cause="ay"),
