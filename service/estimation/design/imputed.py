@@ -36,6 +36,8 @@ class Pooled:
     """For each patient. With it, the equation's root is the mean of the versions' roots."""
     deviations: Array
     """Versions by patients, scaled so that their squares add up to the variance between them."""
+    terms: int
+    """The size of the θ in which they differ. Shapes that join it later add no direction."""
 
     def take(self, patients: Index) -> "Pooled":
-        return Pooled(self.shift[patients], self.deviations[:, patients])
+        return Pooled(self.shift[patients], self.deviations[:, patients], self.terms)

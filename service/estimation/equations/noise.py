@@ -54,9 +54,9 @@ def score_variance(
     towards one with the same diagonal, and the correlations of that within.
     """
     within, moves = _within(state, family, terms, cluster, prior, idle), state.between
-    if not moves.size:
+    if not (pooled := state.equation.pooled):
         return within
-    between, trust = moves @ moves.T, min(moves.shape[1] / len(moves) / 2, 1)
+    between, trust = moves @ moves.T, min(moves.shape[1] / pooled.terms / 2, 1)
     ratio = np.sqrt(between.diagonal() / (within.diagonal() + 1e-300))
     total: Array = within + trust * between + (1 - trust) * within * np.outer(ratio, ratio)
     return total

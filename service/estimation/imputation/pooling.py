@@ -67,7 +67,7 @@ def pool(
     eta, by_arm = np.empty((count + 1, matrix.n)), np.array([*map(matrix.coefficients, moves.T)])
     for arm, group in enumerate(matrix.groups):
         eta[:, group] = by_arm[:, arm] @ matrix.x[:, group]
-    pooled = Pooled(eta[0], eta[1:])
+    pooled = Pooled(eta[0], eta[1:], matrix.size)
     search = replace(problem.search, equation=replace(problem.search.equation, pooled=pooled))
     return replace(problem, patients=replace(patients, pooled=pooled), search=search)
 
