@@ -64,8 +64,9 @@ def _mixture(
     shares, slabs = _slabs(summary.coordinates, arms)
     shapes, kept = summary.coordinates.shapes, shares == 0
     kept[list(shapes)] = False
-    risk = risk * (blended | (shares > 0) | kept)
-    risk /= np.sqrt(risk @ summary.moments @ risk) or 1
+    ways = [risk * ((shares > 0) | kept), risk][: 1 + blended]
+    ways = [way / (np.sqrt(way @ summary.moments @ way) or 1) for way in ways]
+    along = np.repeat([np.kron(arms, np.outer(way, way)) for way in ways], len(prior.risk_sizes), 0)
     always = np.kron(arms, np.diag(kept * scale.max_coefficient**2))
     each = np.kron(arms, np.diag(shares / max(count, 1)))
 
@@ -73,13 +74,13 @@ def _mixture(
     detectable = tuned.DETECTABLE_ERRORS / math.sqrt(max(typical, 1e-300))
     unit = max(scale.unit, min(prior.stretch * detectable, scale.max_coefficient))
     sizes = np.append(unit * np.array(prior.sizes), scale.max_coefficient)
-    risks = unit * np.array(prior.risk_sizes)
+    risks = unit * np.tile(prior.risk_sizes, len(ways))
 
     # Dense components: a constant effect, then all variables a little, then baseline risk.
     priors = (
         always + np.concatenate([[0], sizes, prior.risk_spike * risks])[:, None, None] ** 2 * each
     )
-    priors[-len(risks) :] += risks[:, None, None] ** 2 * np.kron(arms, np.outer(risk, risk))
+    priors[-len(risks) :] += risks[:, None, None] ** 2 * along
     dense = update(likelihood, priors)
     by_size, by_risk = np.array(prior.size_shares), [prior.by_risk / len(risks)] * len(risks)
     dense_prior = np.log([prior.constant, *prior.all_a_little * by_size, *by_risk])
