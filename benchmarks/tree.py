@@ -107,7 +107,7 @@ def on_noise(n: int, effect: float, random: np.random.Generator) -> bool:
 
 
 def main() -> None:
-    options = parser(__doc__, 30).parse_args()
+    options = parser(__doc__, 20).parse_args()
     count, seed, rows = options.replicates, options.seed, []
     for name, (n, size) in product(TREES, [(500, 0.5), (500, 1.0), (2000, 0.5)]):
         found = np.array(
