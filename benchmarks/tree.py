@@ -83,7 +83,8 @@ def policy_tree(trial: pd.DataFrame, names: list[str], new: Array) -> Mask:
     for own, (above, below) in zip(worth, sides, strict=True):
         j, cut = cuts[second := int(own[first].argmax())]
         treated.append(np.where(new[j] > cut, above[first, second], below[first, second]) > 0)
-    return np.where(new[cuts[first][0]] > cuts[first][1], *treated)
+    chosen: Mask = np.where(new[cuts[first][0]] > cuts[first][1], treated[0], treated[1])
+    return chosen
 
 
 def on_a_tree(name: str, n: int, size: float, random: np.random.Generator) -> list[float]:

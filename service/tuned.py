@@ -205,7 +205,7 @@ GROWTH_ROUNDS, MOST_SHAPES, SEARCHED_PATIENTS = 12, 80, 16_000
 # A question must add this share of the averaged rule's gain. By judgement.
 QUESTION_PRICE = 0.02
 # Its sides must differ in benefit by this many posterior deviations. The first question needs more,
-# unless the effect varies with this probability. By trial on `benchmarks/tree.py`, with other seeds.
-FIRST_QUESTION_Z, LATER_QUESTION_Z, TREE_VARIES = 1.7, 1.0, 0.65
+# unless the effect varies with this probability. By trial on `benchmarks/tree.py`.
+FIRST_QUESTION_Z, LATER_QUESTION_Z, TREE_VARIES = 2.5, 1.0, 0.65
 # The search is among this many numbers and levels. By judgement.
 TREE_VARIABLES = 16

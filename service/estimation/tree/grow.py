@@ -90,7 +90,7 @@ def _first_bar(fit: StageFit) -> float:
     if averaged and averaged.posterior.probability_varies >= tuned.TREE_VARIES:
         return tuned.LATER_QUESTION_Z
     free = (len(design.blip_places(design.kept)) - 1) * (len(fit.arms) - 1)
-    return float(np.sqrt(chdtri(free, 0.05))) if free else tuned.FIRST_QUESTION_Z
+    return max(float(np.sqrt(chdtri(free, 0.05))) if free else 0, tuned.FIRST_QUESTION_Z)
 
 
 def _leaves(tree: Split | None, members: Mask, path: Path = ()) -> Iterator[tuple[Path, Mask]]:

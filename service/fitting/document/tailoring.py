@@ -5,12 +5,21 @@ from scipy.linalg import block_diag
 
 from service import tuned
 from service.arrays import square
+from service.estimation.design.design import Design
 from service.estimation.estimators.stage import Averaged, StageFit
 from service.fitting.document.assumptions import measure
 from service.fitting.document.burden_sentence import amount
 from service.fitting.document.shapes import shape_evidence
 from service.model.posterior import Factored, Posterior, StandardTerm, TailoringEvidence, Verdict
 from service.wording import chance, listed
+
+
+def standard_terms(design: Design) -> list[StandardTerm]:
+    terms = zip(design.terms, design.center[1:].tolist(), design.scale[1:].tolist(), strict=True)
+    return [
+        StandardTerm(),
+        *(StandardTerm(**t.as_fields(), center=c, scale=s) for t, c, s in terms),
+    ]
 
 
 def stored_posterior(fit: StageFit) -> Posterior:
@@ -30,12 +39,8 @@ def stored_posterior(fit: StageFit) -> Posterior:
     joint = outcome_model.joint_covariance(covariance)
     correlation, shapes = unmixing @ design.moments @ unmixing.T, list(design.shapes)
     correlation[shapes, shapes] += 1e-4  # some are sums of others, and scoring inverts this
-    terms = zip(design.terms, design.center[1:].tolist(), design.scale[1:].tolist(), strict=True)
     return Posterior(
-        terms=[
-            StandardTerm(),
-            *(StandardTerm(**t.as_fields(), center=c, scale=s) for t, c, s in terms),
-        ],
+        terms=standard_terms(design),
         in_blip=design.blip.tolist(),
         correlation=Factored.of(correlation),
         mean=(conversion @ np.concatenate([outcome_model.at(mean), mean])).tolist(),

@@ -5,8 +5,9 @@ import numpy as np
 from service.estimation.estimators.stage import StageFit
 from service.estimation.tree.fitted import TreeFit, leaf_terms
 from service.fitting.document.burden_sentence import burden_terms
+from service.fitting.document.tailoring import standard_terms
 from service.model import Estimate, Stage, Variable
-from service.model.posterior import Factored, Posterior, StandardTerm
+from service.model.posterior import Factored, Posterior
 from service.model.tree import Branch, Leaf, Tree, path_words
 from service.model.validation import Validation
 from service.rule.decide import signed
@@ -30,15 +31,10 @@ def tree_sentence(fit: StageFit, tree: TreeFit, arms: list[str], variables: list
 
 def tree_posterior(fit: StageFit, tree: TreeFit) -> Posterior:
     """Of the leaves alone, so that no other value of a patient can change their answer."""
-    design = tree.design
-    terms = zip(design.terms, design.center[1:].tolist(), design.scale[1:].tolist(), strict=True)
     return Posterior(
-        terms=[
-            StandardTerm(),
-            *(StandardTerm(**t.as_fields(), center=c, scale=s) for t, c, s in terms),
-        ],
+        terms=standard_terms(tree.design),
         in_blip=list(range(len(tree.paths))),
-        correlation=Factored.of(design.moments),
+        correlation=Factored.of(tree.design.moments),
         mean=tree.theta.ravel().tolist(),
         covariance=Factored.of(tree.covariance),
         critical_value=fit.result.errors.critical_value,
