@@ -126,6 +126,14 @@ FEWEST_ENDINGS_TO_LEARN = 30
 # Wider than the other terms, so that the ridge lets a learned score carry what they share.
 LEARNED_SCORE_SD = 3
 
+# Graded outcomes, by judgement.
+# An arm's and a level's departures from the shared slopes have this variance together, in log odds.
+LEVEL_DEPARTURE_VARIANCE = 0.25
+# The model of levels is cross-fitted on this many folds, or within a validation fold the second.
+LEVEL_FOLDS = 5, 3
+# It may add this many squares, products or shapes. A shape's χ² must pass the second figure.
+MOST_LEVEL_BENDS, LEVEL_BEND_PRICE = 8, 10
+
 # Gaps in covariates, by judgement and within the time that a fit may take.
 # Completed versions of a fit and of a validation fold. The second figures are for lost outcomes.
 VERSIONS, FOLD_VERSIONS = (20, 6), (2, 1)

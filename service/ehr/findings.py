@@ -14,7 +14,8 @@ def findings(answer: Answer, spec: Spec, outcome: str | None, labels: dict[str, 
     is_last = answer.get("stage") in (None, len(spec.decisions))
     later = "" if is_last else " The figures assume the best treatment at every later stage."
     return [
-        f"**Outcome:** {text(outcome or spec.mean_words)}, where {spec.better} is better.{later}",
+        f"**Outcome:** {text(outcome or spec.mean_words)}, where {spec.mean_better} is better."
+        f"{later}",
         _benefit(answer, spec, labels) if answer.get("benefit") else _effect(answer),
         _path(answer, labels),
         _expected(answer, spec),
@@ -31,11 +32,11 @@ def _benefit(answer: Answer, spec: Spec, labels: dict[str, str]) -> str:
     estimate, (low, high) = benefit["estimate"], benefit["ci"]
     if estimate < 0:
         better, worse, estimate, low, high = worse, better, -estimate, -high, -low
-    opposite = "lower" if spec.better == "higher" else "higher"
+    opposite = "lower" if spec.mean_better == "higher" else "higher"
     start = f"{_size(-low, spec)} {opposite}" if low < 0 else _size(low, spec)
     words = (
-        f"**Benefit:** {_amount(estimate, spec)} {spec.better} with {text(better)} than with "
-        f"{text(worse)} (95% interval {start} to {_size(high, spec)} {spec.better})."
+        f"**Benefit:** {_amount(estimate, spec)} {spec.mean_better} with {text(better)} than with "
+        f"{text(worse)} (95% interval {start} to {_size(high, spec)} {spec.mean_better})."
     )
     needed = benefit.get("number_needed_to_treat")
     if needed and answer["clear"] and answer["recommended"] == better:

@@ -79,6 +79,9 @@ def cohort_spec(spec: Spec, others: Sequence[Spec], given: EvaluationSpec) -> Sp
         }
     )
     _check_roles(cohort, given)
+    if len(cohort.levels or ()) != (count := len(spec.levels or ())):
+        detail = f"The model has {count or 'no'} `levels`. Give a label for each, or leave it out."
+        raise InputError.at("levels", "invalid_spec", detail)
     return cohort
 
 

@@ -32,6 +32,7 @@ def require_comparable(model: Model, other: Model, rename: Rename) -> None:
             ],
             "family": spec.family,
             "event": set(map(label_key, spec.event_labels)),
+            "levels or utilities": (list(map(label_key, spec.levels or ())), spec.utilities),
             "horizon or target": (spec.horizon, spec.target or "risk"),
             "unit of time": spec.time_unit or model.spec.time_unit or other.spec.time_unit,
             "direction of benefit": spec.better,

@@ -90,7 +90,7 @@ class Scores:
         weight, exposure = trial.weight[rows], trial.exposure[rows]
         burdens = [_burdens(trial.spec, arms, stage) for stage in range(len(arms))]
         averager = Averager(weight * exposure, trial.sample.cluster)
-        y, recorded = trial.y[rows] / exposure, (trial.incomplete or trial).y[rows]
+        y, recorded = trial.y[rows] / exposure, trial.recorded_y[rows]
         return cls(trial.spec, arms, burdens, forecasts, y, averager, weight, recorded)
 
     def take(self, positions: Index) -> "Scores":

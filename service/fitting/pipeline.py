@@ -130,7 +130,7 @@ def _milestones(trial: Trial) -> list[float]:
     spec = trial.spec
     # In linear fits. Learning dwarfs the rest, and a validation fold learns on fewer folds.
     whole, fold = (60, 15) if spec.nuisance == "learned" else (1, 1)
-    first = 1 + (whole if trial.incomplete else 0)
+    first = 1 + (whole if trial.has_stand_ins else 0)
     work = np.cumsum([first, whole, fold * spec.validation_folds, spec.bootstrap])
     shares: list[float] = (work[:3] / work[3]).tolist()
     return shares

@@ -61,7 +61,8 @@ def _cross_fit(
         progress(part / folds, f"Validating, fold {part + 1} of {folds}")
         held, training = np.flatnonzero(fold == part), sample.take(np.flatnonzero(fold != part))
         own = versions
-        if versions.draws:  # or the held-out outcomes would reach the rule through the draws
+        # Or the held-out outcomes would reach the rule, through the draws or the model of levels.
+        if versions.draws or trial.spec.outcome_family.ranked:
             own = complete(replace(trial, sample=training), limits, counts=FOLD_VERSIONS)
         refits = fit_stages(
             own.trial, training, limits, near=fits, need=Need.EXPECTED_OUTCOMES, versions=own

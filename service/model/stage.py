@@ -14,6 +14,7 @@ from service.model.evidence import (
     PropensitySummary,
     Selection,
 )
+from service.model.levels import LevelModel
 from service.model.parts import Coefficient, DoseBin, Part, StoredTerm, Variable
 from service.model.posterior import Posterior, TailoringEvidence
 from service.model.tree import Tree
@@ -61,6 +62,8 @@ class Stage(Part):
     """Null also where no variable could have been left out of the blip."""
     learned: list[LearnedModel] = []
     """With `nuisance: learned`: how each learner did."""
+    levels: LevelModel | None = None
+    """For an ordinal outcome."""
     tree: Tree | None = None
     """With the method `tree`. Then `blip` and `posterior` are those of its leaves."""
 
@@ -96,6 +99,9 @@ class Stage(Part):
         )
         if self.posterior:
             self._check_posterior(self.posterior)
+        if self.levels:
+            terms = len(self.posterior.terms) if self.posterior else -1
+            _require(self.levels.has_size(len(self.arms), terms), "`levels` has the wrong size")
         if self.tree:
             self._check_tree(self.tree)
         return self

@@ -11,7 +11,7 @@ import numpy as np
 from service.arrays import Array
 from service.rule.links import LinkName
 
-FamilyName = Literal["count", "binary", "continuous", "survival"]
+FamilyName = Literal["count", "binary", "continuous", "survival", "ordinal"]
 Target = Literal["risk", "restricted-mean"]
 
 
@@ -35,6 +35,20 @@ class Family:
     """Whether a mean outcome is the chance of an event."""
     timed: bool = False
     """Whether the column holds a time, and the outcome is what had happened by a horizon."""
+    graded: bool = False
+    """Whether it holds the labels of ordered levels."""
+    ranked: bool = False
+    """Whether those are compared by their order alone, so that a benefit is a net chance."""
+
+    @property
+    def most_benefit(self) -> float:
+        return 1.0 if self.ranked else self.bounds[1] - self.bounds[0]
+
+    @property
+    def benefit_measure(self) -> str:
+        if self.ranked:
+            return "net chance of doing better"
+        return self.measures.get("identity", "rate difference")
 
 
 def _binomial_variance(mu: Array) -> Array:
@@ -75,6 +89,16 @@ _RISK_BY_HORIZON = replace(
     labelled=False,
     timed=True,
 )
+
+
+@lru_cache
+def graded_family(utilities: tuple[float, ...]) -> Family:
+    """A level's utility. With none, a score whose mean differs between arms by their net chance."""
+    plain = replace(FAMILIES["continuous"], graded=True)
+    if not utilities:
+        return replace(plain, measures={"identity": "net chance of a higher level"}, ranked=True)
+    bounds = min(utilities), max(utilities)
+    return replace(plain, measures={"identity": "mean utility difference"}, bounds=bounds)
 
 
 @lru_cache

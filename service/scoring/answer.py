@@ -11,6 +11,7 @@ from service.scoring import cautions
 from service.scoring.chances import most_informative, probability_best
 from service.scoring.conditional import ConditionalModel
 from service.scoring.intervals import LARGEST_FIGURE, Contrasts
+from service.scoring.levels import levels_for_one
 from service.scoring.patients import refusal, too_extreme
 
 if TYPE_CHECKING:
@@ -34,6 +35,12 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
     best, second, shown = choice = Choice.of(order, question.allowed)
     blips = [found.blip(arm, 0) for arm in range(len(names))]
     arms = _arms(scorer, found, blips, expected, ranking, question)
+    if graded := scorer.stage.levels:
+        means = [each.estimate for each in expected]
+        for own, levels in zip(
+            arms, levels_for_one(graded, given, z, found.blips, means), strict=True
+        ):
+            own["levels"] = levels
     blip, half = blips[shown].estimate, found.own_half_width(shown, 0)
     result: Answer = {
         "model": {"id": model.id, "name": model.name, "version": model.version},
@@ -127,7 +134,7 @@ def _arms(
 
 def _benefit(scorer: "StageScorer", gain: Estimated[float], absent: list[str]) -> Answer:
     benefit = _plain(gain) | {
-        "measure": scorer.family.measures.get("identity", "rate difference"),
+        "measure": scorer.family.benefit_measure,
         "averaged_over": absent.copy(),
         "note": cautions.AVERAGED_BENEFIT if absent else None,
     }

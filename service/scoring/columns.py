@@ -12,6 +12,7 @@ from service.scoring.chances import most_informative, probability_best
 from service.scoring.conditional import ConditionalModel
 from service.scoring.gaps import fill_gaps
 from service.scoring.intervals import Contrasts
+from service.scoring.levels import agreeing, first_guess
 
 if TYPE_CHECKING:
     from service.scoring.stage_scorer import Question, StageScorer
@@ -40,6 +41,8 @@ class Scores(NamedTuple):
     figures: dict[str, Array]
     """By the names that a scored file gives them."""
     warnings: Warnings
+    levels: Array | None = None
+    """Arms by levels, for an ordinal outcome if the question asks for `chances`."""
 
 
 def score_columns(
@@ -61,15 +64,22 @@ def score_columns(
     blips, expected = np.empty((2, len(scorer.stage.arms), rows))
     warnings = _warnings(scorer, values, rows, unknowns, single_arm=len(question.allowed) == 1)
     scores = Scores(scored, best, second, shown, clear, blips, expected, {}, warnings)
+    if graded := scorer.stage.levels if question.chances else None:
+        scores = scores._replace(levels=np.empty((len(blips), len(graded.labels), rows)))
     for part in (slice(start, start + step) for start in range(0, rows, step)):
         with np.errstate(all="ignore"):
             z = given.centred({n: columns[n][part] for n in given.places}, np.ones(len(best[part])))
             z[np.isnan(z)] = np.inf  # from overflow; a gap is marked below
             for name, places in patchy.items():
                 z[np.ix_(np.array(places), gaps[name][part])] = np.nan
+            guess = first_guess(given, z) if graded else None
             variances, revealed = _fill(given, z, unknowns)
             blips[:, part], levels, *_ = given.lines(z, variances)
             expected[:, part] = scorer.arrays.mean(levels)
+            if graded and guess is not None and scores.levels is not None:
+                scores.levels[..., part] = agreeing(
+                    graded, guess, blips[:, part], expected[:, part]
+                )
             order = question.utility.rank(blips[:, part], expected[:, part])
             for choice, members in _alike(order, question.allowed):
                 found = given.for_many(z[:, members], variances[:, members])

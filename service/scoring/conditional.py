@@ -36,7 +36,7 @@ class ConditionalModel:
             for name in needs[at]:
                 self.places.setdefault(name, []).append(place)
 
-        fill, gaps = self._predict(unseen)
+        fill, gaps = self._fill, self._gaps = self._predict(unseen)
         self.blips = arrays.blips @ fill
         self.predictors = np.vstack([arrays.fitted, arrays.averaged]) @ fill
         """Each arm's η by the rule, and then by the posterior."""
@@ -54,7 +54,7 @@ class ConditionalModel:
         self.quadratic = np.array([own, covariance])
         """Cov(γ_a, γ_b) given the selection, and the posterior's Cov(η_a, η_b) (2, K, K, …)."""
         self._draws = None if arrays.draws is None else arrays.draws @ shown
-        shift, attenuation = _marginal(arrays.link, self.variances)
+        shift, attenuation = marginal(arrays.link, self.variances)
         levels = self.predictors * attenuation
         levels[:, :1] += shift
         arms = len(self.blips)
@@ -85,9 +85,17 @@ class ConditionalModel:
     def lines(self, z: Array, variances: Array) -> list[Array]:
         """The first five fields of `Contrasts` after the stage, each as arms by patients."""
         arms, eta = len(self.blips), self.predictors @ z
-        shift, attenuation = _marginal(self.arrays.link, variances)
+        shift, attenuation = marginal(self.arrays.link, variances)
         levels = eta * attenuation + shift
         return [self.blips @ z, levels[:arms], levels[arms:], eta[arms:], attenuation[arms:]]
+
+    @cached_property
+    def level_lines(self) -> tuple[Array, Array]:
+        """Each arm's and level's log odds on z, and what the absent terms leave unknown of them."""
+        levels = self.arrays.stage.levels
+        assert levels
+        slopes = np.concatenate(levels.log_odds) / self.arrays.scales
+        return slopes @ self._fill, self._gaps.variances(slopes)
 
     @cached_property
     def precision(self) -> Array:
@@ -137,7 +145,7 @@ class ConditionalModel:
         return fill, Gaps(np.array([unseen], dtype=np.intp), left[None])
 
 
-def _marginal(link: Link, variance: Array) -> tuple[Array, Array]:
+def marginal(link: Link, variance: Array) -> tuple[Array, Array]:
     """What to add to η, or to multiply it by, for g(mean outcome over the absent terms).
 
     Those terms add to η a roughly normal part of variance v. The mean of exp(η) is then

@@ -100,9 +100,11 @@ class Contrasts(Generic[Values]):
         own_half, half = self.own_half_width(a, b) * on_a, critical * _root(of_gap)
         own = self._transformed(self.fitted[a], self.fitted[b], own_half, slope, residual)
         averaged = self._transformed(self.averaged[a], self.averaged[b], half, slope, residual)
-        widest = self.stage.bounds[1] - self.stage.bounds[0]
+        widest = self.stage.most_benefit
         low, high = least(own.low, averaged.low), most(own.high, averaged.high)
-        return Estimated(own.estimate, most(low, -widest), least(high, widest))
+        estimate = least(most(own.estimate, -widest), widest)
+        low, high = least(most(low, -widest), estimate), most(least(high, widest), estimate)
+        return Estimated(estimate, low, high)
 
     def _transformed(
         self, upper: Values, lower: Values, half: Values, slope: Values, residual: Values

@@ -62,6 +62,8 @@ class ArmResult(Part):
     expected_ci: Interval | None = None
     probability_best: float | None = None
     """Among the allowed arms, and net of `min_benefit`."""
+    levels: dict[str, float] | None = None
+    """For an ordinal outcome: from each level, in order, to its probability on this arm."""
     dose: DoseBin | None = None
 
 

@@ -16,6 +16,7 @@ class StageArrays:
     def __init__(self, spec: Spec, stage: Stage, posterior: Posterior) -> None:
         self.stage, self.posterior = stage, posterior
         self.link, self.bounds = spec.link_function, spec.outcome_family.bounds
+        self.most_benefit = spec.outcome_family.most_benefit
         self.terms = [term.definition for term in posterior.terms]
         self.codings = {variable.name: variable for variable in stage.variables}
         self.centres = np.array([term.center for term in posterior.terms])

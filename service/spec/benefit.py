@@ -32,8 +32,9 @@ def arm_burdens(
         burdens = [0.0, *(by_key[label_key(arm)] for arm in arms[1:])]
     if not all(isinstance(gain, int | float) and 0 <= gain < float("inf") for gain in burdens):
         raise _invalid("must be 0 or more, whichever direction of the outcome is better")
-    if max(burdens) >= (most := family.bounds[1] - family.bounds[0]):
-        hint = "Write 2 in 100 as 0.02" if family.is_risk else "Give it in the outcome's units"
+    if max(burdens) >= (most := family.most_benefit):
+        chance = family.is_risk or family.ranked
+        hint = "Write 2 in 100 as 0.02" if chance else "Give it in the outcome's units"
         raise _invalid(f"is {max(burdens):g}, but no benefit can reach {most:g}. {hint}")
     return [float(gain) for gain in burdens]
 

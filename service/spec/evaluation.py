@@ -4,6 +4,7 @@ from typing import Literal
 
 from service.spec.base import ColumnKey, ColumnName
 from service.spec.benefit import MinBenefit
+from service.spec.levels import Levels
 from service.spec.outcome import CensoredLabels, DropoutSpec, OutcomeLabels
 from service.spec.reading import SampleOptions
 from service.spec.stages import PropensitySpec
@@ -19,6 +20,8 @@ class EvaluationSpec(SampleOptions):
     that the trial lacked. Default: estimated. The trial's randomisation is never assumed."""
     event: OutcomeLabels | None = None
     """The label or labels of the event, if the new file codes it differently."""
+    levels: Levels | None = None
+    """The new file's label for each of the model's `levels`, in the same order, if they differ."""
     censored: CensoredLabels | None = None
     """For survival: the labels of `status` that mean no event, if those differ. `[]` for none."""
     entry: ColumnName | None = None

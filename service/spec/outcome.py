@@ -8,9 +8,10 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from service.durations import SECONDS, TimeUnit, parse_duration
 from service.labels import label_key
-from service.rule.family import FAMILIES, Family, FamilyName, Target, survival_family
+from service.rule.family import FAMILIES, Family, FamilyName, Target, graded_family, survival_family
 from service.rule.links import LinkName
 from service.spec.base import ColumnName, Label, Strict, Use, outside, refuse
+from service.spec.levels import Levels, Utilities, check_utilities
 from service.values import plain_number
 from service.wording import rounded
 
@@ -45,14 +46,20 @@ class OutcomeSpec(Strict):
     outcome: Annotated[ColumnName, Use.OUTCOME]
     """The outcome column. For survival, the time to the event or to censoring."""
     family: FamilyName
-    """The kind of outcome. `survival` also needs `status` and `horizon`."""
+    """The kind of outcome. `survival` also needs `status` and `horizon`, and `ordinal` `levels`."""
     better: Literal["higher", "lower"]
     """Which direction of the outcome, or of a survival `target`, is good for the patient. For a
-    binary outcome, give `higher` if the event is wanted."""
+    binary outcome, give `higher` if the event is wanted, and for an ordinal one if the last of
+    `levels` is the best."""
     event: OutcomeLabels | None = None
     """The label of a binary outcome, or of `status`, that counts as the event. True, yes, and a 1
     beside 0 or −1 are evident. With codes 1 and 2 you must state it. A list makes a composite
     event, and a binary outcome may then have any number of labels."""
+    levels: Levels | None = None
+    """For an ordinal outcome: its labels in order, from the lowest to the highest. Up to 50."""
+    utilities: Utilities | None = None
+    """What each of `levels` is worth, the best the most. The benefit is then the gain in mean
+    utility. Without them it is the chance of doing better less the chance of doing worse."""
     link: LinkName | None = None
     """The scale on which effects add up. Default: log for counts, logit for a binary outcome (log
     with `stages`), and otherwise identity."""
@@ -86,6 +93,8 @@ class OutcomeSpec(Strict):
     def outcome_family(self) -> Family:
         if self.family == "survival":
             return survival_family(self.target or "risk", self.horizon or 0.0)
+        if self.family == "ordinal":
+            return graded_family(tuple(self.utilities or ()))
         return FAMILIES[self.family]
 
     @property
@@ -119,6 +128,8 @@ class OutcomeSpec(Strict):
                 by = "by" if self.time_unit else "by time"
                 return f"chance of {self.status} = {events} {by} {self.horizon_words}"
             return f"mean event-free time up to {self.horizon_words}"
+        if family.graded:
+            return f"mean {'rank score' if family.ranked else 'utility'} of {self.outcome}"
         subject = f"{self.outcome} = {events}" if events else self.outcome
         if self.exposure:
             return f"rate of {subject} per {self.exposure}"
@@ -127,7 +138,12 @@ class OutcomeSpec(Strict):
     @property
     def sign(self) -> int:
         """+1 if higher outcomes are better, else −1. Times a blip, the largest is the best."""
-        return 1 if self.better == "higher" else -1
+        return 1 if self.mean_better == "higher" else -1
+
+    @property
+    def mean_better(self) -> str:
+        """`better`, said of `mean_words`. More utility is better, whichever way the levels run."""
+        return "higher" if self.utilities else self.better
 
     @model_validator(mode="before")
     @classmethod
@@ -151,14 +167,38 @@ class OutcomeSpec(Strict):
         family = self.outcome_family
         if self.link and self.link not in family.measures:
             kind = self.target or self.family
-            message = f"A {kind} outcome takes the link {' or '.join(family.measures)}."
+            article = "An" if family.graded else "A"
+            message = f"{article} {kind} outcome takes the link {' or '.join(family.measures)}."
             raise refuse("unsupported_combination", "link", message)
         if family.timed:
             self._check_survival()
         else:
             self._check_untimed()
+        self._check_levels()
         self._check_with_decisions()
         return self
+
+    def _check_levels(self) -> None:
+        if not self.outcome_family.graded:
+            for field in ("levels", "utilities"):
+                if getattr(self, field) is not None:
+                    message = (
+                        f"`{field}` is for graded outcomes. Remove it, or set `family` to ordinal."
+                    )
+                    raise refuse("unsupported_combination", field, message)
+        elif self.levels is None:
+            message = (
+                "An ordinal outcome needs `levels`: its labels, from the lowest to the highest."
+            )
+            raise refuse("invalid_spec", "levels", message)
+        elif self.utilities is not None:
+            check_utilities(self.levels, self.utilities, self.better)
+        elif getattr(self, "stages", None):
+            message = (
+                "With `stages`, an ordinal outcome needs `utilities`: the chance of doing better "
+                "does not add up over decisions."
+            )
+            raise refuse("unsupported_combination", "utilities", message)
 
     def _check_untimed(self) -> None:
         for field in ("status", "censored", "horizon", "target", "entry", "origin", "time_unit"):

@@ -88,7 +88,7 @@ def summarise(model: Model) -> RuleSummary:
 def _facts(model: Model) -> dict[str, str]:
     spec = model.spec
     facts = {
-        "Outcome": f"{spec.mean_words} ({spec.better} is better)",
+        "Outcome": f"{spec.mean_words} ({spec.mean_better} is better)",
         "Coefficients": f"{model.scale}, against {', '.join(s.control for s in model.decisions)}",
         "Method": f"{spec.method}, with {spec.nuisance} nuisances",
         "No. Observations": f"{model.n_used} ({model.n_dropped} dropped)",

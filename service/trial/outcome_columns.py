@@ -10,6 +10,7 @@ from service.errors import FitError
 from service.labels import label_key
 from service.spec import Spec
 from service.tables.columns import CategoryColumn, Column, NumberColumn
+from service.trial.grades import Grades, read_grades
 from service.trial.losses import Incomplete
 from service.trial.missing import Need
 from service.trial.outcome import positive_values, read_outcome
@@ -25,6 +26,7 @@ class Outcomes:
     incomplete: Incomplete | None
     filled: dict[str, Any]
     """The spec's defaults that the data decided."""
+    grades: Grades | None = None
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ class OutcomeColumns:
 
     @classmethod
     def read(cls, reader: TableReader, spec: Spec) -> "OutcomeColumns":
-        read = reader.labels if spec.outcome_family.labelled else reader.numbers
+        family = spec.outcome_family
+        read = reader.labels if family.labelled or family.graded else reader.numbers
         times = read_times(reader, spec) if spec.status else None
         return cls(
             times=times,
@@ -67,6 +70,10 @@ class OutcomeColumns:
             filled["time_unit"] = self.times.unit
             y = follow_up.outcome(is_risk=spec.outcome_family.is_risk)
             return Outcomes(y, exposure, Incomplete(y, self.dropout or [], follow_up), filled)
+        if spec.levels and isinstance(self.outcome, CategoryColumn):
+            grades = read_grades(reader, self.outcome, known, spec)
+            lost = None if self.dropout is None else Incomplete(grades.score, self.dropout)
+            return Outcomes(grades.score, exposure, lost, {}, grades)
         y, event = read_outcome(reader, self.outcome, known, spec)
         if self.exposure:
             exposure = positive_values(reader, self.exposure, known, "exposure")

@@ -85,6 +85,7 @@ def prepare(
         sample=Sample.of(rows, None if clusters is None else clusters[rows]),
         incomplete=outcomes.incomplete,
         learners=learners or {},
+        grades=outcomes.grades,
     )
 
 

@@ -11,6 +11,7 @@ from service.arrays import Array, Index
 from service.spec import Spec, StageSpec
 from service.tables.columns import Column, NumberColumn
 from service.trial.arms import Arms
+from service.trial.grades import Grades
 from service.trial.losses import DropoutFit, Incomplete
 
 Learners = Mapping[str, Any]
@@ -61,7 +62,7 @@ class Trial:
     spec: Spec
     """With every default filled in."""
     y: Array
-    """Where outcomes are `incomplete`, `complete_outcomes` makes this their stand-in."""
+    """Where outcomes are `incomplete` or ranked, `derive_outcomes` makes this their stand-in."""
     exposure: Array
     weight: Array
     decisions: list[TrialStage]
@@ -74,6 +75,17 @@ class Trial:
     weight_before_entry: Array | None = None
     """With delayed entry, `complete_outcomes` moves the file's weights here. `weight` then also
     makes up for the patients who had an event before they could enter."""
+    grades: Grades | None = None
+
+    @property
+    def has_stand_ins(self) -> bool:
+        """Whether `y` comes from models of the covariates."""
+        return self.incomplete is not None or self.spec.outcome_family.ranked
+
+    @property
+    def recorded_y(self) -> Array:
+        """`y` before any stand-in. NaN where it is not known."""
+        return self.grades.score if self.grades else (self.incomplete or self).y
 
     @property
     def given_weight(self) -> Array:
@@ -81,9 +93,9 @@ class Trial:
 
     def recorded(self, rows: Index) -> Array:
         """The outcomes that are known among these rows, as they were recorded."""
-        if self.incomplete is None:
+        if not self.has_stand_ins:
             return self.y[rows]
-        y = self.incomplete.y[rows]
+        y = self.recorded_y[rows]
         return y[~np.isnan(y)]
 
     def digest(self) -> str:

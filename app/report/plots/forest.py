@@ -22,7 +22,7 @@ def coefficients(canvas: Canvas, model: Model, stage: Stage, arm: str, average: 
     rows += [_per_round_step(stage, terms[index]) for index in sorted(ranked[:MAX_TERMS])]
     axes = _forest(canvas, rows, [INK] + [SERIES[0]] * (len(rows) - 1))
     axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
-    axes.set_xlabel(f"{model.scale} ({model.spec.better} favours {text.shorten(arm, 30)})")
+    axes.set_xlabel(f"{model.scale} ({model.spec.mean_better} favours {text.shorten(arm, 30)})")
     title = f"{arm} against {stage.control}"
     if len(terms) > MAX_TERMS:
         title += f": the {MAX_TERMS} strongest of {len(terms)} terms"
@@ -31,12 +31,14 @@ def coefficients(canvas: Canvas, model: Model, stage: Stage, arm: str, average: 
 
 def values(canvas: Canvas, model: Model, value: Estimate, fixed: dict[str, Estimate]) -> Plot:
     best_first = sorted(
-        fixed.items(), key=lambda item: item[1].estimate, reverse=model.spec.better == "higher"
+        fixed.items(), key=lambda item: item[1].estimate, reverse=model.spec.mean_better == "higher"
     )
     rows = [("Follow the rule", value)]
     rows += [(f"All: {policy}", estimate) for policy, estimate in best_first[:MAX_POLICIES]]
     axes = _forest(canvas, rows, [SERIES[0]] + [MUTED] * (len(rows) - 1))
-    axes.set_xlabel(f"{text.shorten(model.spec.mean_words, 50)} ({model.spec.better} is better)")
+    axes.set_xlabel(
+        f"{text.shorten(model.spec.mean_words, 50)} ({model.spec.mean_better} is better)"
+    )
     title = f"The best {MAX_POLICIES} of {len(fixed)}" if len(fixed) > MAX_POLICIES else ""
     return canvas.finish(axes, _describe(rows), title)
 

@@ -39,7 +39,7 @@ class Patients:
     @property
     def recorded(self) -> Array:
         """`y`, or where that is a stand-in, the outcomes that are known. For counting events."""
-        return self.y if self.trial.incomplete is None else self.trial.recorded(self.rows)
+        return self.trial.recorded(self.rows) if self.trial.has_stand_ins else self.y
 
 
 def stage_patients(

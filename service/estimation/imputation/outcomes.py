@@ -163,7 +163,7 @@ def outcome_models(
         follow_up = trial.incomplete.follow_up.take(rows)
         endings = (follow_up.ending == ending for ending in (EVENT, COMPETING, CENSORED))
         return [Ending(ended, *shared, follow_up) for ended in endings if ended.any()]
-    y = (trial.incomplete or trial).y[rows]
+    y = trial.recorded_y[rows]
     loss: list[Outcome] = [Binary(np.isnan(y) * 1.0, *shared)] if np.isnan(y).any() else []
     if family.counts:
         return [Count(y, *shared, trial.exposure[rows]), *loss]

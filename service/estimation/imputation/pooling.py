@@ -49,7 +49,7 @@ def pool(
         ),
     )
     start = default_start(equation, problem.guess).solution
-    moved = np.flatnonzero(versions.gappy[patients.rows] | bool(patients.trial.incomplete))
+    moved = np.flatnonzero(versions.gappy[patients.rows] | patients.trial.has_stand_ins)
     part, rows = equation.take(moved), patients.rows[moved]
     found = []
     for version in versions.each():

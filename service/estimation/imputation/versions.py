@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from service import tuned
 from service.arrays import Array, Index, Mask
 from service.estimation.design.imputed import FilledLevels, FilledNumbers
+from service.estimation.graded.pseudo_outcomes import derive_outcomes
 from service.estimation.imputation.chain import Draws, draw_gaps
-from service.estimation.incomplete.pseudo_outcomes import complete_outcomes
 from service.limits import Limits
 from service.running import Progress, silent
 from service.tables.columns import Column, NumberColumn
@@ -82,9 +82,9 @@ def complete(
     columns, rows = _columns(trial), trial.sample.rows
     if not any((column.missing & needed)[rows].any() for column, needed in columns):
         own = _with_own_columns(trial) if not trial.sample.whole else Versions(trial)
-        return replace(own, trial=complete_outcomes(own.trial, limits, progress))
+        return replace(own, trial=derive_outcomes(own.trial, limits, progress))
     progress(0.0, "Filling the gaps")
-    count = counts[trial.incomplete is not None]
+    count = counts[trial.has_stand_ins]
     if len(rows) > tuned.MANY_TO_IMPUTE and not trial.incomplete:
         count = -(-count // 2)
     draws = draw_gaps(trial, columns, count)
@@ -92,8 +92,8 @@ def complete(
         _with_own_columns(trial), draws=draws, outcomes=[(trial.y, trial.weight)] * count
     )
     found._show(0)
-    first = complete_outcomes(found.trial, limits, progress)
-    if not trial.incomplete or count == 1:
+    first = derive_outcomes(found.trial, limits, progress)
+    if not trial.has_stand_ins or count == 1:
         return replace(found, trial=first, outcomes=[(first.y, first.weight)] * count)
     # Only the differences between versions are needed, and linear models tell those well enough.
     spec, sample = trial.spec.model_copy(update={"nuisance": "linear"}), trial.sample
@@ -102,8 +102,8 @@ def complete(
         list[Trial](),
     )
     for _ in found.each():
-        same = not others and trial.spec.nuisance == "linear"
-        others.append(first if same else complete_outcomes(rough, limits))
+        same = not others and trial.spec.nuisance == "linear" and not spec.outcome_family.ranked
+        others.append(first if same else derive_outcomes(rough, limits))
     rate, weight = others[0].y / others[0].exposure, others[0].weight
     outcomes = [
         (first.y + (v.y / v.exposure - rate) * first.exposure, first.weight * v.weight / weight)

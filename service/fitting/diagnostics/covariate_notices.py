@@ -80,7 +80,7 @@ def level_support(fit: StageFit) -> dict[str, LevelSupport]:
     """For each category, and each number that is always 0 or 1."""
     patients, found = fit.patients, {}
     rows, (least, most) = patients.rows, fit.spec.outcome_family.bounds
-    y = (patients.trial.incomplete or patients.trial).y[rows]
+    y = patients.trial.recorded_y[rows]
     for name, encoding in patients.design.encodings.items():
         if isinstance(encoding, LevelEncoding):
             codes, levels = encoding.read(rows), encoding.column.levels

@@ -8,6 +8,10 @@ _LOSS = (
     "Lost patients are taken to fare as observed ones do, given the arm and the dropout "
     "covariates, and either the model of loss or that of their outcomes must be right."
 )
+_RANKS = (
+    "The chance of doing better compares patients who are alike by a model of the levels. What "
+    "that model misses shrinks an effect a little, but cannot make one out of none."
+)
 _ADVICE = "For full protection set `link` to log (risk ratios) or identity (risk differences)."
 
 
@@ -21,9 +25,9 @@ def scale(spec: Spec) -> str:
 
 def guarantee(spec: Spec, *, known_propensity: bool) -> Guarantee:
     complete = _if_complete(spec, known_propensity=known_propensity)
-    if not (spec.dropout or spec.outcome_family.timed):
-        return complete
-    return Guarantee(code=complete.code, statement=f"{complete.statement} {_LOSS}")
+    family = spec.outcome_family
+    further = [_RANKS] * family.ranked + [_LOSS] * bool(spec.dropout or family.timed)
+    return Guarantee(code=complete.code, statement=" ".join([complete.statement, *further]))
 
 
 def _if_complete(spec: Spec, *, known_propensity: bool) -> Guarantee:

@@ -1,10 +1,13 @@
 """The question as it was understood, and each arm's plain result, so that a misreading shows."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 
 from service.arrays import Array, Index
+from service.estimation.graded.cumulative import level_shares
+from service.rule.levels import net_chance
 from service.spec import Spec
 from service.spec.base import outside
 from service.trial.follow_up import COMPETING, EVENT, FollowUp
@@ -21,8 +24,11 @@ def say_question(reader: TableReader, trial: Trial) -> str:
     choices = ", and then ".join(map(_choice, trial.decisions))
     readings = _joined([*_labels(reader, trial), *_times(trial.spec)], "and")
     results = "; ".join(_results(trial, stage) for stage in trial.decisions)
+    aim = f"{spec.mean_better} {spec.mean_words}"
+    if spec.outcome_family.ranked:
+        aim = f"better level of {spec.outcome} more often than a worse"
     return (
-        f"Among {_patients(trial)}, {choices} gives a {spec.better} {spec.mean_words}"
+        f"Among {_patients(trial)}, {choices} gives a {aim}"
         f"{', reading ' * bool(readings)}{readings}? "
         f"Unadjusted{_allowances(trial)}, it is {results}."
     )
@@ -44,6 +50,13 @@ def _choice(stage: TrialStage) -> str:
 def _labels(reader: TableReader, trial: Trial) -> Iterator[str]:
     """What each label of the outcome or its status was taken to mean."""
     spec, family = trial.spec, trial.spec.outcome_family
+    if spec.levels:
+        worth = [f" (worth {rounded(utility, 6)})" for utility in spec.utilities or ()]
+        levels = [
+            "".join(own) for own in zip_longest(map(quoted, spec.levels), worth, fillvalue="")
+        ]
+        ends = "worst to best" if spec.better == "higher" else "best to worst"
+        yield f"the levels from {ends} as {_joined(levels, 'and')}"
     if not (family.timed or family.labelled):
         return
     column = reader.labels(spec.status or spec.outcome, "outcome")
@@ -95,9 +108,24 @@ def _results(trial: Trial, stage: TrialStage) -> str:
         members = rows[stage.arms.given[rows] == arm]
         mean = _mean(trial, members)
         figure = _percent(mean) if trial.spec.outcome_family.is_risk else rounded(mean, 4)
-        parts.append(f"{figure} on {quoted(label)} (n = {len(members):,})")
+        detail = ""
+        if trial.grades:
+            shares = _shares(trial, members)
+            by_level = _joined([f"{share:.0%}" for share in shares[:, 0]], "and")
+            detail = f"; {by_level} by level"
+            if trial.spec.outcome_family.ranked:
+                control = _shares(trial, rows[stage.arms.given[rows] == 0])
+                lead = trial.spec.sign * float(net_chance(shares, control)[0])
+                figure = by_level
+                detail = f"; better less worse than the control, {lead:+.1%}" if arm else ""
+        parts.append(f"{figure} on {quoted(label)} (n = {len(members):,}{detail})")
     which = f"by {stage.spec.treatment!r}, " if len(trial.decisions) > 1 else ""
     return which + _joined(parts, "and")
+
+
+def _shares(trial: Trial, rows: Index) -> Array:
+    assert trial.grades and trial.spec.levels
+    return level_shares(trial.grades.level[rows], trial.weight[rows], len(trial.spec.levels))
 
 
 def _mean(trial: Trial, rows: Index) -> float:

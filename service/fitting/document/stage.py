@@ -5,6 +5,7 @@ from service.fitting.diagnostics.figures import close_second
 from service.fitting.document import assumptions
 from service.fitting.document.burden_sentence import burden_sentence
 from service.fitting.document.coefficients import ShownBlip, fitted_coefficients, variables
+from service.fitting.document.levels import describe_levels
 from service.fitting.document.rule_sentence import Rule
 from service.fitting.document.tailoring import stored_posterior, tailoring_evidence
 from service.fitting.document.tree import describe_tree, tree_posterior, tree_sentence
@@ -73,6 +74,7 @@ def describe_stage(
         posterior=tree_posterior(fit, tree) if tree else stored_posterior(fit),
         tailoring_evidence=tailoring_evidence(fit),
         learned=fit.nuisances.learned,
+        levels=describe_levels(fit),
     )
     if tree:
         return stage.model_copy(update={"tree": describe_tree(fit, tree, stage, validation)})

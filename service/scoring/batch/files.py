@@ -145,6 +145,10 @@ def _results(decision: StageScorer, scores: Scores, failed: Mask) -> dict[str, p
     if len(stage.arms) > 2 and "margin" in scores.figures:
         results |= {"runner_up": by_arm(scores.runner_up, stage.arms), **figures(_MARGIN)}
     results |= figures(_BENEFIT)
+    if stage.levels and scores.levels is not None:
+        for arm, chances in zip(stage.arms, scores.levels, strict=True):
+            for level, chance in zip(stage.levels.labels, chances, strict=True):
+                results[f"P({level} | {arm})"] = pa.array(chance, mask=failed)
     return results
 
 

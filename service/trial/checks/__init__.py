@@ -24,6 +24,7 @@ from service.trial.checks.extremes import (
     wild_rows,
 )
 from service.trial.checks.follow_up import follow_up_notices
+from service.trial.checks.level_order import order_findings
 from service.trial.checks.linear import LinearFit, sampled
 from service.trial.checks.unknown_labels import unknown_label_findings
 from service.trial.findings import Finding
@@ -38,6 +39,7 @@ def check_data(reader: TableReader, trial: Trial) -> None:
     _check_names(table, trial)
     reader.notices.extend(finding.notice for finding in direction_findings(reader, spec))
     reader.notices.extend(finding.notice for finding in unknown_label_findings(reader, trial))
+    reader.notices.extend(finding.notice for finding in order_findings(spec))
     covariates = list({c.name: c for stage in trial.decisions for c in stage.covariates}.values())
     y = trial.y
     if trial.incomplete:

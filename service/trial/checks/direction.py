@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from service.labels import label_key
 from service.spec import Spec
 from service.spec.base import outside
+from service.trial.checks.level_order import sense_of_last
 from service.trial.checks.valence import GOOD, HARM, UNKNOWN, of_amount, of_flag, words_of
 from service.trial.findings import Finding, Remedy
 from service.trial.reader import TableReader
@@ -27,6 +28,9 @@ def direction_findings(reader: TableReader, spec: Spec) -> Iterator[Finding]:
     if family.timed or family.labelled:
         subject = f"the event ({column!r} = {listed(spec.event_labels)})"
         sense = _of_event(column, spec.event_labels, reader.labels(column, "outcome").levels, spec)
+    elif spec.levels:
+        subject = f"going from {spec.levels[0]!r} to {spec.levels[-1]!r} in {column!r}"
+        sense = sense_of_last(column, spec.levels)
     else:
         subject, sense = repr(column), of_amount(column)
     reading = f"{subject} reads as {'good for the patient' if sense == GOOD else 'a harm'}"
@@ -36,14 +40,19 @@ def direction_findings(reader: TableReader, spec: Spec) -> Iterator[Finding]:
         if sense == GOOD:
             reading = f"{spec.outcome!r} reads as the time to something good"
     waits = family.timed and not family.is_risk
-    if (-sense if waits else sense) != -spec.sign:
+    sign = 1 if spec.better == "higher" else -1
+    if (-sense if waits else sense) != -sign:
         return
     if waits:
-        favoured = f"the {'longer' if spec.sign > 0 else 'shorter'} time to the event"
+        favoured = f"the {'longer' if sign > 0 else 'shorter'} time to the event"
+    elif spec.levels:
+        favoured = f"levels nearer {spec.levels[-1 if sign > 0 else 0]!r}"
     else:
         favoured = f"the {spec.better} {'chance of the event' if family.is_risk else 'outcome'}"
-    other = "lower" if spec.sign > 0 else "higher"
-    remedy = Remedy(label=f"Take {other} as better", spec={"better": other})
+    other = "lower" if sign > 0 else "higher"
+    # Utilities that agree with the wrong direction were most likely listed backwards.
+    turned = {"utilities": spec.utilities[::-1]} if spec.utilities else {}
+    remedy = Remedy(label=f"Take {other} as better", spec={"better": other, **turned})
     yield Finding.advising(
         "direction_doubtful",
         f"`better` is {spec.better}, so the rule favours the arm with {favoured}. But {reading}.",

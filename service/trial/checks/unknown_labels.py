@@ -28,18 +28,24 @@ _UNKNOWN = re.compile(
 
 def unknown_label_findings(reader: TableReader, trial: Trial) -> Iterator[Finding]:
     spec = trial.spec
-    if not spec.outcome_family.labelled:
+    if not (spec.outcome_family.labelled or spec.levels):
         return
     column = reader.labels(spec.outcome, "outcome")
     codes = np.unique(column.codes[trial.sample.rows])
-    if not (found := look_unknown([column.levels[code] for code in codes[codes >= 0]])):
+    present = [column.levels[code] for code in codes[codes >= 0]]
+    # A level that nobody has still shows where the scale runs.
+    if not (
+        found := outside(look_unknown(spec.levels or present), outside(spec.levels or [], present))
+    ):
         return
     changes: dict[str, object] = {
         "missing_values": with_codes({spec.outcome: list(map(as_given, found))}, spec, spec.columns)
     }
     others = outside(found, spec.event_labels)
     meanings = {"the event": outside(found, others), "no event": others}
-    if meanings["the event"] and (left := outside(spec.event_labels, found)):
+    if spec.levels:
+        meanings = {"a level": found}
+    elif meanings["the event"] and (left := outside(spec.event_labels, found)):
         changes["event"] = list(map(as_given, left))
     if spec.missing == "error" and not spec.dropout:
         changes["missing"] = "drop"

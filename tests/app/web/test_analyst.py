@@ -151,7 +151,14 @@ def test_the_form_reaches_every_spec_field(page):
     fill(page, {"Propensity and baseline models": "learned", "Least worthwhile benefit": 0.02})
 
     given = shown_spec(page)
-    elsewhere = {"stages", "acknowledged", *SURVIVAL, *RowOptions.model_fields}
+    elsewhere = {
+        "stages",
+        "acknowledged",
+        "levels",
+        "utilities",
+        *SURVIVAL,
+        *RowOptions.model_fields,
+    }
     assert set(given) - elsewhere == set(Spec.model_fields) - elsewhere
     assert all(given[name] == value for _, name, value in chosen)
     assert given["synthetic"] is True

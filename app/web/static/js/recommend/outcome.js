@@ -2,11 +2,16 @@
 
 import { inHundred, number } from "../format.js";
 
+/** More utility is better, whichever way the levels run. */
+export function meanBetter({ better, utilities }) {
+  return utilities ? "higher" : better;
+}
+
 export class Outcome {
-  constructor({ better }, { is_risk, mean }) {
+  constructor(spec, { is_risk, mean }) {
     this.name = mean;
     this.isRisk = is_risk;
-    this.better = better;
+    this.better = meanBetter(spec);
     /** What one unit of the outcome is on the page. */
     this.factor = is_risk ? 100 : 1;
   }

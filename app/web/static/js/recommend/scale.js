@@ -1,6 +1,7 @@
 // Reading a blip: which arm it favours, and what it is as an effect.
 
 import { interval, number } from "../format.js";
+import { meanBetter } from "./outcome.js";
 
 export class Scale {
   neutral = "no effect";
@@ -8,7 +9,7 @@ export class Scale {
   constructor({ spec, scale, measure }) {
     this.measure = measure;
     this.isRatio = scale !== measure;
-    this.higherIsBetter = spec.better === "higher";
+    this.higherIsBetter = meanBetter(spec) === "higher";
   }
 
   effect(blip) {

@@ -1,0 +1,1 @@
+"""Graded outcomes: the chance of each level, and the pseudo-outcome that compares ranks."""
