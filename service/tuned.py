@@ -217,3 +217,10 @@ QUESTION_PRICE = 0.02
 FIRST_QUESTION_Z, LATER_QUESTION_Z, TREE_VARIES = 2.5, 1.0, 0.65
 # The search is among this many numbers and levels. By judgement.
 TREE_VARIABLES = 16
+
+# Harms.
+# A harm is rare with fewer events than this in some arm, or in all. By judgement.
+RARE_IN_ARM, RARE_IN_ALL = 5, 30
+# For a rare harm, the prior variance between patients of its log odds, and of its log odds ratio.
+# By judgement: the first puts the 90th centile's odds at thirteen times the 10th's.
+RARE_BASELINE_VARIANCE, RARE_BLIP_VARIANCE = 1.0, 0.25

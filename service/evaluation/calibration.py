@@ -68,12 +68,13 @@ class StageCheck:
         by_risk = self._rank(baseline)
         quarters = self._groups(by_risk, _QUARTERS)
         # With several arms, a patient who is treated gets the one that offers them most.
-        gains = self._predicted[1:]
+        expected_harm, harm = self._harms()
+        gains = (self._predicted - expected_harm)[1:]
         offer = Utility(1, self._burdens[1:].tolist()).best(gains, gains) + 1
-        net = chosen(self._predicted, offer) - self._burdens[offer]
+        net = chosen(self._predicted - expected_harm, offer) - self._burdens[offer]
         by_benefit = {arm: self._rank(self._predicted[arm]) for arm, _ in others}
-        priority = self._rank(net) if len(others) > 1 else by_benefit[1]
-        benefit = chosen(self._benefit, offer)
+        priority = self._rank(net) if len(others) > 1 or self._scores.harms else by_benefit[1]
+        benefit, harm = chosen(self._benefit, offer), chosen(harm, offer)
         return Predictions(
             calibration=Calibration(
                 baseline=self._agreement(0, by_risk),
@@ -89,8 +90,8 @@ class StageCheck:
                 ]
                 for arm, name in others
             },
-            gain_curve=self._gain_curve(priority, benefit, self._burdens[offer]),
-            rate=rate(priority, benefit, self._averager) if self._fold is None else None,
+            gain_curve=self._gain_curve(priority, benefit, self._burdens[offer] + harm),
+            rate=rate(priority, benefit - harm, self._averager) if self._fold is None else None,
         )
 
     def by_blip(self, *, tailors: bool) -> list[CalibrationGroup]:
@@ -110,6 +111,15 @@ class StageCheck:
                     )
                 )
         return groups
+
+    def _harms(self) -> tuple[Array, Array]:
+        """The weighted harms of each arm beyond the control's, as predicted and by the scores."""
+        scores, (predicted, observed) = self._scores, np.zeros((2, *self._benefit.shape))
+        for factor, harm in zip(scores.harm_factors, scores.harms, strict=True):
+            predicted -= factor * harm.forecasts[0].expected
+        for arm in range(len(self._arms)) if scores.harms else ():
+            observed[arm] -= sum(scores.harm_merits([arm]))
+        return predicted - predicted[0], observed - observed[0]
 
     def _rank(self, values: Array, size: Array | None = None) -> Ranking:
         size = self._size if size is None else size

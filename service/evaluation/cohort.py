@@ -20,6 +20,7 @@ from service.evaluation.cohort_spec import (
     without_absent_options,
     without_covariates,
 )
+from service.evaluation.harms import weights_for, with_given_harms
 from service.evaluation.labels import require_same_meanings, without_doubtful_labels
 from service.evaluation.notices import count_unscored, listed_reasons
 from service.evaluation.stored_rule import Answers, Gaps, all_gaps, ask, require_column, scorable
@@ -79,7 +80,7 @@ def read_cohort(
 ) -> Cohort:
     """The first model decides which patients are used."""
     own, *others = (renamed(model.spec, rename) for model in models)
-    spec = cohort_spec(own, others, given)
+    spec = with_given_harms(cohort_spec(own, others, given), models[0], given)
     check_groups(own, by)
     table = read_trial(data, for_opening(also_reading(spec, by), own), limits=limits)
     for option in ("entry", "origin"):
@@ -99,7 +100,7 @@ def read_cohort(
     table = patient_rows(table, also_reading(spec, by), limits)
 
     threshold = spec.min_benefit or 0.0 if "min_benefit" in given.model_fields_set else None
-    answers = [ask(model, table, rename, threshold) for model in models]
+    answers = [ask(m, table, rename, threshold, weights_for(m, given)) for m in models]
     gaps = all_gaps(answers[0])
     usable = scorable(answers[0])
     _require_patients(answers[0], usable, gaps)
@@ -157,7 +158,8 @@ def _ready(answers: list[list[Answers]], rename: Rename, usable: Mask) -> dict[s
 def _incomplete(reader: _Reader, spec: Spec, dropped: Mask) -> Gaps:
     """Why rows that the rule can score were left out all the same."""
     chances = [stage.propensity.column for stage in spec.decisions if stage.propensity]
-    outcome = [] if spec.dropout else spec.columns_for(Use.OUTCOME)
+    each = [spec.model_copy(update={"harms": []}), *map(spec.for_harm, spec.harms)]
+    outcome = [name for own in each if not own.dropout for name in own.columns_for(Use.OUTCOME)]
     reasons = [
         ("missing_value", name) for name in (*spec.columns_for(Use.SAMPLE), *chances) if name
     ]

@@ -43,8 +43,8 @@ def renamed(spec: Spec, rename: Rename) -> Spec:
                 found[field] = {rename(name): entry for name, entry in value.items()}
             elif isinstance(value, Strict):
                 found[field] = value.model_copy(update=changes(value))
-            elif value and field == "stages":
-                found[field] = [stage.model_copy(update=changes(stage)) for stage in value]
+            elif value and field in ("stages", "harms"):
+                found[field] = [each.model_copy(update=changes(each)) for each in value]
         return found
 
     return spec.model_copy(update=changes(spec))
@@ -64,7 +64,8 @@ def cohort_spec(spec: Spec, others: Sequence[Spec], given: EvaluationSpec) -> Sp
         changes = {"covariates": covariates, "tailoring": None, "propensity": propensity}
         stages.append(own[0].model_copy(update=changes))
     own_fields = {*given.model_fields_set, *given.fields_for(Use.FILE, Use.MEANING)}
-    overrides = {field: getattr(given, field) for field in own_fields - {"columns", "propensity"}}
+    own_fields -= {"columns", "propensity", "harm_weights", "harm_labels"}
+    overrides = {field: getattr(given, field) for field in own_fields}
     if given.id is None and "id" in overrides:
         overrides |= dict.fromkeys(spec.fields_for(Use.NEEDS_ID))
     coded = [name for each in (spec, *others) for name in each.categorical]
@@ -150,6 +151,7 @@ def check_groups(spec: Spec, by: Sequence[str]) -> None:
 def _check_roles(cohort: Spec, given: EvaluationSpec) -> None:
     for index, stage in enumerate(cohort.decisions):
         later = [cohort.outcome, cohort.status, *(s.treatment for s in cohort.decisions[index:])]
+        later += [name for harm in cohort.harms for name in (harm.outcome, harm.status)]
         for name in stage.propensity.columns if stage.propensity else []:
             if label_key(name) in map(label_key, filter(None, later)):
                 detail = (

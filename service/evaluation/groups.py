@@ -36,7 +36,8 @@ def within_group(scores: Scores, positions: Index) -> Scores:
     part = scores.take(positions)
     if part.averager.n_clusters > 1:
         return part
-    return replace(part, averager=Averager(part.averager.weight, None))
+    harms = [within_group(harm, positions) for harm in scores.harms]
+    return replace(part, averager=Averager(part.averager.weight, None), harms=harms)
 
 
 def _labelled(reader: TableReader, column: Column, rows: Index) -> CategoryColumn:

@@ -18,6 +18,8 @@ def pooled_scores(versions: Sequence[Scores]) -> Scores:
     first, count = versions[0], len(versions)
     if count == 1:
         return first
+    harms = [pooled_scores(own) for own in zip(*(v.harms for v in versions), strict=True)]
+    first = replace(first, harms=harms)
     single = len(first.forecasts) == 1
     widening = tuned.IMPUTED_SCORE_WIDENING * (1 + 1 / count if single else 2)
     forecasts = []

@@ -31,7 +31,7 @@ def without_doubtful_labels(
         own = labels[field]
         if field == "event" and outside(own, present) == own:
             return False  # to be refused as unknown
-        moved = label_key(name) != label_key(before) and any(map(_is_code, own))
+        moved = label_key(name) != label_key(before) and any(map(is_code, own))
         return moved or field in model.inferred or outside(own, stated) != own
 
     inherited = [field for field in labels if field not in given.model_fields_set]
@@ -56,5 +56,5 @@ def _labels(spec: Spec) -> dict[str, list[str]]:
     return {"event": spec.event_labels, "censored": spec.censored_labels}
 
 
-def _is_code(label: str) -> bool:
+def is_code(label: str) -> bool:
     return label_key(label) in _FLAGS or plain_number(label) is not None

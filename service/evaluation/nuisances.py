@@ -15,6 +15,7 @@ from service.estimation.design.patients import Patients, stage_patients
 from service.estimation.equations.equation import Equation
 from service.estimation.equations.solution import shared_precision, solve_ridge
 from service.estimation.equations.weights import OVERLAP
+from service.estimation.harms.rare import fit_rare, is_rare
 from service.estimation.imputation.versions import complete
 from service.estimation.nuisance.fitting import fit_nuisances
 from service.estimation.nuisance.protocol import Nuisances
@@ -27,6 +28,7 @@ from service.evaluation.variance import plausible, variance_at
 from service.limits import Limits
 from service.model import Notice
 from service.tables import CategoryColumn
+from service.trial.harms import naming_harm
 from service.trial.trial import Trial
 from service.tuned import LEAST_PROPENSITY
 
@@ -47,7 +49,9 @@ def cohort_scores(
 def _scores(trial: Trial, answers: list[Answers], limits: Limits) -> tuple[Scores, list[Notice]]:
     """An earlier stage's outcome model is fitted to what the next expects under the rule."""
     rows = trial.sample.rows
-    forecasts = [NuisancePredictions.blank(len(stage.stage.arms), len(rows)) for stage in answers]
+    forecasts = [
+        NuisancePredictions.blank(len(a.stage.arms), len(rows), len(a.harms)) for a in answers
+    ]
     for forecast, decision in zip(forecasts, trial.decisions, strict=True):
         forecast.given[:] = decision.arms.given[rows]
     scores = Scores.of(trial, forecasts)
@@ -57,6 +61,8 @@ def _scores(trial: Trial, answers: list[Answers], limits: Limits) -> tuple[Score
     for stage in reversed(range(len(answers))):
         patients = stage_patients(trial, trial.decisions[stage], trial.sample, y, 0, limits)
         part = _forecast(patients, answers[stage], limits)
+        pairs = zip(trial.of_harms, answers[stage].harms, strict=True)
+        part = replace(part, harms=[_of_harm(*pair, patients, part, limits) for pair in pairs])
         forecasts[stage].put(patients.positions, part)
         notices += list(adjustment(patients, part))
         y[patients.positions] = chosen(part.mean, part.best) * trial.exposure[patients.rows]
@@ -84,6 +90,29 @@ def _forecast(patients: Patients, answers: Answers, limits: Limits) -> NuisanceP
         variance=variance / exposure**2,
         propensity=np.maximum(nuisances.propensity, floor),
     )
+
+
+def _of_harm(
+    trial: Trial, expected: Array, patients: Patients, main: NuisancePredictions, limits: Limits
+) -> NuisancePredictions:
+    """With the main outcome's propensity. `expected` is the stored model's, by row of the table."""
+    rows, expected = patients.rows, expected[:, patients.rows]
+    exposure, y = trial.exposure[rows], trial.y[rows]
+    if is_rare(trial):
+        rare = fit_rare(trial, patients, main.propensity)
+        mean = rare.expected
+        variance = rare.spec.link_function.slope(mean) * exposure
+    else:
+        with naming_harm(trial.spec.outcome, []):
+            own = stage_patients(
+                trial, trial.decisions[0], trial.sample, trial.y[trial.sample.rows], 0, limits
+            )
+            learned = fit_nuisances(own, tuned.ROWS_PER_TERM, limits).means
+        mean = plausible(_held_out_means(own, main.propensity) if learned is None else learned, own)
+        fitted = own.matrix.own(mean) * exposure
+        variance = variance_at(trial.spec.outcome_family, y, fitted, mean * exposure)
+    blips, variance = expected - expected[0], variance / exposure**2
+    return replace(main, blips=blips, expected=expected, mean=mean, variance=variance)
 
 
 def _nuisances(patients: Patients, answers: Answers, limits: Limits) -> Nuisances:

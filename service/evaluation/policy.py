@@ -33,19 +33,28 @@ class NuisancePredictions:
     """The mean outcomes that the scores rely on."""
     variance: Array
     propensity: Array
+    harms: "Sequence[NuisancePredictions]" = ()
+    """The same, with each harm as the outcome."""
 
     @classmethod
-    def blank(cls, n_arms: int, n: int) -> "NuisancePredictions":
-        return cls(np.full(n, -1), np.zeros(n, dtype=np.intp), *np.ones((5, n_arms, n)))
+    def blank(cls, n_arms: int, n: int, harms: int = 0) -> "NuisancePredictions":
+        own = cls(np.full(n, -1), np.zeros(n, dtype=np.intp), *np.ones((5, n_arms, n)))
+        return replace(own, harms=[cls.blank(n_arms, n) for _ in range(harms)])
 
     def take(self, positions: Index) -> "NuisancePredictions":
-        return NuisancePredictions(
-            *(getattr(self, field.name)[..., positions] for field in fields(self))
-        )
+        own = {name: getattr(self, name)[..., positions] for name in _BY_PATIENT}
+        return replace(self, **own, harms=[harm.take(positions) for harm in self.harms])
 
     def put(self, positions: Index, part: "NuisancePredictions") -> None:
-        for field in fields(self):
-            getattr(self, field.name)[..., positions] = getattr(part, field.name)
+        for name in _BY_PATIENT:
+            getattr(self, name)[..., positions] = getattr(part, name)
+        for harm, own in zip(self.harms, part.harms, strict=True):
+            harm.put(positions, own)
+
+    def with_rule(self, rule: "NuisancePredictions") -> "NuisancePredictions":
+        """What another says of the rule, with these means and propensities."""
+        harms = [harm.with_rule(own) for harm, own in zip(self.harms, rule.harms, strict=True)]
+        return replace(self, best=rule.best, blips=rule.blips, expected=rule.expected, harms=harms)
 
     def score(self, arm: Choice, outcome: Array) -> Array:
         """μ_d + 1{A = d}/π_d · (y − μ_d). Whoever was not randomised keeps their outcome."""
@@ -67,6 +76,9 @@ class NuisancePredictions:
         return np.array([mean - chosen(self.mean, less), variance])
 
 
+_BY_PATIENT = [field.name for field in fields(NuisancePredictions) if field.name != "harms"]
+
+
 @dataclass(frozen=True)
 class Scores:
     """Some patients, their outcomes, and a forecast for each stage."""
@@ -82,6 +94,8 @@ class Scores:
     sampling_weight: Array
     recorded: Array
     """The outcomes as they were seen, NaN where lost. There `y` holds a stand-in."""
+    harms: "Sequence[Scores]" = ()
+    """The same patients, with each harm as their outcome. There is then one stage."""
 
     @classmethod
     def of(cls, trial: Trial, forecasts: list[NuisancePredictions]) -> "Scores":
@@ -91,7 +105,9 @@ class Scores:
         burdens = [_burdens(trial.spec, arms, stage) for stage in range(len(arms))]
         averager = Averager(weight * exposure, trial.sample.cluster)
         y, recorded = trial.y[rows] / exposure, trial.recorded_y[rows]
-        return cls(trial.spec, arms, burdens, forecasts, y, averager, weight, recorded)
+        pairs = zip(trial.of_harms, forecasts[0].harms, strict=True)
+        harms = [cls.of(harm, [forecast]) for harm, forecast in pairs]
+        return cls(trial.spec, arms, burdens, forecasts, y, averager, weight, recorded, harms)
 
     def take(self, positions: Index) -> "Scores":
         return replace(
@@ -101,6 +117,7 @@ class Scores:
             averager=self.averager.take(positions),
             sampling_weight=self.sampling_weight[positions],
             recorded=self.recorded[positions],
+            harms=[harm.take(positions) for harm in self.harms],
         )
 
     @property
@@ -138,9 +155,29 @@ class Scores:
             total = np.where(forecast.given < 0, total, borne)
         return total
 
+    @property
+    def harm_factors(self) -> list[float]:
+        """What one unit of each harm's outcome adds to a merit."""
+        return [harm.weight * harm.sign for harm in self.spec.harms]
+
+    def harm_merits(self, policy: Policy) -> list[Array]:
+        """What each harm adds to a patient's net score.
+
+        A harm may weigh patients otherwise, as by its own time at risk. Its scores are spread about
+        their mean so that this `averager` finds the same mean, and the same error.
+        """
+        share, merits = self.averager.weight / self.averager.weight.sum(), []
+        for factor, harm in zip(self.harm_factors, self.harms, strict=True):
+            own, weight = harm.outcome(policy), harm.averager.weight
+            mean = harm.averager.mean(own)
+            merits.append(factor * (mean + weight / weight.sum() / share * (own - mean)))
+        return merits
+
     def net(self, policy: Policy) -> Array:
-        """sign · outcome − burden: higher is better."""
+        """sign · outcome − Σ weight · harm − burden: higher is better."""
         merit = self.spec.sign * self.outcome(policy)
+        for part in self.harm_merits(policy):
+            merit = merit + part
         return merit - self.burden(policy) if self.burdened else merit
 
 

@@ -12,8 +12,9 @@ from service.model import Model, Stage, Variable
 from service.scoring import Scorer
 from service.scoring.batch.patient_columns import read_variable
 from service.scoring.fields import field_for
-from service.scoring.stage_scorer import StageScorer
+from service.scoring.stage_scorer import Question, StageScorer
 from service.spec.benefit import MinBenefit
+from service.spec.harms import HarmWeights
 from service.tables import Table
 from service.trial.prepare import NOT_RANDOMISED
 from service.trial.reader import LARGEST
@@ -39,16 +40,25 @@ class Answers:
     expected: Array
     """NaN where a model from an earlier release lacks a value that its baseline needs."""
     gaps: Gaps
+    harms: Array
+    """Each harm's `expected`."""
 
 
 def ask(
-    model: Model, table: Table, rename: Rename, min_benefit: MinBenefit | None
+    model: Model,
+    table: Table,
+    rename: Rename,
+    min_benefit: MinBenefit | None,
+    harm_weights: HarmWeights | None = None,
 ) -> list[Answers]:
     """For each stage. After the first, only those who were given an arm need be scored."""
     scorer = Scorer(model)
+    decisions = map(scorer.decision, range(1, len(model.decisions) + 1))
     return [
-        _answers(scorer.decision(number), table, rename, min_benefit, first=number == 1)
-        for number in range(1, len(model.decisions) + 1)
+        _answers(
+            own, table, rename, own.question(None, min_benefit, False, harm_weights), first=not at
+        )
+        for at, own in enumerate(decisions)
     ]
 
 
@@ -77,11 +87,10 @@ def _answers(
     decision: StageScorer,
     table: Table,
     rename: Rename,
-    min_benefit: MinBenefit | None,
+    question: Question,
     *,
     first: bool,
 ) -> Answers:
-    question = decision.question(min_benefit=min_benefit)
     stage, required = decision.stage, [field.name for field in decision.reader.required]
     for name in (stage.treatment, *required):
         require_column(table, rename(name))
@@ -100,7 +109,7 @@ def _answers(
     scored = scores.scored & ~(np.abs(scores.expected) > LARGEST).any(axis=0)
     gaps["value_too_extreme", None] = ~scored & (given >= 0)
     said = scores.recommended, scores.blips, scores.expected
-    return Answers(stage, given, values, unknown, required, *said, gaps)
+    return Answers(stage, given, values, unknown, required, *said, gaps, scores.harms)
 
 
 def _read(table: Table, name: str, variable: Variable) -> tuple[Array, dict[str, Mask]]:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from service import tuned
-from service.evaluation.means import as_mean_outcome
+from service.evaluation.means import Moments, as_mean_outcome
 from service.evaluation.policy import Policy, Scores
 from service.model import Estimate
-from service.model.validation import Performance, Predictions
+from service.model.validation import HarmValue, Performance, Predictions
 from service.wording import rounded
 
 MOST_SEQUENCES = 256
@@ -42,12 +42,40 @@ def value_of(scores: Scores, policy: Policy) -> Estimate:
     return as_mean_outcome(found, scores.spec.outcome_family)
 
 
-def gain_over(scores: Scores, rival: Policy) -> Estimate:
-    """The rule's net score less the rival's, patient by patient."""
-    moments = scores.forecasts[0].moments(scores.rule[0], less=rival[0])
-    burden = scores.burdens[0][scores.rule[0]] - scores.burdens[0][rival[0]]
+def gain_over(scores: Scores, rival: Policy, policy: Policy | None = None) -> Estimate:
+    """The net score of the rule, or of another `policy`, less the rival's, patient by patient."""
+    policy = policy or scores.rule
+    moments = scores.forecasts[0].moments(policy[0], less=rival[0])
+    burden = scores.burdens[0][policy[0]] - scores.burdens[0][rival[0]]
     moments[0] = scores.spec.sign * moments[0] - burden
-    return scores.averager.estimate(scores.net(scores.rule) - scores.net(rival), moments)
+    if scores.harms:
+        moments = _with_harms(scores, moments, policy, rival)
+    return scores.averager.estimate(scores.net(policy) - scores.net(rival), moments)
+
+
+def _with_harms(scores: Scores, moments: Moments, policy: Policy, rival: Policy) -> Moments:
+    """The outcomes' variances add up under the correlation that their scores show."""
+    centres, errors, spreads = moments[0], [], []
+    for factor, own in zip(
+        [scores.spec.sign, *scores.harm_factors], [scores, *scores.harms], strict=True
+    ):
+        mean, variance = own.forecasts[0].moments(policy[0], less=rival[0])
+        error = np.sign(factor) * (own.outcome(policy) - own.outcome(rival) - mean)
+        errors.append(error / (np.linalg.norm(error) or 1))
+        spreads.append(abs(factor) * np.sqrt(variance))
+        centres = centres if own is scores else centres + factor * mean
+    correlation = np.array(errors) @ np.array(errors).T
+    np.fill_diagonal(correlation, 1)
+    return np.array([centres, (correlation @ spreads * np.array(spreads)).sum(axis=0)])
+
+
+def _harm_value(scores: Scores, harm: Scores, weight: float) -> HarmValue:
+    return HarmValue(
+        outcome=harm.spec.outcome,
+        weight=weight,
+        value=value_of(harm, scores.rule),
+        fixed={name: value_of(harm, policy) for name, policy in scores.fixed.items()},
+    )
 
 
 def gain_over_best(scores: Scores) -> Estimate:
@@ -73,13 +101,22 @@ def performance(
         gain=gain,
         burden=scores.averager.mean(scores.burden(scores.rule)) if scores.burdened else None,
         later_stages=list(stages[1:]),
+        harms=[
+            _harm_value(scores, harm, asked.weight)
+            for harm, asked in zip(scores.harms, scores.spec.harms, strict=True)
+        ],
+        net_benefit=gain_over(scores, [0]) if scores.harms else None,
+        net_fixed={name: gain_over(scores, [0], arm) for name, arm in scores.fixed.items()}
+        if scores.harms
+        else None,
     )
 
 
 def in_words(scores: Scores, gain: Estimate) -> str:
     factor, unit = (100, "in 100") if scores.spec.outcome_family.is_risk else (1, "in mean outcome")
     estimate, low, high = (rounded(factor * figure, 3) for figure in (gain.estimate, *gain.ci))
-    net = ", net of each arm's burden" if scores.burdened else ""
+    costs = ["harms"] * bool(scores.harms) + ["burden"] * scores.burdened
+    net = f", net of each arm's {' and '.join(costs)}" if costs else ""
     return f"{estimate} {unit}{net} (95% interval {low} to {high})"
 
 

@@ -89,6 +89,8 @@ def bootstrap(
     if not (count := fits[0].spec.bootstrap):
         return [None for _ in fits]
     trial = with_nuisances_fixed([(fit.patients, fit.nuisances) for fit in fits])
+    # The blip needs no harm, but a tree's questions do.
+    trial = replace(trial, harms=[h.with_linear_nuisances() for h in trial.harms if fits[0].tree])
     source = _Source(
         replace(versions, trial=trial), [(f.patients.rows, f.patients.pooled) for f in fits]
     )

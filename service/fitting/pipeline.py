@@ -15,6 +15,7 @@ from service.estimation.imputation.versions import complete
 from service.estimation.learners.library import check_learners
 from service.fitting.bootstrap import bootstrap
 from service.fitting.diagnostics.figures import diagnose
+from service.fitting.diagnostics.harms import add_harm_notices
 from service.fitting.diagnostics.lost_patients import describe_losses
 from service.fitting.diagnostics.notices import fit_notices
 from service.fitting.diagnostics.overlap import require_overlap
@@ -122,6 +123,7 @@ def _fit(
     losses = describe_losses(fits[0])
     notices = [*reader.table.notices, *reader.notices]
     notices += fit_notices(fits, stages, validation, losses)
+    add_harm_notices(fits[0], notices)
     return _document(reader, spec, trial, question, stages, validation, losses, notices)
 
 

@@ -1,5 +1,7 @@
 """What a fitted stage expects of patients: their means, a correction, and a variance."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from service.arrays import Array, Index
@@ -25,7 +27,8 @@ def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
         eta, best = fit.tree.levels[:, leaves], fit.tree.arms[leaves]
         expected = fit.within_bounds(eta)
     else:
-        best, expected = fit.choose(eta, x), fit.expected(eta, x)
+        best = fit.choose(eta, x, [harm.predict(rows) for harm in fit.harms])
+        expected = fit.expected(eta, x)
     return NuisancePredictions(
         given=patients.decision.arms.given[rows],
         best=best,
@@ -34,13 +37,33 @@ def forecast(fit: StageFit, rows: Index) -> NuisancePredictions:
         mean=mean,
         variance=variance / exposure**2,
         propensity=_bounded(fit, propensity),
+        harms=[_of_harm(fit, at, rows, best, propensity) for at in range(len(fit.harms))],
     )
+
+
+def _of_harm(
+    fit: StageFit, at: int, rows: Index, best: Index, propensity: Array
+) -> NuisancePredictions:
+    harm = fit.harms[at]
+    patients, exposure = harm.patients, harm.patients.trial.exposure
+    expected = mean = harm.predict(rows)
+    if fit.tree:
+        expected = fit.tree.harms[at].means[:, fit.tree.leaves(rows)]
+    if harm.rare:
+        variance = harm.spec.link_function.slope(mean) * exposure[rows]
+    else:
+        mean, fitted = plausible(mean, patients), patients.matrix.own(harm.expected)
+        fitted, family = fitted * exposure[patients.rows], harm.spec.outcome_family
+        variance = variance_at(family, patients.y, fitted, mean * exposure[rows])
+    given, variance = patients.decision.arms.given[rows], variance / exposure[rows] ** 2
+    blips, propensity = expected - expected[0], _bounded(fit, propensity)
+    return NuisancePredictions(given, best, blips, expected, mean, variance, propensity)
 
 
 def averaged_choice(fit: StageFit, rows: Index) -> Index:
     """The arms that the rule behind a tree gives."""
     x = fit.result.patients.design.matrix(rows)
-    return fit.choose(fit.result.predictors(x), x)
+    return fit.choose(fit.result.predictors(x), x, [harm.predict(rows) for harm in fit.harms])
 
 
 def in_sample(fit: StageFit) -> NuisancePredictions:
@@ -48,7 +71,8 @@ def in_sample(fit: StageFit) -> NuisancePredictions:
     eta = fit.eta
     mean, propensity = _means(fit, eta), _bounded(fit, fit.nuisances.propensity)
     arm, best = fit.patients.matrix.arm, fit.best
-    return NuisancePredictions(arm, best, eta - eta[0], mean, mean, np.zeros_like(mean), propensity)
+    own = NuisancePredictions(arm, best, eta - eta[0], mean, mean, np.zeros_like(mean), propensity)
+    return replace(own, harms=[replace(own, expected=m, mean=m) for m in fit.harm_means])
 
 
 def _means(fit: StageFit, eta: Array) -> Array:

@@ -1,6 +1,7 @@
 """Fit every stage of a trial on a sample, the last stage first."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import IntEnum
 from itertools import zip_longest
 
@@ -23,6 +24,8 @@ from service.estimation.estimators.stage import (
     expansion_near,
     stage_utility,
 )
+from service.estimation.harms.fitted import HarmFit, error_correlation
+from service.estimation.harms.rare import fit_rare, is_rare
 from service.estimation.imputation.pooling import pool
 from service.estimation.imputation.versions import Versions
 from service.estimation.nuisance.fitting import fit_nuisances
@@ -33,8 +36,9 @@ from service.estimation.tree.grow import with_tree
 from service.limits import Limits
 from service.rule.links import bounded_exp
 from service.running import Progress, silent, steps
+from service.trial.harms import naming_harm
 from service.trial.trial import Sample, Trial
-from service.tuned import ROWS_PER_TERM
+from service.tuned import LEAST_PROPENSITY, ROWS_PER_TERM
 
 
 class Need(IntEnum):
@@ -53,10 +57,13 @@ def fit_stages(
     near: Sequence[StageFit] = (),
     need: Need = Need.INTERVALS,
     versions: Versions | None = None,
+    *,
+    decides: bool = True,
 ) -> list[StageFit]:
     """`near` is a fit to much the same patients. Solvers start there, and find their own roots.
 
-    `versions` are pooled, if the trial is the first of several.
+    `versions` are pooled, if the trial is the first of several. Unless it `decides`, the fit is
+    only a model of its outcome, and no rule is drawn from it.
     """
     method = METHODS[trial.spec.method]
     count = len(versions) if versions and len(versions) > 1 else 0
@@ -74,7 +81,10 @@ def fit_stages(
         problem = build_problem(patients, nuisances, future, other)
         if versions and count:
             problem = pool(problem, nuisances, versions, fits, future)
-        fits.insert(0, _fit_stage(problem, nuisances, need))
+        fit = _fit_stage(problem, nuisances, need)
+        if trial.harms:
+            fit = _with_harms(fit, limits, versions)
+        fits.insert(0, _with_rule(fit) if decides else fit)
     return fits
 
 
@@ -90,12 +100,50 @@ def _fit_stage(problem: Problem, nuisances: Nuisances, need: Need) -> StageFit:
         # A sparse rule keeps a baseline of lines.
         outcome_model = averaged.outcome_model if result.patients is averaged.patients else None
     expects = need >= Need.EXPECTED_OUTCOMES or utility.weighs_burdens or method.asks_questions
-    if not outcome_model and expects:
+    if not outcome_model and (expects or patients.trial.harms):
         outcome_model = fit_outcome_model(result.patients, result.pilot())
-    fit = StageFit(patients, nuisances, utility, result, averaged, outcome_model)
-    if method.asks_questions:
+    return StageFit(patients, nuisances, utility, result, averaged, outcome_model)
+
+
+def _with_rule(fit: StageFit) -> StageFit:
+    if METHODS[fit.spec.method].asks_questions:
         return with_tree(fit)
-    return with_fewest_variables(fit) if result.uses_every_value else fit
+    return with_fewest_variables(fit) if fit.result.uses_every_value else fit
+
+
+def _with_harms(fit: StageFit, limits: Limits, versions: Versions | None) -> StageFit:
+    patients, harms = fit.patients, []
+    propensity = np.maximum(fit.nuisances.propensity, LEAST_PROPENSITY)
+    for at, trial in enumerate(replace(patients.trial, sample=patients.sample).of_harms):
+        if is_rare(trial):
+            harms.append(fit_rare(trial, patients, propensity))
+            continue
+        with naming_harm(trial.spec.outcome, []):
+            own = versions and versions.of_harm(at)
+            (found,) = fit_stages(trial, trial.sample, limits, versions=own, decides=False)
+        harms.append(_as_harm(found))
+    means = [(patients, fit.expected(fit.result.eta, fit.x))]
+    means += [(harm.patients, harm.expected) for harm in harms]
+    utility = replace(
+        fit.utility,
+        weights=[harm.weight for harm in fit.spec.harms],
+        harm_signs=[harm.sign for harm in fit.spec.harms],
+        correlation=error_correlation(means, propensity).tolist(),
+    )
+    return replace(fit, harms=harms, utility=utility)
+
+
+def _as_harm(fit: StageFit) -> HarmFit:
+    """A constant ratio on a varying risk is a varying harm, so what predicts the risk counts."""
+    posterior = fit.averaged and fit.averaged.posterior
+    names = (
+        [name for name, chance in posterior.inclusion.items() if chance > 0.5] if posterior else []
+    )
+    if fit.spec.link_function.unit_free or (posterior and posterior.probability_varies > 0.5):
+        names += fit.risk_variables
+    theta = np.concatenate([fit.baseline, fit.result.pilot().theta[len(fit.x) :]])
+    critical = (posterior or fit.result.errors).critical_value
+    return HarmFit(fit.result.patients, theta, fit.covariance, critical, list(dict.fromkeys(names)))
 
 
 def _open_choices(problem: Problem, sparse: BlipFit) -> Expansion | None:

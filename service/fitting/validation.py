@@ -53,7 +53,9 @@ def _cross_fit(
     trial, fold = fits[0].patients.trial, _folds(fits[0])
     sample, folds = trial.sample, trial.spec.validation_folds
     by_version = [
-        Scores.of(version, [NuisancePredictions.blank(len(f.arms), len(fold)) for f in fits])
+        Scores.of(
+            version, [NuisancePredictions.blank(len(f.arms), len(fold), len(f.harms)) for f in fits]
+        )
         for version in versions.each(SCORED_VERSIONS)
     ]
     rival, averaged = np.zeros((2, len(fits), len(fold)), dtype=np.intp)
@@ -62,7 +64,7 @@ def _cross_fit(
         held, training = np.flatnonzero(fold == part), sample.take(np.flatnonzero(fold != part))
         own = versions
         # Or the held-out outcomes would reach the rule, through the draws or the model of levels.
-        if versions.draws or trial.spec.outcome_family.ranked:
+        if versions.draws or trial.ranks:
             own = complete(replace(trial, sample=training), limits, counts=FOLD_VERSIONS)
         refits = fit_stages(
             own.trial, training, limits, near=fits, need=Need.EXPECTED_OUTCOMES, versions=own
@@ -112,7 +114,7 @@ def _forecasts(
         found.append(forecast(fit, rows))
     fill_blind(training, fit.patients, rows)
     rule = forecast(fit, rows)
-    return [replace(f, best=rule.best, blips=rule.blips, expected=rule.expected) for f in found]
+    return [forecast.with_rule(rule) for forecast in found]
 
 
 def _training_scores(fits: list[StageFit], sample: Sample) -> Scores:

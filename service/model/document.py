@@ -105,6 +105,9 @@ class Model(Part, ABC):
             raise ValueError("The model is inconsistent: its stages are not those of its spec.")
         if any(stage.covariates is None for stage in self.spec.decisions):
             raise ValueError("The model is inconsistent: its spec lists no covariates.")
+        asked = [harm.outcome for harm in self.spec.harms]
+        if any([harm.outcome for harm in stage.harms] != asked for stage in self.decisions):
+            raise ValueError("The model is inconsistent: its harms are not those of its spec.")
         return self
 
 

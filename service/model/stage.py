@@ -14,6 +14,7 @@ from service.model.evidence import (
     PropensitySummary,
     Selection,
 )
+from service.model.harms import Harm
 from service.model.levels import LevelModel
 from service.model.parts import Coefficient, DoseBin, Part, StoredTerm, Variable
 from service.model.posterior import Posterior, TailoringEvidence
@@ -66,6 +67,8 @@ class Stage(Part):
     """For an ordinal outcome."""
     tree: Tree | None = None
     """With the method `tree`. Then `blip` and `posterior` are those of its leaves."""
+    harms: list[Harm] = []
+    """One for each of the spec's `harms`."""
 
     @property
     def blip_terms(self) -> list[Coefficient]:
@@ -102,9 +105,24 @@ class Stage(Part):
         if self.levels:
             terms = len(self.posterior.terms) if self.posterior else -1
             _require(self.levels.has_size(len(self.arms), terms), "`levels` has the wrong size")
+        for harm in self.harms:
+            self._check_harm(harm)
         if self.tree:
             self._check_tree(self.tree)
         return self
+
+    def _check_harm(self, harm: Harm) -> None:
+        own = harm.posterior
+        self._check_terms(own.terms, None, "harms")
+        _require(
+            self.posterior is not None
+            and own.recommends
+            and _variables(own) == _variables(self.posterior)
+            and len(own.mean) == len(own.terms) + len(self.blip) * len(own.in_blip)
+            and len(harm.correlations) == 1 + len(self.harms)
+            and all(abs(each) <= 1 for each in harm.correlations),
+            "`harms` does not match `posterior`",
+        )
 
     def _check_tree(self, tree: Tree) -> None:
         terms = list(map(indicator, branches(tree.leaves)))
@@ -144,6 +162,10 @@ class Stage(Part):
                 factor.variable in variables and _encodes(variables[factor.variable], factor),
                 f"`variables` does not encode a term of {factor.variable!r}",
             )
+
+
+def _variables(posterior: Posterior) -> set[str]:
+    return {name for term in posterior.terms[1:] for name in term.definition.variables}
 
 
 def _encodes(variable: Variable, term: Term) -> bool:

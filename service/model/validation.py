@@ -53,7 +53,8 @@ class GainPoint(Part):
     share: float
     gain: Estimate
     burden: float
-    """The mean `min_benefit` that treating them incurs. It has not been taken off `gain`."""
+    """The mean `min_benefit` and weighted harm that treating them incurs. It has not been taken off
+    `gain`."""
 
 
 class Rate(Part):
@@ -78,6 +79,17 @@ class Predictions(Part):
     """For new patients only: folds share training rows, which would make its interval too short."""
 
 
+class HarmValue(Part):
+    """One harm, in its own units."""
+
+    outcome: str
+    weight: float
+    value: Estimate
+    """Its mean if everyone followed the rule."""
+    fixed: dict[str, Estimate]
+    """Its mean under each arm for all."""
+
+
 class Performance(Predictions):
     """With too few data the numbers are null and `summary` says so."""
 
@@ -90,9 +102,14 @@ class Performance(Predictions):
     fixed: dict[str, Estimate] | None = None
     """Each arm for all; with stages, each fixed sequence, its arms joined by " → "."""
     gain: Estimate | None = None
-    """Over the best of `fixed`; positive when tailoring helps. It is net of the burden of both."""
+    """Over the best of `fixed`; positive when tailoring helps. It is net of burdens and harms."""
     burden: float | None = None
     """The mean `min_benefit` of the arms that the rule gives. Null without `min_benefit`."""
+    harms: list[HarmValue] = []
+    net_benefit: Estimate | None = None
+    """With harms: the rule over the control for all, less its weighted harms and its burden."""
+    net_fixed: dict[str, Estimate] | None = None
+    """The same for each arm of `fixed`."""
     later_stages: list[Predictions] = []
     """From stage 2 on. The same fields beside `value` are those of the first stage."""
 

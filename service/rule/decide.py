@@ -15,6 +15,9 @@ from numpy.typing import ArrayLike
 from service.arrays import Array, Index, Mask, Values
 from service.codes import casts_doubt
 
+# Harms that differ by under this share differ only by rounding.
+_SAME = 1e-9
+
 Flag = bool | Mask
 """For one patient or for all, or else for each of many."""
 
@@ -31,6 +34,29 @@ def signed(figure: Estimated[Values], sign: int, less: float = 0.0) -> Estimated
     """sign · figure − `less`."""
     low, high = (figure.low, figure.high) if sign > 0 else (figure.high, figure.low)
     return Estimated(sign * figure.estimate - less, sign * low - less, sign * high - less)
+
+
+def combined(
+    figures: Sequence[Estimated[Values]],
+    factors: Sequence[float],
+    correlation: Sequence[Sequence[float]],
+) -> Estimated[Values]:
+    """Σ factor · figure, by recovering variances from the ends (MOVER; Zou and Donner, 2008).
+
+    With d_j how far figure j's own interval would move the sum one way, the sum's interval reaches
+    √(Σ_jk ± ρ_jk d_j d_k) that way. So a lopsided interval stays lopsided.
+    """
+    estimate = below = above = 0.0 * figures[0].estimate
+    moves: list[tuple[Values, Values]] = []
+    for (own, low, high), factor, row in zip(figures, factors, correlation, strict=True):
+        down, up = (own - low, high - own) if factor > 0 else (high - own, own - low)
+        down, up = factor * down, factor * up
+        estimate, below, above = estimate + factor * own, below + down * down, above + up * up
+        for (other_down, other_up), together in zip(moves, row, strict=False):
+            below = below + 2 * together * down * other_down
+            above = above + 2 * together * up * other_up
+        moves.append((down, up))
+    return Estimated(estimate, estimate - abs(below) ** 0.5, estimate + abs(above) ** 0.5)
 
 
 class Evidence(Protocol[Values]):
@@ -77,37 +103,81 @@ class Utility:
     """+1 if a higher outcome is better, else −1."""
     burdens: Sequence[float] = ()
     """Each arm's `min_benefit`."""
+    weights: Sequence[float] = ()
+    """Of each harm. Every method that takes `harms` wants each one's figures, in this order."""
+    harm_signs: Sequence[int] = ()
+    """As `sign`, for each harm's outcome."""
+    correlation: Sequence[Sequence[float]] = ((1.0,),)
+    """Of the errors of the main outcome and then of each harm."""
+
+    @cached_property
+    def factors(self) -> list[float]:
+        """What one unit of the main outcome, and then of each harm's, adds to a merit."""
+        return [self.sign, *(w * s for w, s in zip(self.weights, self.harm_signs, strict=True))]
 
     @cached_property
     def weighs_burdens(self) -> bool:
-        return any(self.burdens)
+        """Whether anything is set against the benefit. A harm is a burden that varies."""
+        return any(self.burdens) or bool(self.weights)
 
-    def net(self, expected: ArrayLike) -> Array:
-        """sign · expected outcome − burden."""
+    def net(self, expected: ArrayLike, harms: Sequence[ArrayLike] = ()) -> Array:
+        """sign · expected outcome − Σ weight · expected harm − burden."""
         net: Array = (self.sign * np.asarray(expected).T - (self.burdens or 0.0)).T
+        for factor, harm in zip(self.factors[1:], harms, strict=True):
+            net = net + factor * np.asarray(harm)
         return net
 
-    def merits(self, blips: ArrayLike, expected: ArrayLike) -> Array:
+    def merits(
+        self, blips: ArrayLike, expected: ArrayLike, harms: Sequence[ArrayLike] = ()
+    ) -> Array:
         """Higher is better. With no burden the blips decide, since they need no baseline."""
-        return self.net(expected) if self.weighs_burdens else self.sign * np.asarray(blips)
+        return self.net(expected, harms) if self.weighs_burdens else self.sign * np.asarray(blips)
 
-    def rank(self, blips: ArrayLike, expected: ArrayLike) -> Index:
+    def rank(self, blips: ArrayLike, expected: ArrayLike, harms: Sequence[ArrayLike] = ()) -> Index:
         """The arms from the best down, along the first axis. A tie goes to the earlier arm."""
-        return (-self.merits(blips, expected)).argsort(axis=0, kind="stable")
+        return (-self.merits(blips, expected, harms)).argsort(axis=0, kind="stable")
 
-    def best(self, blips: ArrayLike, expected: ArrayLike) -> Index:
+    def best(self, blips: ArrayLike, expected: ArrayLike, harms: Sequence[ArrayLike] = ()) -> Index:
         """The first of `rank`, found faster."""
-        best: Index = self.merits(blips, expected).argmax(axis=0)
+        best: Index = self.merits(blips, expected, harms).argmax(axis=0)
         return best
 
-    def lead(self, evidence: Evidence[Values], best: int, second: int) -> Lead[Values]:
+    def lead(
+        self,
+        evidence: Evidence[Values],
+        best: int,
+        second: int,
+        harms: Sequence[Evidence[Values]] = (),
+    ) -> Lead[Values]:
         burden = self.burdens[best] - self.burdens[second] if self.burdens else 0.0
         compare = evidence.difference if self.weighs_burdens else evidence.blip
-        gain = signed(compare(best, second), self.sign, burden)
-        # An arm that wins by its lighter burden need not be the more effective one.
-        if burden < 0 or (resampled := evidence.bootstrap(best, second)) is None:
+        effect = compare(best, second)
+        if self.weights:
+            figures = [effect, *(harm.difference(best, second) for harm in harms)]
+            gain = signed(combined(figures, self.factors, self.correlation), 1, burden)
+        else:
+            gain = signed(effect, self.sign, burden)
+        if (resampled := evidence.bootstrap(best, second)) is None:
             return Lead(gain, False)
-        return Lead(gain, (gain.low > 0) & (signed(resampled, self.sign).low <= 0))
+        # An arm that wins by its lighter burden need not be the more effective one.
+        by_effect = self.sign * effect.estimate >= gain.estimate
+        return Lead(gain, by_effect & (gain.low > 0) & (signed(resampled, self.sign).low <= 0))
+
+    def turning_weights(
+        self, expected: list[float], harms: Sequence[list[float]], ranking: list[int]
+    ) -> list[float | None]:
+        """For each harm, the nearest weight at which another arm of `ranking` would come first."""
+        best, *others = ranking
+        merits, found = self.net(expected, harms).tolist(), list[float | None]()
+        for weight, sign, harm in zip(self.weights, self.harm_signs, harms, strict=True):
+            ties = [
+                weight + (merits[best] - merits[arm]) / (sign * (harm[arm] - harm[best]))
+                for arm in others
+                if abs(harm[arm] - harm[best]) > _SAME * abs(harm[best]) + 1e-100
+            ]
+            nearest = [(abs(tie - weight), tie) for tie in ties if tie >= 0]
+            found.append(min(nearest)[1] if nearest else None)
+        return found
 
 
 def verdict(

@@ -10,6 +10,7 @@ from service.rule.decide import Choice, Estimated, signed, verdict
 from service.scoring import cautions
 from service.scoring.chances import most_informative, probability_best
 from service.scoring.conditional import ConditionalModel
+from service.scoring.harms import Weighed, harm_entries
 from service.scoring.intervals import LARGEST_FIGURE, Contrasts
 from service.scoring.levels import levels_for_one
 from service.scoring.patients import refusal, too_extreme
@@ -18,25 +19,34 @@ if TYPE_CHECKING:
     from service.scoring.stage_scorer import Question, StageScorer
 
 Answer = dict[str, Any]
+_NO_HARMS = Weighed()
 
 
 def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Question") -> Answer:
     values, warnings = scorer.reader.read(patient, allow_missing=question.allow_missing)
     known = scorer.walk.completed_one(values) if scorer.walk else values
-    given = scorer.given(scorer.variables.intersection(known))
+    given = scorer.given(have := scorer.variables.intersection(known))
     z = given.centred(known, 1.0)
     if not (math.hypot(*z.tolist()) < LARGEST_FIGURE and (found := given.for_one(z)).scored):
         raise refusal([too_extreme(scorer.variables, values)])
 
+    harms = Weighed.of(scorer.harms, have, known) if scorer.harms else _NO_HARMS
+    if scorer.harms and not all(harm.scored for harm in harms.found):
+        raise refusal([too_extreme(scorer.variables, values)])
+
     model, names, utility = scorer.model, scorer.stage.arms, question.utility
     expected = [found.expected(arm) for arm in range(len(names))]
-    order = utility.rank(found.blips, [each.estimate for each in expected]).tolist()
+    means = [each.estimate for each in expected]
+    order = utility.rank(found.blips, means, harms.expected).tolist()
     ranking = [arm for arm in order if arm in question.allowed]
     best, second, shown = choice = Choice.of(order, question.allowed)
     blips = [found.blip(arm, 0) for arm in range(len(names))]
-    arms = _arms(scorer, found, blips, expected, ranking, question)
+    lead = None if second is None else utility.lead(found, best, second, harms.found)
+    chances = probability_best(
+        found, utility, question.allowed, harms.found, lead and (best, lead.gain)
+    )
+    arms = _arms(scorer, found, blips, expected, ranking, chances)
     if graded := scorer.stage.levels:
-        means = [each.estimate for each in expected]
         for own, levels in zip(
             arms, levels_for_one(graded, given, z, found.blips, means), strict=True
         ):
@@ -64,7 +74,9 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
     }
     if resampled := found.bootstrap(shown, 0):
         result["blip_ci_bootstrap"] = [resampled.low, resampled.high]
-    if utility.weighs_burdens:
+    if scorer.harms:
+        result["harms"] = harm_entries(scorer.harms, harms, utility, means, ranking, shown)
+    if any(utility.burdens):
         result["min_benefit"] = dict(zip(names[1:], utility.burdens[1:], strict=True))
     if scorer.stage.doses:
         result["dose"] = arms[best]["dose"]
@@ -73,11 +85,9 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
     if scorer.number:
         result["stage"] = scorer.number
 
-    lead = None
-    if second is None:
+    if second is None or lead is None:
         warnings.append(cautions.SINGLE_ARM)
     else:
-        lead = utility.lead(found, best, second)
         margin = {**_plain(found.blip(best, second)), "se": found.error(best, second)}
         if resampled := found.bootstrap(best, second):
             margin["ci_bootstrap"] = [resampled.low, resampled.high]
@@ -88,8 +98,8 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
             warnings.append(cautions.UNCLEAR_AFTER_SELECTION)
     deciding = scorer.deciding(question) if given.absent else ()
     if unknowns := [name for name in deciding if name not in known]:
-        revealed = list(map(given.revealed, unknowns))
-        name = unknowns[most_informative(found, utility, revealed, best, choice.rival)[0]]
+        revealed = [list(map(own.revealed, unknowns)) for own in (given, *harms.given)]
+        name = unknowns[most_informative([found, *harms.found], utility, revealed, choice)[0]]
         result["most_informative"] = name
         warnings.append(cautions.unknown_values(unknowns, name))
     warnings += scorer.cautions
@@ -110,9 +120,9 @@ def _arms(
     blips: list[Estimated[float]],
     expected: list[Estimated[float]],
     ranking: list[int],
-    question: "Question",
+    chances: dict[int, float],
 ) -> list[Answer]:
-    stage, chances = scorer.stage, probability_best(found, question.utility, question.allowed)
+    stage = scorer.stage
     arms: list[Answer] = [
         {
             "arm": name,

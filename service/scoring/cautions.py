@@ -77,7 +77,7 @@ def _of_doubt(code: str) -> Caution:
 def outside_range(field: NumberField, stage: Stage) -> Caution:
     message = f"{field.name!r} is outside the trial's range of {field.low:g} to {field.high:g}. "
     uses_all = stage.posterior and stage.posterior.recommends and not stage.tree
-    if field.name in stage.tailoring_variables or uses_all:
+    if field.name in stage.tailoring_variables or uses_all or (stage.harms and not stage.tree):
         message += "The recommendation is an extrapolation, which its interval does not allow for."
     else:
         message += "The rule does not use it, but the trial had no such patient."

@@ -11,6 +11,7 @@ from service.scoring import cautions
 from service.scoring.chances import most_informative, probability_best
 from service.scoring.conditional import ConditionalModel
 from service.scoring.gaps import fill_gaps
+from service.scoring.harms import harm_done
 from service.scoring.intervals import Contrasts
 from service.scoring.levels import agreeing, first_guess
 
@@ -39,8 +40,10 @@ class Scores(NamedTuple):
     expected: Array
     """This and `blips` have a row for each arm."""
     figures: dict[str, Array]
-    """By the names that a scored file gives them."""
+    """By the names that a scored file gives them. A harm's go by its place, as `harm 0_low`."""
     warnings: Warnings
+    harms: Array
+    """Each harm's `expected`."""
     levels: Array | None = None
     """Arms by levels, for an ordinal outcome if the question asks for `chances`."""
 
@@ -53,39 +56,63 @@ def score_columns(
     if scorer.walk:
         columns = scorer.walk.completed(columns, rows)
     gaps = {name: np.isnan(column) for name, column in columns.items()}
-    given = scorer.given(frozenset(n for n in columns if n in deciding or not gaps[n].all()))
-    patchy = {name: places for name, places in given.places.items() if gaps[name].any()}
+    have = frozenset(n for n in columns if n in deciding or not gaps[n].all())
+    models = [scorer.given(have), *(harm.given(have) for harm in scorer.harms)]
+    patchy = [name for name in models[0].places if gaps[name].any()]
     unknowns = [name for name in deciding if name in patchy]
-    each = given.quadratic[..., 0].size + sum(map(len, patchy.values())) ** 2
+    each = sum(
+        m.quadratic[..., 0].size + sum(len(m.places[n]) for n in patchy) ** 2 for m in models
+    )
     step = min(max(_BLOCK_NUMBERS // each, 1), _BLOCK_ROWS)
 
     scored, clear = np.zeros((2, rows), dtype=bool)
     best, second, shown = np.zeros((3, rows), dtype=np.intp)
     blips, expected = np.empty((2, len(scorer.stage.arms), rows))
     warnings = _warnings(scorer, values, rows, unknowns, single_arm=len(question.allowed) == 1)
-    scores = Scores(scored, best, second, shown, clear, blips, expected, {}, warnings)
+    harms = np.empty((len(scorer.harms), *blips.shape))
+    scores = Scores(scored, best, second, shown, clear, blips, expected, {}, warnings, harms)
     if graded := scorer.stage.levels if question.chances else None:
         scores = scores._replace(levels=np.empty((len(blips), len(graded.labels), rows)))
     for part in (slice(start, start + step) for start in range(0, rows, step)):
         with np.errstate(all="ignore"):
-            z = given.centred({n: columns[n][part] for n in given.places}, np.ones(len(best[part])))
-            z[np.isnan(z)] = np.inf  # from overflow; a gap is marked below
-            for name, places in patchy.items():
-                z[np.ix_(np.array(places), gaps[name][part])] = np.nan
-            guess = first_guess(given, z) if graded else None
-            variances, revealed = _fill(given, z, unknowns)
-            blips[:, part], levels, *_ = given.lines(z, variances)
-            expected[:, part] = scorer.arrays.mean(levels)
-            if graded and guess is not None and scores.levels is not None:
-                scores.levels[..., part] = agreeing(
-                    graded, guess, blips[:, part], expected[:, part]
-                )
-            order = question.utility.rank(blips[:, part], expected[:, part])
+            own, size = {name: columns[name][part] for name in have}, len(best[part])
+            blocks = [_Block(given, own, size, patchy, unknowns) for given in models]
+            blips[:, part] = blocks[0].blips
+            for table, block in zip([expected, *harms], blocks, strict=True):
+                table[:, part] = block.expected
+            if graded and scores.levels is not None:
+                guess = first_guess(models[0], blocks[0].with_gaps)
+                scores.levels[..., part] = agreeing(graded, guess, blips[:, part], expected[:, part])
+            order = question.utility.rank(blips[:, part], expected[:, part], list(harms[..., part]))
             for choice, members in _alike(order, question.allowed):
-                found = given.for_many(z[:, members], variances[:, members])
-                own = {name: table[..., members] for name, table in revealed.items()}
-                _put(scores, part.start + members, found, choice, question, own)
+                found = [block.contrasts(members) for block in blocks]
+                revealed = {n: [b.revealed[n][..., members] for b in blocks] for n in unknowns}
+                _put(scores, part.start + members, found, choice, question, revealed)
     return scores
+
+
+class _Block:
+    """One outcome, for some patients."""
+
+    def __init__(
+        self,
+        given: ConditionalModel,
+        columns: Mapping[str, Array],
+        size: int,
+        patchy: list[str],
+        unknowns: list[str],
+    ) -> None:
+        self._given, self._z = given, (z := given.centred(columns, np.ones(size)))
+        z[np.isnan(z)] = np.inf  # from overflow; a gap is marked below
+        for name in patchy:
+            z[np.ix_(np.array(given.places[name]), np.isnan(columns[name]))] = np.nan
+        self.with_gaps = z.copy() if patchy else z
+        self._variances, self.revealed = _fill(given, z, unknowns)
+        self.blips, levels, *_ = given.lines(z, self._variances)
+        self.expected = given.arrays.mean(levels)
+
+    def contrasts(self, members: Index) -> Contrasts[Array]:
+        return self._given.for_many(self._z[:, members], self._variances[:, members])
 
 
 def _fill(given: ConditionalModel, z: Array, unknowns: list[str]) -> tuple[Array, dict[str, Array]]:
@@ -114,11 +141,12 @@ def _alike(order: Index, allowed: list[int]) -> Iterator[tuple[Choice, Index]]:
 def _put(
     scores: Scores,
     rows: Index,
-    found: Contrasts[Array],
+    outcomes: list[Contrasts[Array]],
     choice: Choice,
     question: "Question",
-    revealed: dict[str, Array],
+    revealed: dict[str, list[Array]],
 ) -> None:
+    found, *harms = outcomes
     (best, second, shown), utility, lead = choice, question.utility, None
     blip, half = found.blip(shown, 0), found.own_half_width(shown, 0)
     figures = _named("blip", blip) | _named("effect", found.effect(blip))
@@ -128,20 +156,27 @@ def _put(
     figures["blip_given_selection_high"] = blip.estimate + half
     if resampled := found.bootstrap(shown, 0):
         figures["blip_bootstrap_low"], figures["blip_bootstrap_high"] = resampled[1:]
-    if question.chances:
-        figures["probability_best"] = probability_best(found, utility, question.allowed)[best]
+    for at, harm in enumerate(harms):
+        figures |= _named(f"harm {at}", harm_done(harm, utility.harm_signs[at], shown))
     if second is not None:
-        lead = utility.lead(found, best, second)
+        lead = utility.lead(found, best, second, harms)
         figures |= _named("margin", found.blip(best, second))
         figures |= _named("net_benefit", lead.gain) if utility.weighs_burdens else {}
         code = cautions.UNCLEAR_AFTER_SELECTION["code"]
         scores.warnings[code, None][rows] = lead.unclear_after_selection
+    if question.chances:
+        chances = probability_best(
+            found, utility, question.allowed, harms, lead and (best, lead.gain)
+        )
+        figures["probability_best"] = chances[best]
     if revealed:
-        place = most_informative(found, utility, list(revealed.values()), best, choice.rival)
+        tables = list(zip(*revealed.values(), strict=True))
+        place = most_informative(outcomes, utility, tables, choice)
         for at, name in enumerate(revealed):
             scores.warnings["unknown_value", name][rows] = place == at
     warned: Iterator[tuple[str, Flag]] = ((c, who[rows]) for (c, _), who in scores.warnings.items())
-    scores.clear[rows], scores.scored[rows] = verdict(lead, warned)[0], found.scored
+    scores.clear[rows] = verdict(lead, warned)[0]
+    scores.scored[rows] = np.all([outcome.scored for outcome in outcomes], axis=0)
     scores.recommended[rows], scores.blip_arm[rows] = best, shown
     scores.runner_up[rows] = -1 if second is None else second
     for name, figure in figures.items():

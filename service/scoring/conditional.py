@@ -5,8 +5,8 @@ linear prediction from the given ones, which for a linear blip gives those patie
 """
 
 import math
-from collections.abc import Mapping
-from functools import cache, cached_property
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from service.scoring.stage_arrays import StageArrays
 
 # On the correlations. It serves a trial with more terms than patients.
 _RIDGE = 1e-8
+# The conditional models that one outcome keeps hold about this many numbers together, 32 MB.
+_KEPT_NUMBERS = 4_000_000
 
 
 class ConditionalModel:
@@ -143,6 +145,12 @@ class ConditionalModel:
         left = correlation[np.ix_(unseen, unseen)] - slopes @ across
         left *= np.outer(scales[unseen], scales[unseen])
         return fill, Gaps(np.array([unseen], dtype=np.intp), left[None])
+
+
+def conditional_models(arrays: StageArrays) -> Callable[[frozenset[str]], ConditionalModel]:
+    """By the set of variables that patients have. The latest are kept."""
+    kept = min(max(_KEPT_NUMBERS // (2 * arrays.blips.size**2), 2), 256)
+    return lru_cache(kept)(partial(ConditionalModel, arrays))
 
 
 def marginal(link: Link, variance: Array) -> tuple[Array, Array]:

@@ -53,7 +53,7 @@ class Contrasts(Generic[Values]):
 
     def own_half_width(self, a: int, b: int) -> Values:
         """Of the interval for γ_a − γ_b that takes the selection as given."""
-        return self.stage.stage.critical_value * _root(_of_gap(self.given_selection, a, b))
+        return self.stage.critical_value * _root(_of_gap(self.given_selection, a, b))
 
     def posterior_contrast(self, a: int, b: int) -> tuple[Values, Values]:
         """The averaged blip's mean and standard deviation for γ_a − γ_b."""

@@ -28,7 +28,7 @@ def patient_schema(model: Model, stage: int | None = None) -> Schema:
 
 def _stage_schema(model: Model, index: int) -> Schema:
     stage = model.decisions[index]
-    schema = {
+    schema: Schema = {
         "type": "object",
         "properties": {variable.name: _property(variable) for variable in stage.variables},
         "required": list(stage.tailoring_variables),
@@ -37,6 +37,18 @@ def _stage_schema(model: Model, index: int) -> Schema:
         "x-risk-variables": list(stage.risk_variables),
         "x-baseline-variables": list(stage.baseline_variables),
     }
+    if stage.harms:
+        schema["x-harms"] = [
+            {
+                "outcome": asked.outcome,
+                "is_risk": asked.outcome_family.is_risk,
+                "mean": asked.mean_words,
+                "better": asked.mean_better,
+                "weight": asked.weight,
+                "variables": list(harm.variables),
+            }
+            for asked, harm in zip(model.spec.harms, stage.harms, strict=True)
+        ]
     return schema | ({"x-stage": index + 1} if isinstance(model, MultiStageModel) else {})
 
 

@@ -28,10 +28,15 @@ class PatientReader:
             for name, field in self.fields.items()
             if isinstance(field, NumberField)
         }
+        of_harms = {name for harm in stage.harms for name in harm.variables}
         self.doubtful = {
             name: found
             for name, field in self.fields.items()
-            if (found := _doubtful_values(field, required=field in self.required))
+            if (
+                found := _doubtful_values(
+                    field, required=field in self.required or name in of_harms
+                )
+            )
         }
         """For a variable, the warning that each of some encoded values brings."""
         self._order = {name: index for index, name in enumerate(self.fields)}

@@ -48,6 +48,17 @@ class Benefit(Estimate):
     """Present for a risk, and null unless the benefit is positive."""
 
 
+class HarmResult(Estimate):
+    """`blip_arm` against the control in the harm's units, positive when that arm does more harm."""
+
+    outcome: str
+    weight: float
+    """As applied."""
+    turning_weight: float | None
+    """The nearest weight at which another allowed arm would be recommended, with the other weights
+    as they are. Null if there is none. It goes by the estimates, and is no surer than they are."""
+
+
 class ArmResult(Part):
     arm: str
     blip: float
@@ -61,7 +72,7 @@ class ArmResult(Part):
     """The predicted outcome. A model from an earlier release needs every baseline covariate."""
     expected_ci: Interval | None = None
     probability_best: float | None = None
-    """Among the allowed arms, and net of `min_benefit`."""
+    """Among the allowed arms, and net of `min_benefit` and harms."""
     levels: dict[str, float] | None = None
     """For an ordinal outcome: from each level, in order, to its probability on this arm."""
     dose: DoseBin | None = None
@@ -93,10 +104,13 @@ class Recommendation(Part):
     effect: Effect
     benefit: Benefit | None = None
     """Absent, as are the other newer figures, for a model from an earlier release."""
+    harms: list[HarmResult] | None = None
+    """Present for a model with harms, in its order."""
     min_benefit: dict[str, float] | None = None
     """As applied to each arm after the control. Present when any is above zero."""
     net_benefit: Estimate | None = None
-    """With `min_benefit`: the recommended arm's lead over the runner-up, less its extra burden."""
+    """With `min_benefit` or harms: the recommended arm's lead over the runner-up, less its extra
+    burden and weighted harms."""
     most_informative: str | None = None
     """Of the unknown values that the choice depends on, the one most likely to change it."""
     runner_up: str | None

@@ -10,6 +10,7 @@ from service.scoring.answer import Answer
 from service.scoring.format1 import Format1Scorer
 from service.scoring.stage_scorer import StageScorer
 from service.spec.benefit import MinBenefit
+from service.spec.harms import HarmWeights
 
 
 class Scorer:
@@ -34,10 +35,12 @@ class Scorer:
         allowed_arms: Sequence[Scalar] | None = None,
         min_benefit: MinBenefit | None = None,
         allow_missing: bool = False,
+        harm_weights: HarmWeights | None = None,
     ) -> Answer:
         """A `Recommendation`, as plain values ready for JSON."""
         decision = self.decision(stage)
-        return decision.answer(patient, decision.question(allowed_arms, min_benefit, allow_missing))
+        question = decision.question(allowed_arms, min_benefit, allow_missing, harm_weights)
+        return decision.answer(patient, question)
 
     def recommend_many(
         self,
@@ -47,10 +50,11 @@ class Scorer:
         allowed_arms: Sequence[Scalar] | None = None,
         min_benefit: MinBenefit | None = None,
         allow_missing: bool = False,
+        harm_weights: HarmWeights | None = None,
     ) -> list[Answer]:
         """In order: a `Recommendation` for each patient, or a `FailedRow`."""
         decision = self.decision(stage)
-        question = decision.question(allowed_arms, min_benefit, allow_missing)
+        question = decision.question(allowed_arms, min_benefit, allow_missing, harm_weights)
         if hasattr(patients, "iterrows"):  # a data frame, whose own iteration gives column names
             patients = [patient for _, patient in patients.iterrows()]
         results = []
@@ -74,6 +78,7 @@ def recommend(
     allowed_arms: Sequence[Scalar] | None = None,
     min_benefit: MinBenefit | None = None,
     allow_missing: bool = False,
+    harm_weights: HarmWeights | None = None,
 ) -> Answer:
     """One `Recommendation`, as a dictionary. For many, keep a `Scorer`.
 
@@ -84,6 +89,7 @@ def recommend(
         allowed_arms: The arms that this patient can take. Default: all.
         min_benefit: The gain over the control that an arm must offer. Default: the spec's.
         allow_missing: Average over a tailoring variable that is not given, instead of refusing.
+        harm_weights: The weights of some of the model's harms, by outcome. Default: the spec's.
     """
     return Scorer(model).recommend(
         patient,
@@ -91,6 +97,7 @@ def recommend(
         allowed_arms=allowed_arms,
         min_benefit=min_benefit,
         allow_missing=allow_missing,
+        harm_weights=harm_weights,
     )
 
 

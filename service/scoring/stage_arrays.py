@@ -35,8 +35,10 @@ class StageArrays:
         self.covariance: Array = both.transpose(0, 2, 1, 3) / np.outer(scales, scales)
         """Their posterior covariance (K, K, T, T)."""
 
-        self.shown = [self.terms.index(term.definition) for term in stage.blip_terms]
-        """Where the terms of `stage.blip` lie. There are S of them."""
+        sparse = [] if posterior.recommends else stage.blip_terms
+        self.shown = [self.terms.index(term.definition) for term in sparse]
+        """Where the terms of `stage.blip` lie, if the rule goes by them. There are S of them."""
+        self.critical_value = (posterior if posterior.recommends else stage).critical_value
         padded = np.pad(np.array(stage.covariance), (width, 0))
         self.given_selection = padded.reshape(arms, width, arms, -1).transpose(0, 2, 1, 3)
         """The covariance of their coefficients, with the selection taken as given (K, K, S, S)."""

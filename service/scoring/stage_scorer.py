@@ -1,7 +1,7 @@
 """One stage of a model, prepared for scoring."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache, partial
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from service.arrays import Array
@@ -13,15 +13,14 @@ from service.rule.decide import Utility
 from service.scoring import cautions
 from service.scoring.answer import Answer, answer
 from service.scoring.columns import Scores, score_columns
-from service.scoring.conditional import ConditionalModel
+from service.scoring.conditional import conditional_models
+from service.scoring.harms import HarmScorer
 from service.scoring.patients import PatientReader
 from service.scoring.stage_arrays import StageArrays
 from service.scoring.tree import Walk
 from service.spec.benefit import MinBenefit, arm_burdens
+from service.spec.harms import HarmWeights, harm_weights
 from service.wording import listed, quoted
-
-# The conditional models that a stage keeps hold about this many numbers together, 32 MB.
-_KEPT_NUMBERS = 4_000_000
 
 
 class Question(NamedTuple):
@@ -51,9 +50,11 @@ class StageScorer:
         self.expected_note = cautions.expected_note(model, final=index + 1 == len(model.decisions))
         self.variables = frozenset(name for term in arrays.terms[1:] for name in term.variables)
         """Those that any figure uses."""
-        kept = min(max(_KEPT_NUMBERS // (2 * arrays.blips.size**2), 2), 256)
-        self.given = lru_cache(kept)(partial(ConditionalModel, arrays))
+        self.given = conditional_models(arrays)
         """The stage for patients who have a frozen set of variables."""
+        self.harms = [
+            HarmScorer(spec, stage, *own) for own in zip(spec.harms, stage.harms, strict=True)
+        ]
         self._arm_by_key = {label_key(arm): number for number, arm in enumerate(stage.arms)}
         self._other_arms = [a for s in model.decisions if s is not stage for a in s.arms]
         self._usual = Question(list(range(len(stage.arms))), self._utility(spec.min_benefit))
@@ -72,10 +73,13 @@ class StageScorer:
         allowed_arms: Sequence[Scalar] | None = None,
         min_benefit: MinBenefit | None = None,
         allow_missing: bool = False,
+        weights: HarmWeights | None = None,
     ) -> Question:
-        if allowed_arms is None and min_benefit is None and not allow_missing:
+        if allowed_arms is None and min_benefit is None and weights is None and not allow_missing:
             return self._usual
         utility = self._usual.utility if min_benefit is None else self._utility(min_benefit)
+        if weights is not None:
+            utility = replace(utility, weights=harm_weights(self.model.spec.harms, weights))
         return Question(self.allowed(allowed_arms), utility, allow_missing and self.can_average)
 
     def allowed(self, arms: Sequence[Scalar] | None) -> list[int]:
@@ -96,8 +100,12 @@ class StageScorer:
         """The variables that the choice depends on."""
         by_risk = question.utility.weighs_burdens and self.arrays.link.unit_free
         needed = self.stage.tailoring_variables + (self.stage.risk_variables if by_risk else [])
+        for harm, weight in zip(self.harms, question.utility.weights, strict=True):
+            needed += harm.deciding if weight else []
         return [name for name in self.reader.fields if name in needed and name in self.variables]
 
     def _utility(self, min_benefit: MinBenefit | None) -> Utility:
         burdens = arm_burdens(min_benefit, self.stage.arms, self.family, self._other_arms)
-        return Utility(self.model.spec.sign, burdens)
+        spec, rows = self.model.spec, [harm.correlations for harm in self.stage.harms]
+        weights, signs = harm_weights(spec.harms, None), [harm.sign for harm in spec.harms]
+        return Utility(spec.sign, burdens, weights, signs, [[1, *(row[0] for row in rows)], *rows])

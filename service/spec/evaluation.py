@@ -2,12 +2,24 @@
 
 from typing import Literal
 
-from service.spec.base import ColumnKey, ColumnName
+from service.spec.base import ColumnKey, ColumnName, Strict
 from service.spec.benefit import MinBenefit
+from service.spec.harms import HarmWeights
 from service.spec.levels import Levels
 from service.spec.outcome import CensoredLabels, DropoutSpec, OutcomeLabels
 from service.spec.reading import SampleOptions
 from service.spec.stages import PropensitySpec
+
+
+class HarmLabels(Strict):
+    """How a new file codes a harm."""
+
+    event: OutcomeLabels | None = None
+    """As for the outcome."""
+    censored: CensoredLabels | None = None
+    """As for the outcome."""
+    levels: Levels | None = None
+    """As for the outcome."""
 
 
 class EvaluationSpec(SampleOptions):
@@ -41,3 +53,8 @@ class EvaluationSpec(SampleOptions):
     """Covariates that get a curve in the evaluation's own models."""
     min_benefit: MinBenefit | None = None
     """Judge the rule, and the one in `against`, at this threshold in place of their own."""
+    harm_weights: HarmWeights | None = None
+    """Judge the rule at these weights in place of its own, by the model's name for each harm. The
+    rule in `against` takes them too, for the harms that it has."""
+    harm_labels: dict[str, HarmLabels] = {}
+    """For a harm that the new file codes differently, by the model's name for it."""

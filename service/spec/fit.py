@@ -9,6 +9,7 @@ from service.rule.links import LINKS, Link, LinkName
 from service.spec.acknowledged import Acknowledged
 from service.spec.base import NAME_PATTERN, ColumnName, Label, Probability, Use, outside, refuse
 from service.spec.benefit import MinBenefit
+from service.spec.harms import MOST_HARMS, HarmSpec, check_harms
 from service.spec.outcome import OutcomeSpec
 from service.spec.reading import SampleOptions
 from service.spec.stages import PropensitySpec, StageSpec
@@ -76,6 +77,9 @@ class Spec(OutcomeSpec, SampleOptions):
     min_benefit: MinBenefit | None = None
     """The benefit over the control that makes an arm worth its burden, in the outcome's units. One
     number, or one for each arm but the control: `{"a": 0.02, "b": 0.05}`."""
+    harms: Annotated[list[HarmSpec], Field(max_length=MOST_HARMS)] = []
+    """Up to five further outcomes, each with a `weight`. Arms are then ranked by their benefit less
+    their weighted harms: `[{"outcome": "bleed", "family": "binary", "weight": 1.5}]`."""
     acknowledged: Acknowledged = []
     """The codes of warnings that you have looked into and found harmless. They stay in the model
     and its report, but no longer keep its answers from being `clear`."""
@@ -112,12 +116,36 @@ class Spec(OutcomeSpec, SampleOptions):
         named = [*self.outcome_columns, *staged, *self.columns_for(Use.SAMPLE)]
         return list(dict.fromkeys(named))
 
+    @property
+    def outcome_columns(self) -> list[str]:
+        of_harms = (name for harm in self.harms for name in harm.outcome_columns)
+        return list(dict.fromkeys([*super().outcome_columns, *of_harms]))
+
+    def columns_for(self, use: Use) -> list[str]:
+        """A harm's columns are measured with the outcome."""
+        of_harms = (name for h in self.harms for name in h.columns_for(use) if use is Use.OUTCOME)
+        return list(dict.fromkeys([*super().columns_for(use), *of_harms]))
+
+    def for_harm(self, harm: HarmSpec) -> Self:
+        """The spec that fits one harm alone. A harm is always averaged."""
+        own = {field: getattr(harm, field) for field in OutcomeSpec.model_fields}
+        own["dropout"] = harm.dropout or self.dropout
+        own["nuisance"] = "learned" if self.nuisance == "learned" else harm.nuisance
+        alone = {"harms": [], "min_benefit": None, "keep": [], "method": "averaged", "depth": None}
+        return self.model_copy(update=own | alone)
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_shape()
         self._check_combinations()
         for index, stage in enumerate(self.decisions):
             self._check_roles(stage, self.decisions[index + 1 :])
+        earlier = [name for s in self.decisions for name in (s.treatment, *s.predictors)]
+        check_harms(self, self.harms, earlier)
+        for harm in self.harms:
+            if harm.exposure and not self.for_harm(harm).link_function.multiplicative:
+                message = f"The harm {harm.outcome!r} has an `exposure`, which needs the log link."
+                raise refuse("unsupported_combination", "harms", message)
         covariates = [name for stage in self.decisions for name in stage.covariates]
         for field, allowed in (
             ("keep", covariates),
@@ -152,6 +180,10 @@ class Spec(OutcomeSpec, SampleOptions):
             "stages": self.stages
             and not self.link_function.collapsible
             and "The logit link is not supported with `stages`. Use log or identity.",
+            "harms": self.stages
+            and self.harms
+            and "`harms` is not supported with `stages`. Fit one decision at a time, or take the "
+            "weighted harms off the outcome in the file.",
             "dose_bins": self.stages
             and self.dose_bins
             and "`dose_bins` is not supported with `stages`. Bin the doses in the file.",

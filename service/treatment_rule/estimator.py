@@ -24,6 +24,7 @@ from service.scoring.scorer import stage_index
 from service.spec import ReadOptions, Spec
 from service.spec.base import outside
 from service.spec.benefit import MinBenefit
+from service.spec.harms import HarmWeights
 from service.tables import Table
 from service.tables.content import Request
 from service.tables.formats.frames import read_frame
@@ -108,11 +109,14 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
         allowed_arms: list[Any] | None = None,
         min_benefit: MinBenefit | None = None,
         allow_missing: bool = False,
+        harm_weights: HarmWeights | None = None,
     ) -> pd.DataFrame:
         """For each row of `X`: its arm, intervals and warnings, or else its `error`."""
         check_is_fitted(self)
         frame, decision = as_fitted(X, self._columns), Scorer(self.model_).decision(stage)
-        question = decision.question(_plain(allowed_arms), min_benefit, allow_missing)
+        question = decision.question(
+            _plain(allowed_arms), min_benefit, allow_missing, _plain(harm_weights)
+        )
         request = Request(ReadOptions(), DEFAULT_LIMITS, inherited=[self.model_.spec])
         table = Table(read_frame(frame, request), request)
         found: pd.DataFrame = pa.table(score_table(decision, table, question)).to_pandas()
@@ -137,7 +141,8 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
     def score(self, X: Any, y: Any = None, *, treatment: Any = None) -> float:
         """The mean outcome of new patients under the rule, negated if lower is better.
 
-        It is net of `min_benefit`. These patients are taken to be assigned as the trial's were.
+        It is net of `min_benefit` and of the weighted harms, whose columns `X` must have. These
+        patients are taken to be assigned as the trial's were.
         """
         check_is_fitted(self)
         spec = self.model_.spec
@@ -146,7 +151,9 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
         given = {"propensity": [stage.propensity for stage in spec.decisions]}
         found = evaluate(self.model_, data, given)
         assert found.value
-        return spec.sign * found.value.estimate - (found.burden or 0)
+        pairs = zip(spec.harms, found.harms, strict=True)
+        harms = sum(harm.sign * harm.weight * own.value.estimate for harm, own in pairs)
+        return spec.sign * found.value.estimate + harms - (found.burden or 0)
 
     def summary(self) -> RuleSummary:
         """The rule, its coefficients and its warnings, as statsmodels lays out a result."""

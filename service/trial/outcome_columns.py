@@ -75,13 +75,20 @@ class OutcomeColumns:
             lost = None if self.dropout is None else Incomplete(grades.score, self.dropout)
             return Outcomes(grades.score, exposure, lost, {}, grades)
         y, event = read_outcome(reader, self.outcome, known, spec)
+        return self.with_exposure(reader, known, y, {"event": event})
+
+    def with_exposure(
+        self, reader: TableReader, known: Index, y: Array, filled: dict[str, Any]
+    ) -> Outcomes:
+        """For an outcome that is not a time. `known` are the usable rows that have it."""
+        exposure, seen = np.ones(len(y)), self._seen()
         if self.exposure:
             exposure = positive_values(reader, self.exposure, known, "exposure")
         if self.dropout is None:
-            return Outcomes(y, exposure, None, {"event": event})
+            return Outcomes(y, exposure, None, filled)
         # A lost patient's own time at risk, if there is one, was cut short by the loss.
         y, exposure = np.where(seen, y, np.nan), np.where(seen, exposure, exposure[known].mean())
-        return Outcomes(y, exposure, Incomplete(y, self.dropout), {"event": event})
+        return Outcomes(y, exposure, Incomplete(y, self.dropout), filled)
 
     def _seen(self) -> Mask:
         return ~(

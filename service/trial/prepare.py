@@ -15,6 +15,7 @@ from service.spec import PropensitySpec, Spec, StageSpec
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.trial.arms import dose_arms, labelled_arms
 from service.trial.given_propensity import column_probabilities, known_probabilities
+from service.trial.harms import naming_harm, with_harms
 from service.trial.losses import check_losses
 from service.trial.missing import Need, usable_rows
 from service.trial.outcome import positive_values
@@ -56,6 +57,11 @@ def prepare(
     cluster = reader.labels(spec.cluster, "cluster") if spec.cluster else None
 
     needs = outcome.needs(spec) + [Need(column) for column in (weights, cluster) if column]
+    harms = []
+    for of_harm in map(spec.for_harm, spec.harms):
+        with naming_harm(of_harm.outcome, reader.notices):
+            harms.append(OutcomeColumns.read(reader, of_harm))
+        needs += harms[-1].needs(of_harm)
     usable = usable_rows(reader, needs + [n for stage in stages for n in stage.needs], spec)
     if weights and (unweighted := usable & (weights.values == 0)).any():
         message = f"{np.count_nonzero(unweighted)} rows with a weight of zero were left out."
@@ -74,7 +80,7 @@ def prepare(
     if outcomes.incomplete:
         settled = spec.model_copy(update=outcomes.filled)
         check_losses(outcomes.incomplete, rows, decisions[0].arms, settled)
-    return Trial(
+    trial = Trial(
         spec=_filled(spec, outcomes.filled, decisions),
         y=outcomes.y,
         exposure=outcomes.exposure,
@@ -87,6 +93,7 @@ def prepare(
         learners=learners or {},
         grades=outcomes.grades,
     )
+    return with_harms(reader, trial, harms)
 
 
 def _read_stage(reader: TableReader, spec: Spec, index: int) -> _StageColumns:

@@ -87,6 +87,28 @@ class Trial:
         """`y` before any stand-in. NaN where it is not known."""
         return self.grades.score if self.grades else (self.incomplete or self).y
 
+    harms: "list[Trial]" = field(default_factory=list)
+    """Each of the spec's harms as the outcome. Read them through `of_harms`."""
+
+    @property
+    def of_harms(self) -> "list[Trial]":
+        """On this trial's own sample and covariates, which folds and imputations replace."""
+        decisions = [replace(decision, baseline=None) for decision in self.decisions]
+        return [replace(harm, decisions=decisions, sample=self.sample) for harm in self.harms]
+
+    @property
+    def any_stand_ins(self) -> bool:
+        return any(each.has_stand_ins for each in (self, *self.harms))
+
+    @property
+    def ranks(self) -> bool:
+        """Whether the outcome or a harm goes by the order of its levels alone."""
+        return any(each.spec.outcome_family.ranked for each in (self, *self.harms))
+
+    def with_linear_nuisances(self) -> "Trial":
+        spec = self.spec.model_copy(update={"nuisance": "linear"})
+        return replace(self, spec=spec, harms=[h.with_linear_nuisances() for h in self.harms])
+
     @property
     def given_weight(self) -> Array:
         return self.weight if self.weight_before_entry is None else self.weight_before_entry
@@ -130,4 +152,6 @@ class Trial:
                 add(decision.propensity[-1])
             for column in columns.values():
                 add_column(column)
+        for harm in self.of_harms:
+            digest.update(harm.digest().encode())
         return digest.hexdigest()

@@ -37,10 +37,15 @@ def card_answer(scorer, values):
         ("binary", 3, {"method": "averaged", "min_benefit": 0.05}),
         ("count", 3, {"min_benefit": {"1": 0.3, "2": 0}, "bootstrap": 20}),
         ("binary", 3, {"method": "tree", "min_benefit": 0.12}),
+        ("binary", 2, {"harms": [trials.BLEED | {"weight": 0.5}], "bootstrap": 10}),
+        ("count", 3, {"harms": [trials.BLEED], "method": "averaged", "min_benefit": 0.1}),
+        ("binary", 3, {"harms": [trials.BLEED | {"weight": 0.5}], "method": "tree"}),
     ],
 )
 def test_every_path_decides_alike(family, arms, changes):
     data, changes = trials.trial(family, 1500, arms=arms), changes | {"covariates": trials.NUMBERS}
+    chance = 0.1 + 0.4 * (data.a > 0) * (data.x3 > 0)
+    data["bleed"] = np.random.default_rng(0).binomial(1, chance)
     model, rows = trials.fitted(data, family, **changes), np.arange(120)
     scorer, patients = Scorer(model), data.loc[rows, trials.NUMBERS]
     answers = pd.DataFrame(scorer.recommend_many(patients))
@@ -67,7 +72,10 @@ def test_every_path_decides_alike(family, arms, changes):
             assert figures == pytest.approx(
                 [answer[name]["estimate"], *answer[name]["ci"]], abs=1e-6
             )
-    assert ("net_benefit" in file) == ("min_benefit" in changes)
+        for harm in answer.get("harms", []):
+            figures = [row[f"harm_bleed{end}"] for end in ("", "_low", "_high")]
+            assert figures == pytest.approx([harm["estimate"], *harm["ci"]], abs=1e-6)
+    assert ("net_benefit" in file) == bool({"min_benefit", "harms"} & changes.keys())
 
 
 def test_a_tie_goes_to_the_earlier_arm_and_a_burden_can_turn_the_choice():

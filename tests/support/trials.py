@@ -84,3 +84,20 @@ def codes(model):
 
 def message(model, code):
     return next(warning.message for warning in model.warnings if warning.code == code)
+
+
+BLEED = {"outcome": "bleed", "family": "binary", "weight": 1.5}
+
+
+def bleeding_trial(n=4000, seed=0):
+    """Treatment prevents y, whose risk follows x1, and causes bleeds, whose risk follows x2."""
+    random = np.random.default_rng(seed)
+    data = pd.DataFrame(random.normal(size=(n, 3)), columns=NUMBERS).assign(a=np.arange(n) % 2)
+    data["y"] = outcome("binary", -1 + 0.6 * data.x1 - 0.6 * data.a, random)
+    return data.assign(bleed=outcome("binary", -3.2 + data.x2 + 0.9 * data.a, random))
+
+
+def weighing(data, **changes):
+    return fitted(
+        data, "binary", **{"better": "lower", "covariates": NUMBERS, "harms": [BLEED]} | changes
+    )

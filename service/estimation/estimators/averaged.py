@@ -61,8 +61,8 @@ def averaged_fit(
 def with_fewest_variables(fit: StageFit) -> StageFit:
     """Ask only for those whose values keep `KEPT_GAIN` of the gain over the best single arm.
 
-    The gain is net of burdens, for which a patient's baseline is taken as known. Variables are
-    added in the order of the variance that they explain, and any that proves needless is dropped.
+    The gain is net of burdens and harms, for which a patient's risks are taken as known. Variables
+    are added in the order of the variance that they explain, and any that is needless is dropped.
     """
     patients, design, matrix = (
         fit.result.patients,
@@ -76,11 +76,12 @@ def with_fewest_variables(fit: StageFit) -> StageFit:
     if fit.utility.weighs_burdens:
         expected = fit.expected(eta, matrix.x)
         unit *= float(weight @ fit.spec.link_function.slope(expected[0]))
-    merits = fit.utility.merits(eta, expected)
+    merits = fit.utility.merits(eta, expected, harms := fit.harm_means)
 
     def value(names: list[str]) -> float:
         places = design.blip_places(names)
-        arms = fit.choose(blips @ design.projection(places).T @ matrix.x_blip[places], matrix.x)
+        shared = blips @ design.projection(places).T @ matrix.x_blip[places]
+        arms = fit.choose(shared, matrix.x, harms)
         return float(weight @ merits[arms, np.arange(matrix.n)])
 
     best = float(weight @ merits.max(axis=0))

@@ -1,5 +1,6 @@
 """One stage, fitted on one sample: its patients, their nuisances, and the method's result."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,6 +15,7 @@ from service.estimation.equations.equation import Equation
 from service.estimation.equations.sandwich import Clustering, NuisanceEstimates
 from service.estimation.estimators.methods import METHODS
 from service.estimation.estimators.result import BlipFit, Problem
+from service.estimation.harms.fitted import HarmFit
 from service.estimation.nuisance.protocol import Nuisances
 from service.estimation.selection.path import SelectionProblem
 from service.estimation.selection.penalties import PENALTIES
@@ -66,6 +68,7 @@ class StageFit:
     """None if it was not needed."""
     tree: TreeFit | None = None
     """If given it is the rule, and `result` is the model that it sums up."""
+    harms: Sequence[HarmFit] = ()
 
     @property
     def spec(self) -> Spec:
@@ -91,12 +94,40 @@ class StageFit:
         assert self.outcome_model, "the stage was fitted for its blip alone"
         return self.outcome_model.at(self.result.pilot().theta[len(self.x) :])
 
+    @property
+    def covariance(self) -> Array:
+        """Of `baseline` and the blips, which allows for selection where there is a posterior."""
+        assert self.outcome_model, "the stage was fitted for its blip alone"
+        if self.averaged:
+            return self.outcome_model.joint_covariance(self.averaged.posterior.covariance)
+        own = self.result.blip_entries
+        return self.outcome_model.joint_covariance(self.result.errors.covariance[own, own])
+
+    @property
+    def risk_variables(self) -> list[str]:
+        """The covariates that are known to predict the outcome."""
+        terms, columns = self.result.patients.design.terms, self.result.prognostic[1:]
+        return list(dict.fromkeys(name for c in columns for name in terms[c - 1].variables))
+
     @cached_property
     def best(self) -> Index:
         """The rule's arm for each of the fitted patients."""
         if self.tree:
             return self.tree.arms[self.tree.leaves(self.patients.rows)]
-        return self.choose(self.result.eta, self.x)
+        return self.choose(self.result.eta, self.x, self.harm_means)
+
+    @property
+    def harm_means(self) -> list[Array]:
+        """Each harm's expected outcomes for the fitted patients, by its own model."""
+        return [harm.expected for harm in self.harms]
+
+    @cached_property
+    def outcomes(self) -> tuple[Array, list[Array]]:
+        """What the rule goes by for the fitted patients: the expected outcome, and each harm's."""
+        if not self.tree:
+            return self.expected(self.result.eta, self.x), self.harm_means
+        leaves = self.tree.leaves(self.patients.rows)
+        return self.tree.means[:, leaves], [harm.means[:, leaves] for harm in self.tree.harms]
 
     @property
     def tailors(self) -> bool:
@@ -113,8 +144,10 @@ class StageFit:
         """The outcome model's means for one unit of exposure, arms by patients."""
         return self.within_bounds(self.baseline @ x + (eta - eta[0]))
 
-    def choose(self, eta: Array, x: Array) -> Index:
-        return self.utility.best(eta, self.expected(eta, x) if self.utility.weighs_burdens else eta)
+    def choose(self, eta: Array, x: Array, harms: Sequence[Array] = ()) -> Index:
+        """`harms` has each one's expected outcomes for the same patients."""
+        expected = self.expected(eta, x) if self.utility.weighs_burdens else eta
+        return self.utility.best(eta, expected, harms)
 
 
 def stage_utility(patients: Patients) -> Utility:

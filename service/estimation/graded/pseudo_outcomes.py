@@ -31,6 +31,7 @@ _REACH = 3
 
 def derive_outcomes(trial: Trial, limits: Limits, progress: Progress = silent) -> Trial:
     """`complete_outcomes`, after ranks have become numbers. Other rows keep their `y`."""
+    trial = replace(trial, harms=[derive_outcomes(harm, limits) for harm in trial.of_harms])
     if not trial.spec.outcome_family.ranked:
         return complete_outcomes(trial, limits, progress)
     progress(0.0, "Comparing the levels")

@@ -11,6 +11,7 @@ import numpy as np
 
 from service import tuned
 from service.arrays import Array, Index, Mask
+from service.estimation.harms.rare import is_rare
 from service.estimation.imputation.covariates import Covariate, Heaped, Levels, Number, choose
 from service.estimation.imputation.outcomes import Outcome, arm_models, outcome_models
 from service.estimation.imputation.regression import Cells, Chance
@@ -38,7 +39,10 @@ def draw_gaps(trial: Trial, columns: list[tuple[Column, Mask]], count: int) -> D
         x[span] = covariate.terms(covariate.state) * covariate.present
     gappy = sorted((c for c in spans if len(c.gaps) and c.width), key=lambda c: len(c.gaps))
     spans = {covariate: spans[covariate] for covariate in gappy}
-    outcomes = outcome_models(trial, rows, weight, cells, np.ones(len(x), dtype=bool))
+    # A handful of events cannot fit a model of their own, and says next to nothing of a gap.
+    telling = [trial, *(harm for harm in trial.of_harms if not is_rare(harm))]
+    every = np.ones(len(x), dtype=bool)
+    outcomes = [m for own in telling for m in outcome_models(own, rows, weight, cells, every)]
     *earlier, last = (decision.arms.given[rows] for decision in trial.decisions)
     before = np.ones(len(x), dtype=bool)
     before[len(arms) - len(np.unique(last)) + 1 : len(arms)] = False

@@ -31,6 +31,13 @@ class Versions:
     outcomes: list[tuple[Array, Array]] = field(default_factory=list)
     """Each version's `y` and `weight`, since those that make up for loss follow the covariates."""
 
+    harms: list[list[tuple[Array, Array]]] = field(default_factory=list)
+    """`outcomes` for each harm."""
+
+    def of_harm(self, at: int) -> "Versions":
+        outcomes = self.harms[at] if self.harms else []
+        return replace(self, trial=self.trial.of_harms[at], outcomes=outcomes, harms=[])
+
     def __len__(self) -> int:
         return max(len(self.outcomes), 1)
 
@@ -44,12 +51,10 @@ class Versions:
 
     def each(self, most: int | None = None) -> Iterator[Trial]:
         """Show evenly spaced versions in turn, and then the first again. Each lasts a turn."""
-        outcomes = self.outcomes or [(self.trial.y, self.trial.weight)]
         try:
             for version in np.linspace(0, len(self) - 1, min(most or len(self), len(self))):
                 self._show(round(version))
-                y, weight = outcomes[round(version)]
-                yield replace(self.trial, y=y, weight=weight)
+                yield self._with_outcomes(round(version))
         finally:
             self._show(0)
 
@@ -63,6 +68,13 @@ class Versions:
         """For rows outside this sample: what the other's columns now hold."""
         for name, cells in self.cells.items():
             cells[rows] = other.cells[name][rows]
+
+    def _with_outcomes(self, version: int) -> Trial:
+        if not self.outcomes:
+            return self.trial
+        y, weight = self.outcomes[version]
+        harms = [self.of_harm(at)._with_outcomes(version) for at in range(len(self.trial.harms))]
+        return replace(self.trial, y=y, weight=weight, harms=harms)
 
     def _show(self, version: int) -> None:
         for name, (rows, values) in self.draws.items():
@@ -84,7 +96,7 @@ def complete(
         own = _with_own_columns(trial) if not trial.sample.whole else Versions(trial)
         return replace(own, trial=derive_outcomes(own.trial, limits, progress))
     progress(0.0, "Filling the gaps")
-    count = counts[trial.has_stand_ins]
+    count = counts[trial.any_stand_ins]
     if len(rows) > tuned.MANY_TO_IMPUTE and not trial.incomplete:
         count = -(-count // 2)
     draws = draw_gaps(trial, columns, count)
@@ -93,23 +105,30 @@ def complete(
     )
     found._show(0)
     first = derive_outcomes(found.trial, limits, progress)
-    if not trial.has_stand_ins or count == 1:
-        return replace(found, trial=first, outcomes=[(first.y, first.weight)] * count)
-    # Only the differences between versions are needed, and linear models tell those well enough.
-    spec, sample = trial.spec.model_copy(update={"nuisance": "linear"}), trial.sample
-    rough, others = (
-        replace(found.trial, spec=spec, sample=replace(sample, whole=False)),
-        list[Trial](),
-    )
-    for _ in found.each():
-        same = not others and trial.spec.nuisance == "linear" and not spec.outcome_family.ranked
-        others.append(first if same else derive_outcomes(rough, limits))
+    others = [first] * count
+    if trial.any_stand_ins and count > 1:
+        # Only the differences between versions are needed, and linear models tell those well.
+        rough = replace(
+            found.trial.with_linear_nuisances(), sample=replace(trial.sample, whole=False)
+        )
+        linear = not trial.ranks and all(t.spec.nuisance == "linear" for t in (trial, *trial.harms))
+        others = [
+            first if linear and not version else derive_outcomes(rough, limits)
+            for version, _ in enumerate(found.each())
+        ]
+    harms = [_moved(own, [v.harms[at] for v in others]) for at, own in enumerate(first.harms)]
+    return replace(found, trial=first, outcomes=_moved(first, others), harms=harms)
+
+
+def _moved(first: Trial, others: list[Trial]) -> list[tuple[Array, Array]]:
+    """The first version's `y` and `weight`, changed as each of the others' are from their first."""
+    if not first.has_stand_ins or len(others) == 1:
+        return [(first.y, first.weight)] * len(others)
     rate, weight = others[0].y / others[0].exposure, others[0].weight
-    outcomes = [
+    return [
         (first.y + (v.y / v.exposure - rate) * first.exposure, first.weight * v.weight / weight)
         for v in others
     ]
-    return replace(found, trial=first, outcomes=outcomes)
 
 
 def _columns(trial: Trial) -> list[tuple[Column, Mask]]:
@@ -118,7 +137,8 @@ def _columns(trial: Trial) -> list[tuple[Column, Mask]]:
     for decision in trial.decisions:
         given = decision.arms.given >= 0
         of_arm = decision.propensity if isinstance(decision.propensity, list) else []
-        of_loss = trial.incomplete.covariates if trial.incomplete else []
+        lost = filter(None, (each.incomplete for each in (trial, *trial.harms)))
+        of_loss = [column for incomplete in lost for column in incomplete.covariates]
         for column in (*decision.covariates, *of_arm, *of_loss):
             before = found.get(column.name)
             found[column.name] = column, given | before[1] if before else given
@@ -151,7 +171,12 @@ def _with_own_columns(trial: Trial) -> Versions:
         )
         for decision in trial.decisions
     ]
-    lost = trial.incomplete and replace(
-        trial.incomplete, covariates=swap(trial.incomplete.covariates)
-    )
-    return Versions(replace(trial, decisions=decisions, incomplete=lost), cells)
+
+    def swapped(own: Trial) -> Trial:
+        lost = own.incomplete and replace(
+            own.incomplete, covariates=swap(own.incomplete.covariates)
+        )
+        harms = list(map(swapped, own.harms))
+        return replace(own, decisions=decisions, incomplete=lost, harms=harms)
+
+    return Versions(swapped(trial), cells)

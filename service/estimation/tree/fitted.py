@@ -1,5 +1,6 @@
 """A tree that has been chosen, and the posterior of its leaves."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,6 +29,10 @@ class TreeFit:
     """Their posterior covariance, arm after arm."""
     gain_kept: float | None
     """Of what the averaged rule gains over one arm for all. None if that is next to nothing."""
+    means: Array
+    """Arms by leaves."""
+    harms: "Sequence[TreeFit]" = ()
+    """The same leaves, with each harm as their outcome."""
 
     @property
     def variables(self) -> list[str]:

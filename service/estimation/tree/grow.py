@@ -17,7 +17,7 @@ from service.estimation.design.design import Design
 from service.estimation.estimators.stage import StageFit
 from service.estimation.shapes.search import searched_patients
 from service.estimation.tree.fitted import TreeFit, leaf_levels, leaf_terms
-from service.estimation.tree.groups import Outcomes
+from service.estimation.tree.groups import Outcomes, harm_outcomes
 from service.estimation.tree.search import Search, Split, ladders, strongest
 from service.rule.paths import Path, branches, denied, indicator
 
@@ -33,18 +33,15 @@ def with_tree(fit: StageFit) -> StageFit:
 
 
 def _outcomes(fit: StageFit) -> Outcomes:
-    assert fit.outcome_model
-    result, own = fit.result, fit.result.blip_entries
-    blips = (
-        fit.averaged.posterior.covariance if fit.averaged else result.errors.covariance[own, own]
-    )
+    result = fit.result
     return Outcomes(
         matrix=result.patients.matrix,
         weight=fit.patients.sampling_weight,
         expected=fit.expected(result.eta, fit.x),
-        covariance=fit.outcome_model.joint_covariance(blips),
+        covariance=fit.covariance,
         link=fit.spec.link_function,
         utility=fit.utility,
+        harms=list(map(harm_outcomes, fit.harms)),
     )
 
 
@@ -59,7 +56,7 @@ def _choose(fit: StageFit, outcomes: Outcomes, negligible: float) -> list[Path]:
     if len(searched) < outcomes.matrix.n:
         sizes = np.bincount(arm := outcomes.matrix.arm)
         stands_for = sizes / np.bincount(arm[searched]) * len(searched) / len(arm)
-        outcomes = replace(outcomes, weight=outcomes.weight * stands_for[arm]).take(searched)
+        outcomes = outcomes.weighted(outcomes.weight * stands_for[arm]).take(searched)
     merits, rows = outcomes.merits, fit.patients.rows[searched]
     if (gain := _full_gain(merits)) <= negligible:
         return [()]
@@ -70,6 +67,7 @@ def _choose(fit: StageFit, outcomes: Outcomes, negligible: float) -> list[Path]:
     likely = (
         {n for n, chance in posterior.inclusion.items() if chance > 0.5} if posterior else set()
     )
+    likely.update(name for harm in fit.harms for name in harm.variables)
     price = max(tuned.QUESTION_PRICE * gain, negligible) * len(rows)
     search = Search(
         strongest(found, merits - merits[0], likely), merits, outcomes.matrix.given, price
@@ -136,30 +134,32 @@ def _members(fit: StageFit, path: Path) -> Mask:
 
 
 def _describe(fit: StageFit, outcomes: Outcomes, paths: list[Path], negligible: float) -> TreeFit:
-    """On all the patients. By the delta method, each g(mean outcome) is normal."""
-    link, leaves = outcomes.link, [_members(fit, path) for path in paths]
+    """On all the patients."""
+    leaves = [_members(fit, path) for path in paths]
     arms: Index = np.array(list(map(outcomes.best, leaves)))
     # The search may have seen only some patients, and all may give two siblings the same arm.
     for at in range(len(paths) - 1):
         if paths[at][:-1] == paths[at + 1][:-1] and arms[at] == arms[at + 1]:
             merged = [*paths[:at], paths[at][:-1], *paths[at + 2 :]]
             return _describe(fit, outcomes, merged, negligible)
-    means = np.column_stack(list(map(outcomes.means, leaves)))
-    means = link.mean(levels := leaf_levels(link, means))
-    slopes = np.stack(list(map(outcomes.slopes, leaves)), axis=1) / link.slope(means)[..., None]
-    slopes = slopes.reshape(means.size, -1)
     shares = np.array(leaves) @ outcomes.weight / outcomes.weight.sum()
-    merits, full = outcomes.utility.net(means), _full_gain(outcomes.merits)
+    design = _design(fit.patients.design, paths, shares)
+
+    def of(own: Outcomes) -> TreeFit:
+        """By the delta method, each g(mean outcome) is normal."""
+        means = np.column_stack(list(map(own.means, leaves)))
+        means = own.link.mean(levels := leaf_levels(own.link, means))
+        slopes = np.stack(list(map(own.slopes, leaves)), axis=1) / own.link.slope(means)[..., None]
+        slopes = slopes.reshape(means.size, -1)
+        covariance = slopes @ own.covariance @ slopes.T
+        return TreeFit(paths, design, arms, shares, levels, covariance, None, means)
+
+    tree, harms = of(outcomes), list(map(of, outcomes.harms))
+    merits = outcomes.utility.net(tree.means, [harm.means for harm in harms])
+    full = _full_gain(outcomes.merits)
     gain = float(merits.max(axis=0) @ shares - (merits @ shares).max())
-    return TreeFit(
-        paths=paths,
-        design=_design(fit.patients.design, paths, shares),
-        arms=arms,
-        shares=shares,
-        levels=levels,
-        level_covariance=slopes @ outcomes.covariance @ slopes.T,
-        gain_kept=float(np.clip(gain / full, 0, 1)) if full > negligible else None,
-    )
+    kept = float(np.clip(gain / full, 0, 1)) if full > negligible else None
+    return replace(tree, gain_kept=kept, harms=harms)
 
 
 def _design(whole: Design, paths: list[Path], shares: Array) -> Design:

@@ -27,6 +27,17 @@ def burden_terms(fit: StageFit, arms: list[str]) -> str:
     return f"To be chosen over {arms[0]}, {needs}."
 
 
+def weighing_terms(fit: StageFit, arms: list[str]) -> str:
+    """What each harm costs, and any burden."""
+    said = []
+    for harm in fit.spec.harms:
+        worse = f"{'more' if harm.sign < 0 else 'less'} in the {harm.mean_words}"
+        unit = 0.01 if harm.outcome_family.is_risk else 1
+        step = "1 in 100" if harm.outcome_family.is_risk else "1"
+        said.append(f"Each {step} {worse} needs a gain of {amount(fit.spec, unit * harm.weight)}.")
+    return " ".join([*said, burden_terms(fit, arms)] if any(fit.utility.burdens) else said)
+
+
 def burden_sentence(fit: StageFit, rule: Rule, risk_variables: list[str]) -> str:
     control, burdens, terms = rule.arms[0], fit.utility.burdens[1:], burden_terms(fit, rule.arms)
     if not fit.spec.link_function.unit_free:

@@ -10,6 +10,7 @@ from service.estimation.graded.cumulative import level_shares
 from service.rule.levels import net_chance
 from service.spec import Spec
 from service.spec.base import outside
+from service.spec.harms import HarmSpec
 from service.trial.follow_up import COMPETING, EVENT, FollowUp
 from service.trial.reader import TableReader
 from service.trial.trial import Trial, TrialStage
@@ -19,7 +20,7 @@ _MOST_LABELS = 30
 
 
 def say_question(reader: TableReader, trial: Trial) -> str:
-    """Two sentences. `trial` is as it was prepared, before lost outcomes are completed."""
+    """Two sentences, and two more for each harm. `trial` has its lost outcomes still lost."""
     spec = trial.spec
     choices = ", and then ".join(map(_choice, trial.decisions))
     readings = _joined([*_labels(reader, trial), *_times(trial.spec)], "and")
@@ -31,6 +32,15 @@ def say_question(reader: TableReader, trial: Trial) -> str:
         f"Among {_patients(trial)}, {choices} gives a {aim}"
         f"{', reading ' * bool(readings)}{readings}? "
         f"Unadjusted{_allowances(trial)}, it is {results}."
+    ) + "".join(_harm(reader, *pair) for pair in zip(trial.of_harms, spec.harms, strict=True))
+
+
+def _harm(reader: TableReader, trial: Trial, harm: HarmSpec) -> str:
+    readings = _joined([*_labels(reader, trial), *_times(trial.spec)], "and")
+    return (
+        f" Against that counts a {'higher' if harm.sign < 0 else 'lower'} {harm.mean_words}, with "
+        f"a weight of {rounded(harm.weight, 12)}{', reading ' * bool(readings)}{readings}. "
+        f"Unadjusted{_allowances(trial)}, it is {_results(trial, trial.decisions[0])}."
     )
 
 

@@ -5,6 +5,7 @@ from service.fitting.diagnostics.figures import close_second
 from service.fitting.document import assumptions
 from service.fitting.document.burden_sentence import burden_sentence
 from service.fitting.document.coefficients import ShownBlip, fitted_coefficients, variables
+from service.fitting.document.harms import describe_harms, harm_sentence
 from service.fitting.document.levels import describe_levels
 from service.fitting.document.rule_sentence import Rule
 from service.fitting.document.tailoring import stored_posterior, tailoring_evidence
@@ -28,13 +29,12 @@ def describe_stage(
     encoded = variables(fit)
     tailoring = [variable for variable in encoded if variable.name in fit.result.tailoring]
     names = [arm_name(fit.patients.decision.spec.treatment, arm) for arm in arms]
-    terms = fit.result.patients.design.terms
-    risk_variables = list(
-        dict.fromkeys(n for c in fit.result.prognostic[1:] for n in terms[c - 1].variables)
-    )
+    risk_variables, critical = fit.risk_variables, fit.result.errors.critical_value
     words = Rule(names, list(blip.values()), tailoring, spec.sign)
     if tree := fit.tree:
         rule, risk_variables = tree_sentence(fit, tree, names, encoded), []
+    elif fit.harms:
+        rule = harm_sentence(fit, names, risk_variables)
     elif fit.utility.weighs_burdens:
         rule = burden_sentence(fit, words, risk_variables)
     else:
@@ -56,7 +56,7 @@ def describe_stage(
         blip=blip,
         baseline=baseline,
         covariance=shown.centred_covariance(),
-        critical_value=fit.result.errors.critical_value,
+        critical_value=critical,
         interval_note=assumptions.interval_note(
             spec,
             selected=fit.result.selection is not None,
@@ -71,8 +71,9 @@ def describe_stage(
         diagnostics=diagnostics,
         bootstrap=bootstrap,
         risk_variables=risk_variables,
-        posterior=tree_posterior(fit, tree) if tree else stored_posterior(fit),
+        posterior=tree_posterior(tree, critical) if tree else stored_posterior(fit),
         tailoring_evidence=tailoring_evidence(fit),
+        harms=describe_harms(fit),
         learned=fit.nuisances.learned,
         levels=describe_levels(fit),
     )

@@ -4,8 +4,9 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from service import tuned
-from service.arrays import square
+from service.arrays import Array, square
 from service.estimation.design.design import Design
+from service.estimation.design.patients import Patients
 from service.estimation.estimators.stage import Averaged, StageFit
 from service.fitting.document.assumptions import measure
 from service.fitting.document.burden_sentence import amount
@@ -31,23 +32,39 @@ def stored_posterior(fit: StageFit) -> Posterior:
     else:  # nothing was left out of the blip, so its own errors say all
         own, critical = result.blip_entries, result.errors.critical_value
         mean, covariance = result.theta[own], result.errors.covariance[own, own]
-    # Coefficients of the design's columns become those of the standardised terms.
-    design = patients.design
-    of_blips = [square(design.mixing, design.blip)] * len(result.blips)
-    conversion, unmixing = block_diag(design.mixing, *of_blips).T, np.linalg.inv(design.mixing)
     assert outcome_model
-    joint = outcome_model.joint_covariance(covariance)
+    theta, joint = (
+        np.concatenate([outcome_model.at(mean), mean]),
+        outcome_model.joint_covariance(covariance),
+    )
+    recommends = result.uses_every_value
+    return posterior_on(patients, theta, joint, critical, fit.baseline, recommends=recommends)
+
+
+def posterior_on(
+    patients: Patients,
+    theta: Array,
+    joint: Array,
+    critical: float,
+    baseline: Array,
+    *,
+    recommends: bool,
+) -> Posterior:
+    """Coefficients of the design's columns become those of the standardised terms."""
+    design = patients.design
+    of_blips = [square(design.mixing, design.blip)] * (patients.matrix.n_arms - 1)
+    conversion, unmixing = block_diag(design.mixing, *of_blips).T, np.linalg.inv(design.mixing)
     correlation, shapes = unmixing @ design.moments @ unmixing.T, list(design.shapes)
     correlation[shapes, shapes] += 1e-4  # some are sums of others, and scoring inverts this
     return Posterior(
         terms=standard_terms(design),
         in_blip=design.blip.tolist(),
         correlation=Factored.of(correlation),
-        mean=(conversion @ np.concatenate([outcome_model.at(mean), mean])).tolist(),
+        mean=(conversion @ theta).tolist(),
         covariance=Factored.of(conversion @ joint @ conversion.T),
         critical_value=critical,
-        baseline=(design.mixing.T[:, : len(fit.baseline)] @ fit.baseline).tolist(),
-        recommends=result.uses_every_value,
+        baseline=(design.mixing.T[:, : len(baseline)] @ baseline).tolist(),
+        recommends=recommends,
     )
 
 
@@ -103,7 +120,7 @@ def _averaged_gain(fit: StageFit, averaged: Averaged) -> tuple[float, float]:
     """By the posterior mean, what its own rule gains over the fitted one, and over a coin."""
     matrix, mean = averaged.patients.matrix, averaged.posterior.mean
     eta = matrix.coefficients(np.concatenate([averaged.outcome_model.at(mean), mean])) @ matrix.x
-    merits = fit.utility.net(fit.within_bounds(eta))
+    merits = fit.utility.net(fit.within_bounds(eta), fit.harm_means)
     best, weight = merits.max(axis=0), fit.patients.sampling_weight / matrix.n
     chosen = merits[fit.best, np.arange(matrix.n)]
     return float(weight @ (best - chosen)), float(weight @ (best - merits.mean(axis=0)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from service.estimation.estimators.stage import StageFit
 from service.estimation.tree.fitted import TreeFit, leaf_terms
-from service.fitting.document.burden_sentence import burden_terms
+from service.fitting.document.burden_sentence import weighing_terms
 from service.fitting.document.tailoring import standard_terms
 from service.model import Estimate, Stage, Variable
 from service.model.posterior import Factored, Posterior
@@ -26,10 +26,10 @@ def tree_sentence(fit: StageFit, tree: TreeFit, arms: list[str], variables: list
     ]
     start = "Otherwise give" if said else "No question is worth asking: give everyone"
     said.append(f"{start} {arms[usual]}.")
-    return " ".join([*said, burden_terms(fit, arms)] if fit.utility.weighs_burdens else said)
+    return " ".join([*said, weighing_terms(fit, arms)]).strip()
 
 
-def tree_posterior(fit: StageFit, tree: TreeFit) -> Posterior:
+def tree_posterior(tree: TreeFit, critical_value: float) -> Posterior:
     """Of the leaves alone, so that no other value of a patient can change their answer."""
     return Posterior(
         terms=standard_terms(tree.design),
@@ -37,7 +37,7 @@ def tree_posterior(fit: StageFit, tree: TreeFit) -> Posterior:
         correlation=Factored.of(tree.design.moments),
         mean=tree.theta.ravel().tolist(),
         covariance=Factored.of(tree.covariance),
-        critical_value=fit.result.errors.critical_value,
+        critical_value=critical_value,
         baseline=tree.theta[0].tolist(),
         recommends=True,
     )

@@ -20,6 +20,7 @@ from service.scoring.patients import too_extreme
 from service.scoring.stage_scorer import Question, StageScorer
 from service.spec import ReadOptions
 from service.spec.benefit import MinBenefit
+from service.spec.harms import HarmWeights
 from service.tables.cells import Floats, Mask
 from service.tables.content import Request
 from service.tables.reading import NO_OPTIONS, read_file
@@ -52,6 +53,7 @@ def score_file(
     allowed_arms: Sequence[Scalar] | None = None,
     min_benefit: MinBenefit | None = None,
     allow_missing: bool = False,
+    harm_weights: HarmWeights | None = None,
     limits: Limits = DEFAULT_LIMITS,
     batch_id: str | None = None,
 ) -> ScoredFile:
@@ -60,7 +62,7 @@ def score_file(
     With a `batch_id`, the recommendation in row n gets the id `{batch_id}-{n}`.
     """
     decision = scorer.decision(stage)
-    question = decision.question(allowed_arms, min_benefit, allow_missing)
+    question = decision.question(allowed_arms, min_benefit, allow_missing, harm_weights)
     wanted = _required(decision, question) or list(decision.reader.fields)
     table = read_file(
         source, Request(options, limits, wanted, batch=True, inherited=[scorer.model.spec])
@@ -145,6 +147,10 @@ def _results(decision: StageScorer, scores: Scores, failed: Mask) -> dict[str, p
     if len(stage.arms) > 2 and "margin" in scores.figures:
         results |= {"runner_up": by_arm(scores.runner_up, stage.arms), **figures(_MARGIN)}
     results |= figures(_BENEFIT)
+    for at, harm in enumerate(decision.harms):
+        for end in ("", "_low", "_high"):
+            own = scores.figures[f"harm {at}{end}"]
+            results[f"harm_{harm.name}{end}"] = pa.array(own, mask=failed)
     if stage.levels and scores.levels is not None:
         for arm, chances in zip(stage.arms, scores.levels, strict=True):
             for level, chance in zip(stage.levels.labels, chances, strict=True):

@@ -28,6 +28,7 @@ from service.trial.checks.level_order import order_findings
 from service.trial.checks.linear import LinearFit, sampled
 from service.trial.checks.unknown_labels import unknown_label_findings
 from service.trial.findings import Finding
+from service.trial.harms import naming_harm
 from service.trial.reader import TableReader
 from service.trial.times import read_times
 from service.trial.trial import Trial
@@ -54,6 +55,9 @@ def check_data(reader: TableReader, trial: Trial) -> None:
         reader.notices.extend(after_treatment_notices(trial, stage))
     found = [*_extremes(table, trial, covariates, y), *_codes(trial, covariates, y, fit, sample)]
     reader.notices.extend(finding.notice for finding in (*found, *_collapsed(table, trial)))
+    for harm in trial.of_harms:
+        with naming_harm(harm.spec.outcome, reader.notices):
+            check_data(reader, harm)
 
 
 def _check_names(table: Table, trial: Trial) -> None:

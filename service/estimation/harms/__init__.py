@@ -1,0 +1,1 @@
+"""The harms that a stage weighs against its benefit."""
