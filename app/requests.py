@@ -8,6 +8,7 @@ from pydantic_core import from_json
 
 from service.spec import Label, Spec
 from service.spec.benefit import MinBenefit
+from service.spec.harms import HarmWeights
 from service.spec.reading import RowOptions
 
 Stage = Annotated[StrictInt, Field(ge=1)]
@@ -38,6 +39,8 @@ class Scoring(Body):
     """The arms that the patient can take. Default: all."""
     min_benefit: MinBenefit | None = None
     """Overrides the spec's: the gain over the control that an arm must offer to be chosen."""
+    harm_weights: HarmWeights | None = None
+    """Overrides the spec's weights for some of its harms, by outcome: `{"bleed": 3}`."""
     allow_missing: bool = False
     """Answer for the patients who share the values given, where a needed one is unknown."""
 
@@ -60,7 +63,7 @@ class BatchForm(Scoring, RowOptions):
     stage: Annotated[int, Field(ge=1)] | None = None
     """From 1. Needed for a model with stages."""
 
-    @field_validator("min_benefit", mode="before")
+    @field_validator("min_benefit", "harm_weights", mode="before")
     @classmethod
     def _from_text(cls, given: Any) -> Any:
         """A form's parts are text."""

@@ -28,7 +28,7 @@ Curve = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class Design:
-    """Both outcomes are unwanted events. Each is given as log odds under the control, and a blip."""
+    """Both outcomes are unwanted events. Each is its log odds under the control, and a blip."""
 
     n: int
     outcome: tuple[Curve, Curve]

@@ -88,6 +88,7 @@ def advise(binding: Binding, scorer: Scorer, record: Record, now: datetime | Non
                 stage=binding.stage,
                 allowed_arms=binding.allowed_arms,
                 min_benefit=binding.min_benefit,
+                harm_weights=binding.harm_weights,
             )
         except InputError as error:
             for name in (str(place.field) for place in error.places):

@@ -16,6 +16,7 @@ from pydantic_core import PydanticCustomError
 
 from service.spec.base import ColumnName, Label, Strict
 from service.spec.benefit import MinBenefit
+from service.spec.harms import HarmWeights
 
 LOINC = "http://loinc.org"
 SYSTEMS = {
@@ -202,6 +203,8 @@ class Binding(Strict):
     """The arms that this site offers. Default: all."""
     min_benefit: MinBenefit | None = None
     """The gain over the control that an arm must offer at this site. Default: the model's."""
+    harm_weights: HarmWeights | None = None
+    """This site's weights for some of the model's harms, by outcome. Default: the model's."""
     applies_to: list[Criterion] = Field(max_length=50)
     """A patient gets a card only if all of these hold. An empty list means every patient."""
     covariates: dict[ColumnName, Covariate] = Field(max_length=500)

@@ -1,9 +1,10 @@
 """A recommendation's figures, as the paragraphs of a card."""
 
 from service.codes import casts_doubt
-from service.ehr.markdown import text
+from service.ehr.markdown import table, text
 from service.scoring.answer import Answer
 from service.spec import Spec
+from service.spec.outcome import OutcomeSpec
 from service.wording import rounded
 
 MOST_NAMED = 5
@@ -17,9 +18,11 @@ def findings(answer: Answer, spec: Spec, outcome: str | None, labels: dict[str, 
         f"**Outcome:** {text(outcome or spec.mean_words)}, where {spec.mean_better} is better."
         f"{later}",
         _benefit(answer, spec, labels) if answer.get("benefit") else _effect(answer),
+        _harms(answer, spec, outcome),
         _path(answer, labels),
         _expected(answer, spec),
         _worth(answer, spec),
+        _turning(answer),
         _certainty(answer),
         _dose(answer),
         *(f"**Caution:** {text(warning['message'])}" for warning in answer["warnings"]),
@@ -48,6 +51,41 @@ def _benefit(answer: Answer, spec: Spec, labels: dict[str, str]) -> str:
             f"{text(', '.join(unknown[:MOST_NAMED]))}{more}."
         )
     return words
+
+
+def _harms(answer: Answer, spec: Spec, outcome: str | None) -> str:
+    """Beside the gain, each as the way that its own outcome moves."""
+    if not answer.get("harms"):
+        return ""
+    rows = [(f"Benefit: {outcome or spec.mean_words}", _change(answer["benefit"], spec, 1), "1")]
+    rows += [
+        (f"Harm: {asked.mean_words}", _change(harm, asked, -1), f"{harm['weight']:g}")
+        for asked, harm in zip(spec.harms, answer["harms"], strict=True)
+    ]
+    arms = f"{answer['blip_arm']} against {answer['arms'][0]['arm']}"
+    return f"**Gain and harm** of {text(arms)}:\n\n" + table(
+        ["Outcome", "Change (95% interval)", "Weight"], rows
+    )
+
+
+def _change(figure: Answer, spec: OutcomeSpec, good: int) -> str:
+    """`good` is 1 if a positive figure is for the better, and else −1."""
+    estimate, *ends = (good * spec.sign * each for each in (figure["estimate"], *figure["ci"]))
+    low, high = (f"{_size(abs(e), spec)} {'higher' if e > 0 else 'lower'}" for e in sorted(ends))
+    return (
+        f"{_amount(abs(estimate), spec)} {'higher' if estimate > 0 else 'lower'} ({low} to {high})"
+    )
+
+
+def _turning(answer: Answer) -> str:
+    turns = [
+        f"if {text(harm['outcome'])} had a weight {'above' if at > harm['weight'] else 'below'} {_number(at)}"
+        for harm in answer.get("harms", ())
+        if (at := harm["turning_weight"]) is not None
+    ]
+    return f"**Preferences:** the estimate would lean to another arm {', or '.join(turns)}." * bool(
+        turns
+    )
 
 
 def _path(answer: Answer, labels: dict[str, str]) -> str:
@@ -87,14 +125,17 @@ def _worth(answer: Answer, spec: Spec) -> str:
         return ""
     needs = ", and ".join(
         f"{text(arm)} must gain {_amount(gain, spec)}"
-        for arm, gain in answer["min_benefit"].items()
+        for arm, gain in answer.get("min_benefit", {}).items()
         if gain
     )
     low, high = (_size(end, spec) for end in net["ci"])
     control = text(answer["arms"][0]["arm"])
+    least = f"**Least worthwhile benefit:** to be chosen over {control}, {needs}. Allowing for that"
+    start = f"{least}," if needs else "**On balance:** allowing for the weighted harms,"
+    if needs and answer.get("harms"):
+        start = f"{least} and the weighted harms,"
     return (
-        f"**Least worthwhile benefit:** to be chosen over {control}, {needs}. "
-        f"Allowing for that, {text(answer['recommended'])} leads {text(answer['runner_up'])} by "
+        f"{start} {text(answer['recommended'])} leads {text(answer['runner_up'])} by "
         f"{_amount(net['estimate'], spec)} (95% interval {low} to {high})."
     )
 
@@ -139,12 +180,12 @@ def _chance(chance: float) -> str:
     return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
 
 
-def _amount(difference: float, spec: Spec) -> str:
+def _amount(difference: float, spec: OutcomeSpec) -> str:
     size = _size(difference, spec)
     return f"{size} percentage point{'s' * (size != '1')}" if spec.outcome_family.is_risk else size
 
 
-def _size(figure: float, spec: Spec) -> str:
+def _size(figure: float, spec: OutcomeSpec) -> str:
     return _number(100 * figure if spec.outcome_family.is_risk else figure)
 
 

@@ -40,17 +40,19 @@ def check_supply(binding: Binding, model: Model) -> list[str]:
 
 
 def needed_covariates(binding: Binding, decision: StageScorer) -> list[str]:
-    """Those that the choice of arm depends on. Under `min_benefit` that can include the risk's."""
-    question = decision.question(binding.allowed_arms, binding.min_benefit)
+    """Those that the choice of arm depends on. Burdens and harms can add those of a risk."""
+    question = decision.question(
+        binding.allowed_arms, binding.min_benefit, weights=binding.harm_weights
+    )
     return decision.deciding(question)
 
 
 def _unbound(name: str, decision: StageScorer, unused: list[str]) -> str:
     near = closest(name, unused)
     hint = f" Is {near[0]!r} meant for it?" if near else ""
-    rule = (
-        "The rule" if name in decision.stage.tailoring_variables else "With `min_benefit`, the rule"
-    )
+    rule = "The rule"
+    if name not in decision.stage.tailoring_variables:
+        rule = f"With {'its harms' if decision.harms else '`min_benefit`'}, the rule"
     return f"{rule} depends on {name!r}, which has no source.{hint}"
 
 

@@ -149,9 +149,9 @@ def test_lost_harms_and_gaps_in_covariates_are_allowed_for():
 
 
 def test_validation_and_evaluation_go_by_the_net_benefit():
-    new = bleeding_trial(8000, seed=5)
+    new = bleeding_trial(20000, seed=5)
     benefit, harm = truth(new)
-    treated = Scorer(model()).decision(1).columns(dict(new[trials.NUMBERS]), 8000).recommended
+    treated = Scorer(model()).decision(1).columns(dict(new[trials.NUMBERS]), 20000).recommended
     net = benefit - 1.5 * harm
     renamed = new.rename(columns={"bleed": "major"})
     found = evaluate(model(), renamed, {"columns": {"bleed": "major"}})
