@@ -79,7 +79,8 @@ def _change(figure: Answer, spec: OutcomeSpec, good: int) -> str:
 
 def _turning(answer: Answer) -> str:
     turns = [
-        f"if {text(harm['outcome'])} had a weight {'above' if at > harm['weight'] else 'below'} {_number(at)}"
+        f"if {text(harm['outcome'])} had a weight "
+        f"{'above' if at > harm['weight'] else 'below'} {_number(at)}"
         for harm in answer.get("harms", ())
         if (at := harm["turning_weight"]) is not None
     ]
