@@ -35,7 +35,9 @@ def with_given_harms(cohort: Spec, model: Model, given: EvaluationSpec) -> Spec:
         moved = outside([harm.status or harm.outcome], [before.status or before.outcome])
         if labels := stated.get(label_key(before.outcome)):
             if labels.levels and len(labels.levels) != len(harm.levels or ()):
-                detail = f"Give {before.outcome!r} one label for each of its `levels`, if it has any."
+                detail = (
+                    f"Give {before.outcome!r} one label for each of its `levels`, if it has any."
+                )
                 raise InputError.at("harm_labels", "invalid_spec", detail)
             changes |= dict(labels) | {"levels": labels.levels or harm.levels}
         elif moved and any(map(is_code, harm.event_labels)):

@@ -82,7 +82,9 @@ def score_columns(
                 table[:, part] = block.expected
             if graded and scores.levels is not None:
                 guess = first_guess(models[0], blocks[0].with_gaps)
-                scores.levels[..., part] = agreeing(graded, guess, blips[:, part], expected[:, part])
+                scores.levels[..., part] = agreeing(
+                    graded, guess, blips[:, part], expected[:, part]
+                )
             order = question.utility.rank(blips[:, part], expected[:, part], list(harms[..., part]))
             for choice, members in _alike(order, question.allowed):
                 found = [block.contrasts(members) for block in blocks]

@@ -56,7 +56,12 @@ def with_harms(reader: TableReader, trial: Trial, columns: list[OutcomeColumns])
         filled.append(harm.model_copy(update=settled))
         harms.append(
             replace(
-                trial, spec=spec, y=found.y, exposure=found.exposure, incomplete=found.incomplete, grades=found.grades
+                trial,
+                spec=spec,
+                y=found.y,
+                exposure=found.exposure,
+                incomplete=found.incomplete,
+                grades=found.grades,
             )
         )
     return replace(trial, spec=trial.spec.model_copy(update={"harms": filled}), harms=harms)
