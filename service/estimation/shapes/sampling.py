@@ -56,19 +56,18 @@ def _sample(growth: Growth, unit: float, count: int) -> dict[Term, float]:
     among = (screen.factors[at] for at in growth.pairs[1])
     conditions = [factor for factor in among if factor.is_condition]
     single, step = (
-        np.array([screen.value(term) for term in terms], np.float32).reshape(-1, model.matrix.n)
+        np.array([screen.value(term) for term in terms], float).reshape(-1, model.matrix.n)
         for terms in (singles, conditions)
     )
     names = np.array([factor.variable for factor in conditions])
     first, second = np.triu(names[:, None] != names).nonzero()
 
     def sums(values: Array, power: int = 1) -> Array:
-        """Σ values · shape, for every shape."""
-        v = values.astype(np.float32)
-        both, each = ((step * v) @ step.T)[first, second], step @ v
+        """Σ values · shape, for every shape. Single precision would sway the draw."""
+        both, each = ((step * values) @ step.T)[first, second], step @ values
         corners = [both, each[first] - both, each[second] - both]
         corners.append(values.sum() - each[first] - each[second] + both)
-        return np.concatenate([single**power @ v, *corners]).astype(float)
+        return np.concatenate([single**power @ values, *corners])
 
     share = model.weight / model.weight.sum()
     mean, square = sums(share), sums(share, 2)

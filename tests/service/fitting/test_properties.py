@@ -4,13 +4,16 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from service import load_model
 from tests.support.trials import FAMILY_LINKS, METHODS, NUMBERS, answers, fitted, trial
 
-seeded = settings(max_examples=20, derandomize=True, deadline=None, database=None)
+# A failing case is not shrunk, since that would take thousands of fits.
+seeded = settings(
+    max_examples=20, derandomize=True, deadline=None, database=None, phases=[Phase.generate]
+)
 # Cut-points are round numbers in the user's units, so with shapes units matter a little.
 LINEAR = {"shapes": "linear"}
 
