@@ -110,7 +110,7 @@ def on_noise(n: int, effect: float, random: np.random.Generator) -> bool:
 def main() -> None:
     options = parser(__doc__, 20).parse_args()
     count, seed, rows = options.replicates, options.seed, []
-    for name, (n, size) in product(TREES, [(500, 0.5), (500, 1.0), (2000, 0.5)]):
+    for name, (n, size) in product(TREES, [(500, 0.5), (500, 1.0), (2000, 0.5), (2000, 1.0)]):
         found = np.array(
             replicate(partial(on_a_tree, name, n, size), f"{name}{n}{size}", count, seed)
         )

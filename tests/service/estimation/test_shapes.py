@@ -180,6 +180,40 @@ def test_each_of_three_arms_has_its_own_shape():
     assert blips(model, rows, 2)[0] == pytest.approx([-1, 0], abs=0.25)
 
 
+def test_a_hinge_is_followed_into_the_tail():
+    """A forest levels off there: https://github.com/grf-labs/grf/issues/174."""
+    data = trial("none")
+    data["y"] += data.a * (0.5 + np.maximum(data.score, 0))
+    model = trials.fitted(data, "continuous", covariates=NAMES, method="averaged")
+    _, low, high = blips(model, [{"score": score} for score in (-2, 0, 3)])
+    assert (low < [0, 0, 3]).all() and (high > [0, 0, 3]).all() and low[2] > 2
+
+
+def test_a_step_is_found_in_a_time_to_an_event():
+    data, random = trial("none", n=3000), np.random.default_rng(7)
+    end = random.exponential(np.exp(data.a * (1.6 * (data.age > 65) - 0.5)))
+    lost = random.exponential(3, len(data))
+    data = data.assign(y=np.minimum(end, lost), dead=1 * (end < lost))
+    spec = {"status": "dead", "horizon": 1, "better": "lower", "method": "averaged"}
+    model = trials.fitted(data, "survival", covariates=NAMES, **spec)
+    assert model.tailoring_evidence.shapes[0].cuts[0].estimate == pytest.approx(65, abs=2)
+    answers = Scorer(model).recommend_many([{"age": 61}, {"age": 69}], allow_missing=True)
+    assert [answer["recommended"] for answer in answers] == ["0", "1"]
+
+
+@pytest.mark.parametrize("coded", [False, True])
+def test_a_tree_asks_of_some_levels_among_numbers(coded):
+    """Cut-points by quantile can skip a dummy: https://github.com/grf-labs/policytree/issues/55."""
+    data, random = trial("none"), np.random.default_rng(8)
+    data["site"] = random.choice(list("abcde"), len(data))
+    gains = data.site.isin(["b", "d"])
+    data["y"] += 1.5 * data.a * gains
+    data["site"] = 1 * gains if coded else data.site
+    model = trials.fitted(data, "continuous", covariates=NAMES, method="tree")
+    answers = Scorer(model).recommend_many(data[:100])
+    assert [answer["recommended"] == "1" for answer in answers] == gains[:100].tolist()
+
+
 def test_a_later_stages_step_is_carried_back():
     data, random = trial("step"), np.random.default_rng(6)
     data["first"] = random.integers(2, size=len(data))
