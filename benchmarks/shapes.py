@@ -9,6 +9,7 @@ import time
 import zlib
 from collections.abc import Iterator
 from importlib.metadata import distribution
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -95,12 +96,13 @@ if __name__ == "__main__":
     options.add_argument("study", choices=["acic", "ihdp", "trials", "grf", "linear"])
     options.add_argument("--learners", nargs="+", choices=[*OURS, *PEERS], default=[*OURS, *PEERS])
     options.add_argument("--folder", type=Path)
+    options.add_argument("--every", type=int, default=1, help="take only each such trial")
     given = options.parse_args()
     cases = simulated(given.study, given.replicates, given.seed)
     cases = (
         acic() if given.study == "acic" else ihdp(given.folder) if given.study == "ihdp" else cases
     )
-    results = pd.DataFrame(run(cases, given.learners))
+    results = pd.DataFrame(run(islice(cases, 0, None, given.every), given.learners))
     for keys in (["learner"], ["group", "learner"]):
         means = results.groupby(keys, sort=False)[MEASURES].mean().round(3).reset_index()
         print_table(list(map(str, means.columns)), means.to_numpy().tolist())
