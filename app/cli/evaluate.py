@@ -80,9 +80,16 @@ def evaluate(
 
 def _findings(found: "Evaluation") -> Iterator[str]:
     yield found.summary
-    policies = {"Following the rule": found.value}
-    policies |= {f"All on {name}": value for name, value in (found.fixed or {}).items()}
-    yield _listed("Mean outcome (95% interval):", policies)
+    yield _listed("Mean outcome (95% interval):", _policies(found.value, found.fixed or {}))
+    for harm in found.harms:
+        yield _listed(
+            f"Mean {harm.outcome}, with a weight of {harm.weight:g}:",
+            _policies(harm.value, harm.fixed),
+        )
+    if found.net_fixed:
+        yield _listed(
+            "Net benefit over the control:", _policies(found.net_benefit, found.net_fixed)
+        )
     if found.against:
         yield found.against.summary
     for number, stage in enumerate([found, *found.later_stages], start=1):
@@ -91,6 +98,12 @@ def _findings(found: "Evaluation") -> Iterator[str]:
     for column, groups in found.by.items():
         gains = {f"{label} ({group.n_used})": group.gain for label, group in groups.items()}
         yield _listed(f"Gain from tailoring, by {column}:", gains)
+
+
+def _policies(
+    rule: "Estimate | None", fixed: dict[str, "Estimate"]
+) -> dict[str, "Estimate | None"]:
+    return {"Following the rule": rule, **{f"All on {name}": own for name, own in fixed.items()}}
 
 
 def _checks(stage: "Predictions") -> dict[str, "Estimate | None"]:

@@ -55,6 +55,8 @@ def _findings(model: "Model") -> Iterator[str]:
         yield model.validation.summary
     for number, stage in enumerate(model.decisions, 1):
         prefix = f"Stage {number}: " if len(model.decisions) > 1 else ""
+        for harm in stage.harms:
+            yield from harm.sentences(stage.treatment)
         if stage.tree:
             yield "\n  ".join(
                 [

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from app.report import render
 from app.report.effects import Benefits, Blips
-from app.report.plots import checks, forest, profiles, selection
+from app.report.plots import checks, forest, harms, profiles, selection
 from app.report.plots.canvas import Canvas
 from app.report.plots.curves import curves
 from service.model import Model, Stage
@@ -28,6 +28,7 @@ def sections(canvas: Canvas, model: Model, evaluations: Sequence[Evaluation]) ->
     yield render("summary.html", model, verdict=verdict(model), newest=newest)
     for stage in model.decisions:
         yield tree(model, stage)
+        yield from (harm(canvas, model, stage, at) for at in range(len(stage.harms)))
         yield evidence(canvas, model, stage)
         yield Markup() if stage.tree else effects(canvas, model, stage)
     yield over_time(canvas, model)
@@ -52,6 +53,18 @@ def tree(model: Model, stage: Stage) -> Markup:
     )
     return render(
         "tree.html", model, stage, wide=wide, scale=scale, words=condition_words, name=arm_name
+    )
+
+
+def harm(canvas: Canvas, model: Model, stage: Stage, at: int) -> Markup:
+    return render(
+        "harms.html",
+        model,
+        stage,
+        asked=model.spec.harms[at],
+        harm=stage.harms[at],
+        trade_offs=[harms.trade_off(canvas, model, stage, at, arm) for arm in stage.arms[1:]],
+        by_weight=harms.by_weight(canvas, model, stage, at),
     )
 
 

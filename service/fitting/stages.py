@@ -83,7 +83,7 @@ def fit_stages(
             problem = pool(problem, nuisances, versions, fits, future)
         fit = _fit_stage(problem, nuisances, need)
         if trial.harms:
-            fit = _with_harms(fit, limits, versions)
+            fit = _with_harms(fit, limits, versions, other)
         fits.insert(0, _with_rule(fit) if decides else fit)
     return fits
 
@@ -111,13 +111,19 @@ def _with_rule(fit: StageFit) -> StageFit:
     return with_fewest_variables(fit) if fit.result.uses_every_value else fit
 
 
-def _with_harms(fit: StageFit, limits: Limits, versions: Versions | None) -> StageFit:
+def _with_harms(
+    fit: StageFit, limits: Limits, versions: Versions | None, near: StageFit | None
+) -> StageFit:
+    """The search for shapes is most of a fit, so it is not repeated where `near` found none."""
     patients, harms = fit.patients, []
     propensity = np.maximum(fit.nuisances.propensity, LEAST_PROPENSITY)
-    for at, trial in enumerate(replace(patients.trial, sample=patients.sample).of_harms):
+    for at, whole in enumerate(replace(patients.trial, sample=patients.sample).of_harms):
+        trial = whole
         if is_rare(trial):
             harms.append(fit_rare(trial, patients, propensity))
             continue
+        if near and not near.harms[at].shaped:
+            trial = replace(trial, spec=trial.spec.model_copy(update={"shapes": "linear"}))
         with naming_harm(trial.spec.outcome, []):
             own = versions and versions.of_harm(at)
             (found,) = fit_stages(trial, trial.sample, limits, versions=own, decides=False)
@@ -143,7 +149,10 @@ def _as_harm(fit: StageFit) -> HarmFit:
         names += fit.risk_variables
     theta = np.concatenate([fit.baseline, fit.result.pilot().theta[len(fit.x) :]])
     critical = (posterior or fit.result.errors).critical_value
-    return HarmFit(fit.result.patients, theta, fit.covariance, critical, list(dict.fromkeys(names)))
+    shaped = bool(fit.averaged and fit.averaged.shapes)
+    shaped |= bool(fit.result.prognostic.max() >= len(fit.patients.matrix.x))
+    names = list(dict.fromkeys(names))
+    return HarmFit(fit.result.patients, theta, fit.covariance, critical, names, shaped=shaped)
 
 
 def _open_choices(problem: Problem, sparse: BlipFit) -> Expansion | None:

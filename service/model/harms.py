@@ -3,6 +3,7 @@
 from service.model.parts import Estimate, Part
 from service.model.posterior import Posterior
 from service.rule.links import LinkName
+from service.wording import arm_name, rounded
 
 
 class TradeOff(Part):
@@ -51,3 +52,11 @@ class Harm(Part):
     trade_off: list[TradeOff]
     by_weight: list[AtWeight]
     """From a weight of 0 up, with the other harms' weights as they are."""
+
+    def sentences(self, treatment: str) -> list[str]:
+        return [
+            f"Average harm of {arm_name(treatment, arm)} in {self.outcome}: "
+            f"{rounded(own.estimate, 3)} (95% interval {rounded(own.ci[0], 3)} to "
+            f"{rounded(own.ci[1], 3)})."
+            for arm, own in self.average.items()
+        ]

@@ -41,7 +41,7 @@ def combined(
     factors: Sequence[float],
     correlation: Sequence[Sequence[float]],
 ) -> Estimated[Values]:
-    """Σ factor · figure, by recovering variances from the ends (MOVER; Zou and Donner, 2008).
+    """Σ factor · figure, by recovering variances from the ends (MOVER).
 
     With d_j how far figure j's own interval would move the sum one way, the sum's interval reaches
     √(Σ_jk ± ρ_jk d_j d_k) that way. So a lopsided interval stays lopsided.
@@ -57,6 +57,11 @@ def combined(
             above = above + 2 * together * up * other_up
         moves.append((down, up))
     return Estimated(estimate, estimate - abs(below) ** 0.5, estimate + abs(above) ** 0.5)
+
+
+def in_order(merits: Array) -> Index:
+    """The arms from the best down, along the first axis. A tie goes to the earlier arm."""
+    return (-merits).argsort(axis=0, kind="stable")
 
 
 class Evidence(Protocol[Values]):
@@ -134,8 +139,7 @@ class Utility:
         return self.net(expected, harms) if self.weighs_burdens else self.sign * np.asarray(blips)
 
     def rank(self, blips: ArrayLike, expected: ArrayLike, harms: Sequence[ArrayLike] = ()) -> Index:
-        """The arms from the best down, along the first axis. A tie goes to the earlier arm."""
-        return (-self.merits(blips, expected, harms)).argsort(axis=0, kind="stable")
+        return in_order(self.merits(blips, expected, harms))
 
     def best(self, blips: ArrayLike, expected: ArrayLike, harms: Sequence[ArrayLike] = ()) -> Index:
         """The first of `rank`, found faster."""
@@ -150,25 +154,28 @@ class Utility:
         harms: Sequence[Evidence[Values]] = (),
     ) -> Lead[Values]:
         burden = self.burdens[best] - self.burdens[second] if self.burdens else 0.0
-        compare = evidence.difference if self.weighs_burdens else evidence.blip
-        effect = compare(best, second)
         if self.weights:
-            figures = [effect, *(harm.difference(best, second) for harm in harms)]
-            gain = signed(combined(figures, self.factors, self.correlation), 1, burden)
+            # The later arm against the earlier, as an answer shows its benefit and its harms.
+            way, pair = (1, (best, second)) if best > second else (-1, (second, best))
+            figures = [outcome.difference(*pair) for outcome in (evidence, *harms)]
+            gain = signed(combined(figures, self.factors, self.correlation), way, burden)
+            effect = way * figures[0].estimate
         else:
-            gain = signed(effect, self.sign, burden)
+            compare = evidence.difference if self.weighs_burdens else evidence.blip
+            gain = signed(figure := compare(best, second), self.sign, burden)
+            effect = figure.estimate
         if (resampled := evidence.bootstrap(best, second)) is None:
             return Lead(gain, False)
         # An arm that wins by its lighter burden need not be the more effective one.
-        by_effect = self.sign * effect.estimate >= gain.estimate
+        by_effect = self.sign * effect >= gain.estimate
         return Lead(gain, by_effect & (gain.low > 0) & (signed(resampled, self.sign).low <= 0))
 
     def turning_weights(
-        self, expected: list[float], harms: Sequence[list[float]], ranking: list[int]
+        self, merits: list[float], harms: Sequence[list[float]], ranking: list[int]
     ) -> list[float | None]:
         """For each harm, the nearest weight at which another arm of `ranking` would come first."""
         best, *others = ranking
-        merits, found = self.net(expected, harms).tolist(), list[float | None]()
+        found: list[float | None] = []
         for weight, sign, harm in zip(self.weights, self.harm_signs, harms, strict=True):
             ties = [
                 weight + (merits[best] - merits[arm]) / (sign * (harm[arm] - harm[best]))

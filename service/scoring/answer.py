@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from service.arrays import Array
 from service.codes import RANK
-from service.rule.decide import Choice, Estimated, signed, verdict
+from service.rule.decide import Choice, Estimated, in_order, signed, verdict
 from service.scoring import cautions
 from service.scoring.chances import most_informative, probability_best
 from service.scoring.conditional import ConditionalModel
@@ -37,7 +37,7 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
     model, names, utility = scorer.model, scorer.stage.arms, question.utility
     expected = [found.expected(arm) for arm in range(len(names))]
     means = [each.estimate for each in expected]
-    order = utility.rank(found.blips, means, harms.expected).tolist()
+    order = in_order(merits := utility.merits(found.blips, means, harms.expected)).tolist()
     ranking = [arm for arm in order if arm in question.allowed]
     best, second, shown = choice = Choice.of(order, question.allowed)
     blips = [found.blip(arm, 0) for arm in range(len(names))]
@@ -75,7 +75,9 @@ def answer(scorer: "StageScorer", patient: Mapping[str, Any], question: "Questio
     if resampled := found.bootstrap(shown, 0):
         result["blip_ci_bootstrap"] = [resampled.low, resampled.high]
     if scorer.harms:
-        result["harms"] = harm_entries(scorer.harms, harms, utility, means, ranking, shown)
+        result["harms"] = harm_entries(
+            scorer.harms, harms, utility, merits.tolist(), ranking, shown
+        )
     if any(utility.burdens):
         result["min_benefit"] = dict(zip(names[1:], utility.burdens[1:], strict=True))
     if scorer.stage.doses:

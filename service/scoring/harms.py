@@ -18,7 +18,7 @@ class HarmScorer:
     def __init__(self, spec: Spec, stage: Stage, asked: HarmSpec, harm: Harm) -> None:
         self.name, self.deciding = harm.outcome, harm.variables
         own = spec.for_harm(asked).model_copy(update={"link": harm.link})
-        self.arrays = StageArrays(own, stage, harm.posterior)
+        self.arrays = StageArrays(own, stage, harm.posterior, spans=False)
         self.given = conditional_models(self.arrays)
 
 
@@ -36,7 +36,7 @@ class Weighed(NamedTuple):
     ) -> "Weighed":
         given = [harm.given(names) for harm in harms]
         found = [own.for_one(own.centred(values, 1.0)) for own in given]
-        return cls(given, found, [list(map(own.stage.mean, own.fitted)) for own in found])
+        return cls(given, found, [list(map(own.stage.mean, own.averaged)) for own in found])
 
 
 def harm_done(found: Contrasts[Values], sign: int, arm: int) -> Estimated[Values]:
@@ -48,12 +48,12 @@ def harm_entries(
     harms: Sequence[HarmScorer],
     weighed: Weighed,
     utility: Utility,
-    expected: list[float],
+    merits: list[float],
     ranking: list[int],
     shown: int,
 ) -> list[dict[str, Any]]:
     entries = []
-    turning = utility.turning_weights(expected, weighed.expected, ranking)
+    turning = utility.turning_weights(merits, weighed.expected, ranking)
     for at, harm in enumerate(harms):
         estimate, low, high = harm_done(weighed.found[at], utility.harm_signs[at], shown)
         entries.append(

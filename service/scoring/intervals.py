@@ -3,7 +3,7 @@
 The manual's page on intervals derives each one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic
 
 import numpy as np
@@ -41,6 +41,7 @@ class Contrasts(Generic[Values]):
     """The posterior's Cov(η_a, η_b)."""
     resampled: tuple[Array, Array] | None
     """The bootstrap's blips (draws, arms, terms), and the patients' terms."""
+    _differences: dict[tuple[int, int], Estimated[Values]] = field(default_factory=dict)
 
     @property
     def scored(self) -> Flag:
@@ -92,14 +93,20 @@ class Contrasts(Generic[Values]):
         On the link's scale, arm b has the level u and arm a has u + d. The error of u is split
         into its regression on d, and a residual.
         """
+        if known := self._differences.get((a, b)):
+            return known
         on_a, on_b, covariance = self.attenuation[a], self.attenuation[b], self.covariance
         of_level, both = abs(covariance[b][b]) * on_b * on_b, covariance[a][b] * on_a * on_b
         of_gap = abs(covariance[a][a] * on_a * on_a + of_level - 2 * both)
         slope, critical = (both - of_level) / (of_gap + 1e-300), self.stage.posterior.critical_value
         residual = critical * _root(of_level - slope * (both - of_level))
-        own_half, half = self.own_half_width(a, b) * on_a, critical * _root(of_gap)
-        own = self._transformed(self.fitted[a], self.fitted[b], own_half, slope, residual)
-        averaged = self._transformed(self.averaged[a], self.averaged[b], half, slope, residual)
+        half = critical * _root(of_gap)
+        own = averaged = self._transformed(
+            self.averaged[a], self.averaged[b], half, slope, residual
+        )
+        if self.stage.spans:
+            own_half = self.own_half_width(a, b) * on_a
+            own = self._transformed(self.fitted[a], self.fitted[b], own_half, slope, residual)
         widest = self.stage.most_benefit
         low, high = least(own.low, averaged.low), most(own.high, averaged.high)
         estimate = least(most(own.estimate, -widest), widest)

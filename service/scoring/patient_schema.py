@@ -42,6 +42,7 @@ def _stage_schema(model: Model, index: int) -> Schema:
             {
                 "outcome": asked.outcome,
                 "is_risk": asked.outcome_family.is_risk,
+                "is_ranked": asked.outcome_family.ranked,
                 "mean": asked.mean_words,
                 "better": asked.mean_better,
                 "weight": asked.weight,

@@ -13,8 +13,11 @@ from service.spec import Spec
 
 
 class StageArrays:
-    def __init__(self, spec: Spec, stage: Stage, posterior: Posterior) -> None:
-        self.stage, self.posterior = stage, posterior
+    def __init__(
+        self, spec: Spec, stage: Stage, posterior: Posterior, *, spans: bool = True
+    ) -> None:
+        self.stage, self.posterior, self.spans = stage, posterior, spans
+        """`spans` is false for a harm, which has no estimate of its own beside the posterior."""
         self.link, self.bounds = spec.link_function, spec.outcome_family.bounds
         self.most_benefit = spec.outcome_family.most_benefit
         self.terms = [term.definition for term in posterior.terms]

@@ -61,6 +61,7 @@ def summarise(model: Model) -> RuleSummary:
     for evidence in filter(None, (stage.tailoring_evidence for stage in model.decisions)):
         notes += [evidence.summary, *(shape.summary for shape in evidence.shapes)]
     for number, stage in enumerate(model.decisions, start=1):
+        notes += [said for harm in stage.harms for said in harm.sentences(stage.treatment)]
         if tree := stage.tree:
             prefix = f"Stage {number}: " * (len(model.decisions) > 1)
             said = [*tree.sentences(stage.treatment, stage.variables), tree.summary]
@@ -81,6 +82,7 @@ def summarise(model: Model) -> RuleSummary:
     if (found := model.validation) and found.value and found.fixed and found.gain:
         fixed = {f"{arm} for all": value for arm, value in found.fixed.items()}
         values = {"the rule": found.value, **fixed, "gain from tailoring": found.gain}
+        values |= {"net benefit over the control": found.net_benefit} if found.net_benefit else {}
         summary.add_df(_estimates(values, "held-out value"))
     return summary
 

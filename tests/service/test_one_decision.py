@@ -9,6 +9,7 @@ import pytest
 
 from service import load_model, recommend
 from service.ehr import Binding, Record, advise, check_supply
+from service.ehr.card import make_card
 from service.errors import InputError
 from service.evaluation.stored_rule import ask
 from service.fitting.predictions import forecast
@@ -121,3 +122,25 @@ def test_a_binding_must_supply_the_tailoring_variables_of_a_format_1_model():
         check_supply(
             BINDING.model_copy(update={"covariates": {}}), load_model(stored(1, "odds_ratio"))
         )
+
+
+def test_a_card_shows_gain_beside_harm_at_the_bindings_weights():
+    model = trials.weighing(trials.bleeding_trial())
+    binding = BINDING.model_copy(update={"harm_weights": {"bleed": 3.0}})
+    values = {"x1": 0.0, "x2": 1.0, "x3": 0.0}
+    record = bundle(patient(), *(observation(name, x, "{score}") for name, x in values.items()))
+    advice = advise(binding, Scorer(model), Record.from_bundle(record), NOW)
+    (harm,) = recommend(model, values, harm_weights={"bleed": 3})["harms"]
+    detail = make_card(advice, binding, model)["detail"]
+    assert (
+        f"| Harm: chance of bleed = 1 | {100 * harm['estimate']:.3g} percentage points higher"
+        in detail
+    )
+    assert f"if bleed had a weight below {harm['turning_weight']:.3g}" in detail
+    assert "| 3 |" in detail and "allowing for the weighted harms, 0 leads 1" in detail
+
+    lacking = {"covariates": {"x1": BINDING.covariates["x1"]}}
+    with pytest.raises(InputError, match="With its harms, the rule depends on 'x2'"):
+        check_supply(binding.model_copy(update=lacking), model)
+    with pytest.raises(InputError, match="names 'stroke'"):
+        check_supply(binding.model_copy(update={"harm_weights": {"stroke": 1.0}}), model)

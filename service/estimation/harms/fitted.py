@@ -23,6 +23,8 @@ class HarmFit:
     variables: list[str]
     """Those that the size of the harm is known to depend on."""
     rare: bool = False
+    shaped: bool = False
+    """Whether its baseline or its blip showed a step, a bend or a product."""
 
     @property
     def spec(self) -> Spec:

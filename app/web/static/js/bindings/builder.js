@@ -7,6 +7,7 @@ import { connect, find, offer, read, write } from "../fields.js";
 import { covariateEditor } from "./covariates.js";
 import { criterionEditor } from "./criteria.js";
 import { minimumFields, readMinimums } from "./minimums.js";
+import { readWeights, weightFields } from "./weights.js";
 
 const MOST_MODELS = 1000;
 const HOOKS = ["patient-view", "order-select"];
@@ -18,6 +19,7 @@ let model = null;
 let covariates = new Map();
 let criteria = [];
 let minimums = [];
+let weights = [];
 
 /** Show a published binding, or an empty form. */
 export async function fill(id, binding, signal) {
@@ -53,6 +55,7 @@ export function readBinding() {
     orders: read(field("orders")),
     allowed_arms: arms?.length === stage()?.arms.length ? undefined : arms,
     min_benefit: readMinimums(minimums),
+    harm_weights: readWeights(weights),
     applies_to: criteria.map((editor) => editor.value()),
     covariates: Object.fromEntries(sources.filter(([, source]) => source)),
   };
@@ -91,15 +94,17 @@ async function loadModel(binding) {
   showStage(binding);
 }
 
-function showStage({ covariates: saved, allowed_arms, min_benefit }) {
+function showStage({ covariates: saved, allowed_arms, min_benefit, harm_weights }) {
   const { variables = [], tailoring_variables: needed = [], arms = [] } = stage() ?? {};
   const predictive = stage()?.risk_variables ?? [];
+  const ofHarms = (stage()?.harms ?? []).flatMap(({ variables }) => variables);
   const names = new Set([...needed, ...variables.map(({ name }) => name), ...Object.keys(saved)]);
   covariates = new Map(
     [...names].map((name) => {
       const variable = variables.find((one) => one.name === name);
       const source = Object.hasOwn(saved, name) ? saved[name] : undefined;
-      const role = needed.includes(name) ? "rule" : predictive.includes(name) ? "risk" : "other";
+      const optional = predictive.includes(name) ? "risk" : "other";
+      const role = needed.includes(name) ? "rule" : ofHarms.includes(name) ? "harm" : optional;
       return [name, covariateEditor(name, variable, role, source)];
     }),
   );
@@ -113,7 +118,8 @@ function showStage({ covariates: saved, allowed_arms, min_benefit }) {
   );
   field("allowed_arms").hidden = arms.length <= 2 && !allowed;
   minimums = minimumFields(arms, min_benefit);
-  form.querySelector("#minimums").replaceChildren(...minimums);
+  weights = weightFields(model?.spec.harms, harm_weights);
+  form.querySelector("#minimums").replaceChildren(...minimums, ...weights);
   connect(form);
   changed();
 }

@@ -13,7 +13,8 @@ const VALUE_HINTS = {
 };
 const NEEDS = {
   rule: "the rule needs it",
-  risk: "predicts the outcome, so a least worthwhile benefit may need it",
+  harm: "a harm depends on it",
+  risk: "predicts the outcome, so a least worthwhile benefit or a harm may need it",
   other: "optional",
 };
 const GENDERS = { f: "female", female: "female", m: "male", male: "male" };

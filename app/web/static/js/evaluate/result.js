@@ -23,6 +23,7 @@ export function evaluationCard(found) {
     against && el("p", {}, against.summary),
     warningList(found.warnings, ["unscored", "population_shift"]),
     values(found),
+    harmValues(found),
     [found, ...found.later_stages].flatMap((stage, index, all) =>
       predictions(stage, all.length > 1 ? `Stage ${index + 1}: predictions` : "Predictions"),
     ),
@@ -54,8 +55,8 @@ export function evaluationList({ evaluations, total }, open) {
   );
 }
 
-function values({ value, fixed, gain, burden, against }) {
-  const net = burden === null ? "" : ", net of burden";
+function values({ value, fixed, gain, burden, against, harms }) {
+  const net = harms?.length ? ", net of harms" : burden === null ? "" : ", net of burden";
   const rows = [
     ["Follow the rule", value],
     ...Object.entries(fixed).map(([policy, found]) => [`All: ${policy}`, found]),
@@ -67,6 +68,20 @@ function values({ value, fixed, gain, burden, against }) {
   }
   const cells = rows.map(([policy, found]) => [policy, number(found.estimate), interval(found.ci)]);
   return table("Mean outcomes", ["Policy", "Mean outcome", "95% interval"], cells);
+}
+
+function harmValues({ harms, net_benefit: net, net_fixed: fixed }) {
+  if (!harms?.length) return null;
+  const names = harms.map(({ outcome, weight }) => `${outcome} (weight ${number(weight)})`);
+  const rows = [
+    ["Follow the rule", ...harms.map(({ value }) => shown(value)), shown(net)],
+    ...Object.entries(fixed).map(([arm, own]) => [
+      `All: ${arm}`,
+      ...harms.map((harm) => shown(harm.fixed[arm])),
+      shown(own),
+    ]),
+  ];
+  return table("Harms", ["Policy", ...names, "Net benefit over the control"], rows);
 }
 
 function predictions({ calibration, rate }, heading) {

@@ -2,12 +2,13 @@
 
 import { localFaults } from "../errors.js";
 import { connect, find, offer, read, toNumber, write } from "../fields.js";
+import { Harms } from "./harms.js";
 import { refreshOutcome, withOutcome } from "./outcome.js";
 import { connectPairs, offerNames, readPairs, writePairs } from "./pairs.js";
 import { Reading } from "./reading.js";
 import { Stage } from "./stage.js";
 
-const REQUIRED = /^(outcome|family|better|status|horizon|treatment|propensity\..*)$/;
+const REQUIRED = /^(outcome|family|better|status|horizon|weight|treatment|propensity\..*)$/;
 const SINGLE_COLUMNS = ["outcome", "exposure", "weights", "cluster"];
 const COLUMN_ROLES = [
   ...SINGLE_COLUMNS,
@@ -30,6 +31,7 @@ export class SpecForm {
 
   constructor(root) {
     this.root = root;
+    this.harms = new Harms(root);
     connect(root);
     // Taken before any stage is added, so these are the spec's top-level fields.
     this.fields = [...root.querySelectorAll("#spec-fields [data-kind]")];
@@ -46,6 +48,7 @@ export class SpecForm {
   reset() {
     this.root.reset();
     writePairs(this.benefits);
+    this.harms.reset();
     this.#stages = [];
     this.setStageCount(1);
   }
@@ -120,6 +123,8 @@ export class SpecForm {
     this.#judged = judged;
 
     const unknown = [outcome, ...["status", "entry", "origin"].map((name) => this.value(name))];
+    this.harms.refresh(this.#columns);
+    unknown.push(...this.harms.columns());
     for (const stage of [...this.#stages].reverse()) {
       stage.refresh(this.#columns, unknown, Boolean(this.value("dose_bins")));
       unknown.push(stage.value("treatment"));
@@ -145,13 +150,13 @@ export class SpecForm {
 
   /** The spec, less what is at its default, so that the curl command stays short. */
   spec() {
-    const given = this.fields.filter(isChanged).map((field) => [field.dataset.field, read(field)]);
     const stages = this.#stages.map((stage) => stage.spec());
-    const spec = { ...this.reading.options(), ...withOutcome(Object.fromEntries(given)) };
+    const spec = { ...this.reading.options(), ...withOutcome(given(this.fields)) };
     const coded = spec.categorical?.filter((name) => this.#used.has(name));
     return {
       ...spec,
       categorical: coded?.length ? coded : undefined,
+      harms: this.harms.spec(given),
       min_benefit: this.#benefits(spec.min_benefit),
       ...(stages.length > 1 ? { stages } : stages[0]),
     };
@@ -187,11 +192,15 @@ export class SpecForm {
     const holder = [...this.root.querySelectorAll("[data-kind]")].find((field) => {
       return COLUMN_ROLES.includes(field.dataset.field) && [read(field)].flat().includes(place);
     });
-    const [, stage, name] = place.match(/^(?:spec\.)?(?:stages\.(\d+)\.)?([^.]*)/);
+    const [, stage, harm, name] = place.match(/^(?:spec\.)?(?:stages\.(\d+)\.|harms\.(\d+)\.)?([^.]*)/);
     const own = name === "event" && this.value("events") ? "events" : name;
-    const field = holder ?? find(this.#stages[stage]?.root ?? this.root, own);
+    const field = holder ?? find(this.#stages[stage]?.root ?? this.harms.all[harm] ?? this.root, own);
     return field?.hidden ? null : field;
   }
+}
+
+function given(fields) {
+  return Object.fromEntries(fields.filter(isChanged).map((field) => [field.dataset.field, read(field)]));
 }
 
 function isChanged(field) {

@@ -21,9 +21,10 @@ export function requiredFields({ required, properties }, mayBeUnknown) {
   return fields;
 }
 
-/** The model's other covariates, starting with those that predict the outcome. */
-export function optionalFields({ required, properties, "x-risk-variables": predictors }) {
-  return [...new Set([...predictors, ...Object.keys(properties)])]
+/** The model's other covariates, starting with those that predict a harm or the outcome. */
+export function optionalFields({ required, properties, "x-risk-variables": predictors, ...schema }) {
+  const ofHarms = (schema["x-harms"] ?? []).flatMap(({ variables }) => variables);
+  return [...new Set([...ofHarms, ...predictors, ...Object.keys(properties)])]
     .filter((name) => !required.includes(name))
     .map((name) => variableField(name, properties[name], "Not given"));
 }

@@ -13,7 +13,7 @@ const CHANCE_NOTE =
 export function reasons({ contributions, blip, blip_arm: arm, ...answer }, control, scale) {
   if (answer.path?.length) return pathTaken(answer);
   if (!contributions.length) {
-    if (answer.most_informative || answer.min_benefit) return [];
+    if (answer.most_informative || answer.min_benefit || answer.harms) return [];
     return [el("p", { class: "hint" }, `The rule gives every patient this ${scale.measure}.`)];
   }
   const sides = scale.sides(arm, control);
@@ -32,7 +32,8 @@ export function reasons({ contributions, blip, blip_arm: arm, ...answer }, contr
     ...shifts.map(([label, shift]) => [label, scale.change(shift), side(shift)]),
     ["This patient", scale.effect(blip), side(blip)].map((text) => el("b", {}, text)),
   ];
-  const leans = answer.min_benefit ? "leans to, before the burden" : "leans to";
+  const cost = answer.harms ? "harms" : answer.min_benefit && "burden";
+  const leans = cost ? `leans to, before the ${cost}` : "leans to";
   const headings = [`${arm} against ${control}`, scale.measure, leans];
   return [el("h3", {}, "Why"), table("The reasons", headings, rows)];
 }

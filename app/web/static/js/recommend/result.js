@@ -2,12 +2,13 @@
 
 import { el } from "../dom.js";
 import { benefit } from "./benefit.js";
+import { gainAndHarm } from "./harms.js";
 import { intervalFigure } from "./interval.js";
 import { ranking, reasons } from "./reasons.js";
 import { NetScale, Scale } from "./scale.js";
 import { warningList } from "./warnings.js";
 
-export function resultCard(answer, model, stage, outcome) {
+export function resultCard(answer, model, stage, outcome, harms) {
   const scale = new Scale(model);
   const { tone, kicker, heading, text } = headline(answer);
   const { name, version } = answer.model;
@@ -24,10 +25,11 @@ export function resultCard(answer, model, stage, outcome) {
     ),
     answer.dose && el("p", {}, doses(answer)),
     warningList(answer.warnings, answer.unclear_because),
+    gainAndHarm(answer, stage.control, outcome, harms),
     benefit(answer, stage.control, outcome),
     answer.min_benefit && el("p", {}, burdens(answer, stage.control, outcome)),
     answer.net_benefit
-      ? intervalFigure(new NetScale(outcome), netComparison(answer, stage.control))
+      ? intervalFigure(new NetScale(outcome, cost(answer)), netComparison(answer, stage.control))
       : intervalFigure(scale, decidingComparison(answer, stage.control)),
     ranking(answer, stage, scale, outcome),
     reasons(answer, stage.control, scale),
@@ -35,9 +37,14 @@ export function resultCard(answer, model, stage, outcome) {
   );
 }
 
+/** What is set against the benefit. */
+function cost({ harms, min_benefit: least }) {
+  return harms ? `the harms${least ? " and the burden" : ""}` : "the burden";
+}
+
 function headline(answer) {
   const { recommended, runner_up: second, clear, unclear_because: causes, dose } = answer;
-  const weighed = answer.net_benefit ? " once the burden is counted" : "";
+  const weighed = answer.net_benefit ? ` once ${cost(answer)} ${answer.harms ? "are" : "is"} counted` : "";
   if (second === null) {
     const text = "The other arms were ruled out, so the model made no choice.";
     return { tone: "unclear", kicker: "The only arm allowed", heading: recommended, text };

@@ -40,8 +40,8 @@ export class Scale {
 export class NetScale {
   neutral = "break-even";
 
-  constructor({ isRisk, factor }) {
-    this.measure = `benefit after the burden${isRisk ? ", in 100 patients," : ""}`;
+  constructor({ isRisk, factor }, cost) {
+    this.measure = `benefit after ${cost}${isRisk ? ", in 100 patients," : ""}`;
     this.factor = factor;
   }
 

@@ -6,6 +6,7 @@ import { clearErrors, localFaults, showErrors, showProblem } from "../errors.js"
 import { connect, find, offer, read, write } from "../fields.js";
 import { aboutCard } from "./about.js";
 import { burdenFaults, burdenFields, readBurden } from "./burden.js";
+import { readWeights, weightFields } from "./harms.js";
 import { Outcome } from "./outcome.js";
 import { isUnknown, optionalFields, readPatient, requiredFields } from "./patient.js";
 import { resultCard } from "./result.js";
@@ -18,6 +19,7 @@ const [modelField, stageField, armsField] = ["model", "stage", "allowed_arms"].m
 const [patient, further, burden] = ["#patient", "#further", "#burden"].map((id) =>
   form.querySelector(id),
 );
+const weights = form.querySelector("#weights");
 const problem = form.querySelector(".problem");
 const button = form.querySelector("#recommend-button");
 const result = document.querySelector("#recommendation");
@@ -27,6 +29,8 @@ const scoring = new Latest();
 let model = null;
 let schema = null;
 let outcome = null;
+/** Whether the patient's values have been answered, so that a slider can ask again. */
+let answered = false;
 
 /** `ref` may be an alias. It is resolved once, so the form and the answer share one version. */
 export function show(ref) {
@@ -80,6 +84,7 @@ function atStage(whole, stages) {
 }
 
 function showStage() {
+  answered = false;
   withdraw();
   clearErrors(form);
   stageField.hidden = !model?.stages;
@@ -91,7 +96,8 @@ function showStage() {
   // A rule with a burden may turn on the patient's risk, which the further values estimate.
   const burdened = Boolean(model?.spec.min_benefit);
   patient.replaceChildren(...(stage ? requiredFields(wanted, current) : []));
-  fold(further, stage ? optionalFields(wanted) : [], burdened);
+  fold(further, stage ? optionalFields(wanted) : [], burdened || stage?.harms?.length > 0);
+  fold(weights, weightFields(wanted?.["x-harms"], stage), true);
   fold(burden, current ? burdenFields(model.spec, stage, outcome) : [], burdened);
   connect(form);
   offer(armsField, stage?.arms ?? []);
@@ -112,7 +118,7 @@ function withdraw() {
   return scoring.renew();
 }
 
-async function recommend() {
+async function recommend({ scroll = true } = {}) {
   const signal = withdraw();
   clearErrors(form);
   const fields = [...patient.children, ...further.children];
@@ -129,13 +135,16 @@ async function recommend() {
     allowed_arms: read(armsField),
     allow_missing: fields.some(isUnknown) || undefined,
     min_benefit: readBurden([...burden.children], outcome),
+    harm_weights: readWeights([...weights.children]),
   });
   try {
     const headers = { "Content-Type": "application/json" };
     const answer = await json("recommend", { method: "POST", headers, body, signal });
     if (signal.aborted) return;
-    result.append(resultCard(answer, model, atStage(model, model.stages), outcome));
-    result.querySelector("header").scrollIntoView({ block: "nearest" });
+    const stage = atStage(model, model.stages);
+    result.append(resultCard(answer, model, stage, outcome, schema["x-harms"]));
+    answered = true;
+    if (scroll) result.querySelector("header").scrollIntoView({ block: "nearest" });
   } catch (error) {
     const locate = (name) =>
       fields.find((field) => field.dataset.variable === name) ?? find(burden, name);
@@ -150,9 +159,11 @@ modelField.addEventListener("change", () => {
 });
 stageField.addEventListener("change", showStage);
 form.addEventListener("input", ({ target }) => {
+  answered &&= weights.contains(target);
   withdraw();
   clearErrors(target.closest(".field"));
 });
+weights.addEventListener("change", () => answered && recommend({ scroll: false }));
 form.addEventListener("submit", (event) => {
   event.preventDefault();
   if (!button.hidden) recommend();
