@@ -1,6 +1,6 @@
 """Coverage and regret of the net benefit, and what one harm costs.
 
-    python -m benchmarks.harms accuracy --replicates 40
+    python -m benchmarks.harms accuracy --replicates 30
     python -m benchmarks.harms cost
 
 Regret is the net benefit lost against the best arm for each patient. The rival is the same fit with
@@ -63,7 +63,7 @@ def line(constant: float, *slopes: float) -> Curve:
 
 STROKE = line(-1.0, 0.6, 0, 0.3), line(-0.6)
 BLEEDING = line(-3.0, 0.3, 0.9), line(0.9)
-SELDOM = line(-5.3, 0.3, 0.7), line(0.7)
+SELDOM = line(-5.45, 0.5, 0, 0, 0, 0, 0.8), line(0.8)
 DESIGNS = {
     "independent": Design(3000, STROKE, BLEEDING, 1.5),
     "correlated +0.7": Design(3000, STROKE, BLEEDING, 1.5, 0.7),
@@ -79,9 +79,12 @@ DESIGNS = {
     "harm in a subgroup": Design(
         3000, STROKE, (line(-2.8, 0.4), lambda x: 0.1 + 1.4 * (x[4] > 0.5)), 1.5, 0.4
     ),
-    "1% harm, n = 5,000": Design(5000, STROKE, SELDOM, 10, 0.3),
-    "1% harm, n = 2,000": Design(2000, STROKE, SELDOM, 10, 0.3),
-    "1% harm, n = 500": Design(500, STROKE, SELDOM, 10, 0.3),
+    "1% harm, n = 500": Design(500, STROKE, SELDOM, 10, -0.4),
+    "1% harm, n = 4,000": Design(4000, STROKE, SELDOM, 10, -0.4),
+    "1% harm, n = 15,000": Design(15000, STROKE, SELDOM, 10, -0.4),
+    "1% harm in a subgroup": Design(
+        6000, STROKE, (line(-5.1, 0.4), lambda x: 1.5 * (x[4] > 0.5)), 10, 0.4, confounded=True
+    ),
 }
 
 
@@ -153,7 +156,7 @@ def cost(seed: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["accuracy", "cost"])
-    parser.add_argument("--replicates", type=int, default=40)
+    parser.add_argument("--replicates", type=int, default=30)
     parser.add_argument("--seed", type=int, default=2)
     given = parser.parse_args()
     if given.what == "cost":

@@ -111,7 +111,8 @@ class Contrasts(Generic[Values]):
         low, high = least(own.low, averaged.low), most(own.high, averaged.high)
         estimate = least(most(own.estimate, -widest), widest)
         low, high = least(most(low, -widest), estimate), most(least(high, widest), estimate)
-        return Estimated(estimate, low, high)
+        found = self._differences[a, b] = Estimated(estimate, low, high)
+        return found
 
     def _transformed(
         self, upper: Values, lower: Values, half: Values, slope: Values, residual: Values

@@ -32,7 +32,8 @@ def events_by_arm(trial: Trial) -> list[int] | None:
 def is_rare(trial: Trial) -> bool:
     if (events := events_by_arm(trial)) is None:
         return False
-    return min(events) < tuned.RARE_IN_ARM or sum(events) < tuned.RARE_IN_ALL
+    enough = np.clip(tuned.RARE_SHARE * len(trial.sample.rows), *tuned.RARE_IN_ALL)
+    return bool(min(events) < tuned.RARE_IN_ARM or sum(events) < enough)
 
 
 def fit_rare(trial: Trial, patients: Patients, propensity: Array) -> HarmFit:
