@@ -141,7 +141,7 @@ def quickest(tasks: list[Callable[[], object]], rounds: int) -> list[float]:
 def cost(seed: int) -> None:
     design = DESIGNS["correlated +0.7"]
     data = design.draw(np.random.default_rng(seed))
-    patients = data[NAMES].head(200).to_dict("records")
+    patients = [dict(zip(NAMES, row, strict=True)) for row in data[NAMES].to_numpy()[:200].tolist()]
     for method in ("pdr", "averaged"):
         usual = design.spec(method=method, validation_folds=5)
         specs = [usual | {"harms": []}, usual]

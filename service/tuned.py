@@ -219,8 +219,8 @@ FIRST_QUESTION_Z, LATER_QUESTION_Z, TREE_VARIES = 2.5, 1.0, 0.65
 TREE_VARIABLES = 16
 
 # Harms.
-# A harm is rare with under 5 events in some arm, or with events in under 5% of patients, kept within
-# these counts. By trial on harms of 1% with 45 and 100 events, where the usual fit fell short.
+# A harm is rare with under 5 events in some arm, or with events in under 5% of patients, kept
+# within these counts. By trial on harms of 1% with 45 and 100 events, which the usual fit missed.
 RARE_IN_ARM, RARE_SHARE, RARE_IN_ALL = 5, 0.05, (30, 200)
 # For a rare harm, the prior variance between patients of its log odds, and of its log odds ratio.
 # By judgement: the first puts the 90th centile's odds at thirteen times the 10th's.

@@ -157,7 +157,7 @@ class Utility:
         if self.weights:
             # The later arm against the earlier, as an answer shows its benefit and its harms.
             way, pair = (1, (best, second)) if best > second else (-1, (second, best))
-            figures = [outcome.difference(*pair) for outcome in (evidence, *harms)]
+            figures = [evidence.difference(*pair), *[harm.difference(*pair) for harm in harms]]
             gain = signed(combined(figures, self.factors, self.correlation), way, burden)
             effect = way * figures[0].estimate
         else:

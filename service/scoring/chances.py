@@ -43,7 +43,8 @@ def probability_best(
             sum(allowed) - best, best, -_Z * gain / (math.sqrt(2) * (gain - low) + 1e-300)
         )
 
-    outcomes, count = [found, *harms], len(allowed)
+    outcomes: list[Contrasts[Values]] = [found, *harms]
+    count = len(allowed)
     draws = _draws(len(outcomes) * count)
     if harms:
         mixed = _root(np.array(utility.correlation)) @ draws.reshape(len(outcomes), -1)

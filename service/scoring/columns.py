@@ -178,7 +178,7 @@ def _put(
             scores.warnings["unknown_value", name][rows] = place == at
     warned: Iterator[tuple[str, Flag]] = ((c, who[rows]) for (c, _), who in scores.warnings.items())
     scores.clear[rows] = verdict(lead, warned)[0]
-    scores.scored[rows] = np.all([outcome.scored for outcome in outcomes], axis=0)
+    scores.scored[rows] = np.array([outcome.scored for outcome in outcomes]).all(axis=0)
     scores.recommended[rows], scores.blip_arm[rows] = best, shown
     scores.runner_up[rows] = -1 if second is None else second
     for name, figure in figures.items():

@@ -131,8 +131,8 @@ class Spec(OutcomeSpec, SampleOptions):
         own = {field: getattr(harm, field) for field in OutcomeSpec.model_fields}
         own["dropout"] = harm.dropout or self.dropout
         own["nuisance"] = "learned" if self.nuisance == "learned" else harm.nuisance
-        alone = {"harms": [], "min_benefit": None, "keep": [], "method": "averaged", "depth": None}
-        return self.model_copy(update=own | alone)
+        own |= {"harms": [], "min_benefit": None, "keep": [], "method": "averaged", "depth": None}
+        return self.model_copy(update=own)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
