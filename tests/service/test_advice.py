@@ -94,6 +94,11 @@ REMEDIES = {
         COHORT | {"missing": "drop", "missing_values": {"x2": [999]}},
         blip_is_true,
     ),
+    ("unknown_label_findings", "Treat"): (
+        DATA.assign(y=np.where(ROW % 5 == 0, "unknown", np.where(DATA.y > 0, "ill", "well"))),
+        TABLE | {"event": ["ill"], "better": "lower", "missing": "drop"},
+        lambda model: model.n_used == 0.8 * len(DATA),
+    ),
     ("collapsed_finding", "{name} counts"): (COUNTS, TABLE | {"weights": "n"}, counts_are_true),
     ("_finding", "Treat"): (
         SITES,

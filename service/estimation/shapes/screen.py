@@ -17,7 +17,7 @@ from service.estimation.shapes.factors import Axis, Rough, opposite, orientation
 from service.rule.terms import Term
 
 # Multiplications in one product of all factors with all. Beyond it, the weakest variables sit out.
-_PAIR_WORK = 6e8
+_PAIR_WORK, _MOST_PAIRED = 6e8, 400
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,8 @@ class Screen:
         """The lines and conditions to try in pairs: all, or those of the strongest variables."""
         usable = np.flatnonzero(~self.kinds[1])
         order = np.argsort([-strength[self.factors[at].variable] for at in usable], kind="stable")
-        return np.sort(usable[order[: int(math.sqrt(_PAIR_WORK / len(self.weight)))]])
+        most = min(int(math.sqrt(_PAIR_WORK / len(self.weight))), _MOST_PAIRED)
+        return np.sort(usable[order[:most]])
 
     def variants(self, term: Term, residual: Array, slope: Array, most: int) -> Iterator[Term]:
         """The term less a factor, and the best few with a factor cut elsewhere or shaped anew.

@@ -167,7 +167,7 @@ def test_a_site_that_cannot_compare_the_arms_gets_no_clear_answer(data, change):
     rows = data.head(4000).assign(site=np.resize(["a", "b", "c", "d"], 4000))
     rows.loc[rows.site == "d", list(change)] = list(change.values())
     spec = SPEC | {"covariates": ["risk", "site"], "propensity": {"probability": 0.5}}
-    spec["acknowledged"] = ["propensity_mismatch"]
+    spec["acknowledged"] = ["propensity_mismatch", "measured_after_treatment"]
     usual, odd = (recommend(fit(rows, spec), {"risk": 0, "site": site}) for site in "ad")
     assert usual["unclear_because"] == []
     assert "unsupported_level" in odd["unclear_because"]
