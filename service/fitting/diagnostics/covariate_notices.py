@@ -9,6 +9,7 @@ import numpy as np
 from service.estimation.design.terms import LevelEncoding, NumberEncoding, cell_counts
 from service.estimation.estimators.stage import StageFit
 from service.evaluation.checks import missed_curves
+from service.fitting.diagnostics.skew import skew_notices
 from service.model import Notice
 from service.wording import listed
 
@@ -51,6 +52,7 @@ def covariate_notices(fit: StageFit) -> Iterator[Notice]:
         )
     yield from _level_notices(fit)
     yield from _nonlinear(fit)
+    yield from skew_notices(fit.patients)
 
 
 def _nonlinear(fit: StageFit) -> Iterator[Notice]:
