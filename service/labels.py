@@ -7,6 +7,7 @@ Scalar = str | bool | int | float
 
 INVISIBLE = dict.fromkeys(map(ord, "\x00\u200b\u200e\u200f\u2060\ufeff\u00ad"))
 _WHOLE_NUMBER = re.compile(r"([+-]?[0-9]+)\.0+")
+_CODE = re.compile(r"\A[0-9]+ ?[_=:.)-] ?(?=[a-z])")
 
 
 def label_text(value: Scalar) -> str:
@@ -25,3 +26,8 @@ def label_key(value: Scalar) -> str:
     if type(value) is str and value.isascii() and value.isidentifier():
         return value.lower()  # most headers: nothing to tidy
     return unicodedata.normalize("NFKC", label_text(value)).casefold()
+
+
+def label_word(label: str) -> str:
+    """What a label says, without a code in front: "yes" for "1_yes" and for "2 = Yes"."""
+    return _CODE.sub("", label_key(label))

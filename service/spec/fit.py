@@ -206,6 +206,8 @@ class Spec(OutcomeSpec, SampleOptions):
                     f"{name!r} is {role}, so it is not known before the decision. "
                     f"Remove it from `{field}`."
                 )
+                if role == "the outcome":
+                    message += " Its value before treatment needs a column of its own."
                 raise refuse("column_role_conflict", field, message)
         keys = [label_key(name) for name in stage.covariates]
         if len(set(keys)) < len(keys):

@@ -7,7 +7,7 @@ import numpy as np
 
 from service.arrays import Array, Index
 from service.errors import FitError, InputError, LimitError
-from service.labels import label_key
+from service.labels import label_key, label_word
 from service.limits import Limits
 from service.model import DoseBin, Notice
 from service.tables.columns import CategoryColumn, NumberColumn
@@ -131,7 +131,7 @@ def _check_sizes(reader: TableReader, column: CategoryColumn, rows: Index, count
 
 
 def _default_control(reader: TableReader, name: str, labels: list[str]) -> str:
-    evident = [label for label in labels if label_key(label) in _EVIDENT_CONTROLS]
+    evident = [label for label in labels if label_word(label) in _EVIDENT_CONTROLS]
     control = (evident or labels)[0]
     if len(evident) != 1:
         message = (

@@ -48,6 +48,11 @@ def usable_rows(reader: TableReader, needs: list[Need], spec: Spec) -> Mask:
     heavy = [name for name in fillable if gaps[name].mean() > _HEAVY_SHARE]
     lost = spec.outcome in gaps and not spec.dropout and not spec.stages
     keep_them = " To keep patients with no outcome, set `dropout` to {}." if lost else ""
+    if spec.outcome in gaps and spec.outcome_family.timed:
+        keep_them += (
+            f" A patient with no event needs a value of {spec.outcome!r} too, for when they were "
+            "last seen. If those are the gaps, fill them in: any other remedy overstates the risk."
+        )
     if gaps and spec.missing == "error":
         advice = [doubt.message for doubt in doubts] or _hints(reader, list(gappy.values()))
         remedy = "fill them in, or set `missing` to `drop` (leave those rows out)"

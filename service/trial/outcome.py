@@ -4,7 +4,7 @@ import numpy as np
 
 from service.arrays import Array, Index
 from service.errors import FitError, InputError
-from service.labels import label_key
+from service.labels import label_key, label_word
 from service.model import Notice
 from service.spec import Spec
 from service.tables.columns import CategoryColumn, Column, NumberColumn
@@ -85,7 +85,7 @@ def _event(reader: TableReader, column: CategoryColumn, rows: Index, event: str 
         return present[label_key(event)]
     # Beside a 2, a 1 may as well mean "no".
     evident = {"true", "yes"} | ({"1"} if present.keys() & {"0", "-1"} else set())
-    if len(found := evident & present.keys()) != 1:
+    if len(found := [key for key in present if label_word(key) in evident]) != 1:
         detail = f"{column.name!r} holds {labels}. Set `event` to the one that counts as the event."
         raise InputError.at("event", "event_required", detail)
     return present[found.pop()]

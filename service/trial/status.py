@@ -8,7 +8,7 @@ import numpy as np
 
 from service.arrays import Index
 from service.errors import InputError
-from service.labels import label_key
+from service.labels import label_key, label_word
 from service.model import Notice
 from service.spec import Spec
 from service.spec.base import outside
@@ -97,7 +97,7 @@ def _doubts(
 
 def _is_censoring(label: str, event: str) -> bool:
     """Whether a label evidently says no more than that the event was not seen."""
-    key, pair = label_key(label), {label_key(label), label_key(event)}
+    key, pair = label_word(label), {label_word(label), label_word(event)}
     if pair in _FLAG_PAIRS or (key, label_key(event)) == ("1", "2") or key in _CENSORED_FLAGS:
         return True
     words, denied = _words(label), "|".join(map(re.escape, [_words(event), *_EVENT_WORDS]))
@@ -130,9 +130,9 @@ def meanings(
     evident_censoring = _CENSORED_WORDS | (_CENSORED_FLAGS if flags_are_plain else set())
     if not events:
         evident = _EVENT_WORDS | (_EVENT_FLAGS if flags_are_plain else set())
-        events = [label for label in left if label_key(label) not in evident_censoring]
+        events = [label for label in left if label_word(label) not in evident_censoring]
         if len(events) != 1 or not (
-            label_key(events[0]) in evident or (censored and events == left)
+            label_word(events[0]) in evident or (censored and events == left)
         ):
             hint = "" if flags_are_plain else " In ADaM's CNSR the event is 0."
             detail = (
@@ -142,7 +142,7 @@ def meanings(
             raise InputError.at("event", "event_required", detail)
         left = outside(left, events)
     if spec.censored is None and left:
-        censored = [label for label in left if label_key(label) in evident_censoring]
+        censored = [label for label in left if label_word(label) in evident_censoring]
         censored = left if len(present) == 2 else censored
         if len(censored) != 1:
             detail = (

@@ -194,6 +194,8 @@ def _outcome_model(fit: StageFit, stage: Stage) -> Iterator[Notice]:
         )
     if rows := [str(i.row) for i in diagnostics.influential_rows if i.shift > _LARGE_SHIFT]:
         which = "The cluster of row" if spec.cluster else "Row"
+        if len(rows) > 1:
+            which = "Each cluster of rows" if spec.cluster else "Each of rows"
         yield Notice.of(
             "influential_rows",
             f"{which} {', '.join(rows)} alone moves the blip by over half a standard error. Check "

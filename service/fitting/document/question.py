@@ -116,6 +116,8 @@ def _results(trial: Trial, stage: TrialStage) -> str:
     rows, parts = trial.sample.rows, []
     for arm, label in enumerate(stage.arms.labels):
         members = rows[stage.arms.given[rows] == arm]
+        if not trial.spec.outcome_family.timed:
+            members = members[~np.isnan(trial.y[members])]
         mean = _mean(trial, members)
         figure = _percent(mean) if trial.spec.outcome_family.is_risk else rounded(mean, 4)
         detail = ""
@@ -139,11 +141,10 @@ def _shares(trial: Trial, rows: Index) -> Array:
 
 
 def _mean(trial: Trial, rows: Index) -> float:
-    """Per unit of exposure, among those whose outcome is known."""
+    """Per unit of exposure."""
     if trial.incomplete and (follow_up := trial.incomplete.follow_up):
         risk, time = _aalen_johansen(follow_up.take(rows), trial.weight[rows])
         return risk if trial.spec.outcome_family.is_risk else time
-    rows = rows[~np.isnan(trial.y[rows])]
     return float(trial.weight[rows] @ trial.y[rows] / (trial.weight[rows] @ trial.exposure[rows]))
 
 

@@ -89,6 +89,7 @@ def test_a_rate_is_of_those_whose_outcome_is_known(trial):
     question = preview(data, spec).question
     assert "rate of falls per years" in question
     assert "without the 100 whose outcome was lost" in question
+    assert sum(map(int, re.findall(r"n = (\d+)", question))) == len(data) - 100
     expected = by_arm(data[100:], lambda arm: arm.falls.sum() / arm.years.sum())
     assert figures(question) == pytest.approx(expected, abs=0.001)
 
