@@ -131,7 +131,7 @@ LEARNED_SCORE_SD = 3
 LEVEL_DEPARTURE_VARIANCE = 0.25
 # The model of levels is cross-fitted on this many folds, or within a validation fold the second.
 LEVEL_FOLDS = 5, 3
-# It may add this many squares, products or shapes. A shape's χ² must pass the second figure.
+# It may add this many powers, products or shapes. A shape's χ² must pass the second figure.
 MOST_LEVEL_BENDS, LEVEL_BEND_PRICE = 8, 10
 
 # Gaps in covariates, by judgement and within the time that a fit may take.

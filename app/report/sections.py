@@ -28,6 +28,7 @@ def sections(canvas: Canvas, model: Model, evaluations: Sequence[Evaluation]) ->
     yield render("summary.html", model, verdict=verdict(model), newest=newest)
     for stage in model.decisions:
         yield tree(model, stage)
+        yield render("levels.html", model, stage) if stage.levels else Markup()
         yield from (harm(canvas, model, stage, at) for at in range(len(stage.harms)))
         yield evidence(canvas, model, stage)
         yield Markup() if stage.tree else effects(canvas, model, stage)

@@ -15,18 +15,27 @@ def findings(answer: Answer, spec: Spec, outcome: str | None, labels: dict[str, 
     is_last = answer.get("stage") in (None, len(spec.decisions))
     later = "" if is_last else " The figures assume the best treatment at every later stage."
     return [
-        f"**Outcome:** {text(outcome or spec.mean_words)}, where {spec.mean_better} is better."
-        f"{later}",
+        f"**Outcome:** {_outcome(spec, outcome)}.{later}",
         _benefit(answer, spec, labels) if answer.get("benefit") else _effect(answer),
         _harms(answer, spec, outcome),
         _path(answer, labels),
         _expected(answer, spec),
+        _levels(answer),
         _worth(answer, spec),
         _turning(answer),
         _certainty(answer),
         _dose(answer),
         *(f"**Caution:** {text(warning['message'])}" for warning in answer["warnings"]),
     ]
+
+
+def _outcome(spec: Spec, name: str | None) -> str:
+    if spec.levels and spec.outcome_family.ranked:
+        worst, *_, best = map(text, spec.levels[:: spec.sign])
+        return f"{text(name or spec.outcome)}, from {worst} (worst) to {best} (best)"
+    if name and spec.utilities:  # The name is the scale's, which may run the other way.
+        name = f"mean utility of {name}"
+    return f"{text(name or spec.mean_words)}, where {spec.mean_better} is better"
 
 
 def _benefit(answer: Answer, spec: Spec, labels: dict[str, str]) -> str:
@@ -41,6 +50,12 @@ def _benefit(answer: Answer, spec: Spec, labels: dict[str, str]) -> str:
         f"**Benefit:** {_amount(estimate, spec)} {spec.mean_better} with {text(better)} than with "
         f"{text(worse)} (95% interval {start} to {_size(high, spec)} {spec.mean_better})."
     )
+    if spec.outcome_family.ranked:
+        words = (
+            f"**Benefit:** with {text(better)}, the chance of doing better than a like patient on "
+            f"{text(worse)} exceeds the chance of doing worse by {_amount(estimate, spec)} "
+            f"(95% interval {_size(low, spec)} to {_size(high, spec)})."
+        )
     needed = benefit.get("number_needed_to_treat")
     if needed and answer["clear"] and answer["recommended"] == better:
         words += f" Number needed to treat: {rounded(needed, 2)}."
@@ -109,7 +124,7 @@ def _effect(answer: Answer) -> str:
 
 
 def _expected(answer: Answer, spec: Spec) -> str:
-    if "expected" not in answer["arms"][0]:
+    if "expected" not in answer["arms"][0] or spec.outcome_family.ranked:
         return ""
     unit, parts = "%" if spec.outcome_family.is_risk else "", []
     for arm in answer["arms"]:
@@ -118,6 +133,16 @@ def _expected(answer: Answer, spec: Spec) -> str:
         figure = f"{_size(arm['expected'], spec)}{unit} with {text(arm['arm'])}"
         parts.append(f"{figure} ({notes})" if notes else figure)
     return f"**Expected:** {'; '.join(parts)}."
+
+
+def _levels(answer: Answer) -> str:
+    parts = [
+        f"With {text(arm['arm'])}{'' if arm['allowed'] else ' (not offered)'}: "
+        + ", ".join(f"{text(level)} ({_chance(chance)})" for level, chance in arm["levels"].items())
+        for arm in answer["arms"]
+        if "levels" in arm
+    ]
+    return f"**Chance of each level.** {'. '.join(parts)}." if parts else ""
 
 
 def _worth(answer: Answer, spec: Spec) -> str:
@@ -183,11 +208,15 @@ def _chance(chance: float) -> str:
 
 def _amount(difference: float, spec: OutcomeSpec) -> str:
     size = _size(difference, spec)
-    return f"{size} percentage point{'s' * (size != '1')}" if spec.outcome_family.is_risk else size
+    return f"{size} percentage point{'s' * (size != '1')}" if _in_points(spec) else size
 
 
 def _size(figure: float, spec: OutcomeSpec) -> str:
-    return _number(100 * figure if spec.outcome_family.is_risk else figure)
+    return _number(100 * figure if _in_points(spec) else figure)
+
+
+def _in_points(spec: OutcomeSpec) -> bool:
+    return spec.outcome_family.is_risk or spec.outcome_family.ranked
 
 
 def _number(figure: float) -> str:

@@ -114,6 +114,8 @@ def performance(
 
 def in_words(scores: Scores, gain: Estimate) -> str:
     factor, unit = (100, "in 100") if scores.spec.outcome_family.is_risk else (1, "in mean outcome")
+    if scores.spec.outcome_family.ranked:
+        unit = f"in the {scores.spec.benefit_words}"
     estimate, low, high = (rounded(factor * figure, 3) for figure in (gain.estimate, *gain.ci))
     costs = ["harms"] * bool(scores.harms) + ["burden"] * scores.burdened
     net = f", net of each arm's {' and '.join(costs)}" if costs else ""

@@ -123,6 +123,8 @@ def unknown_field(name: str, known: Iterable[str]) -> Caution:
 
 def expected_note(model: Model, *, final: bool) -> str:
     note = "Expected outcomes rely on the baseline model and are not doubly robust."
+    if model.spec.outcome_family.ranked:
+        note += " They are rank scores, of which only the differences are chances: see `levels`."
     if model.spec.exposure:
         note += f" They are rates for one unit of {model.spec.exposure!r}."
     if not final:

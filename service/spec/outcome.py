@@ -136,6 +136,12 @@ class OutcomeSpec(Strict):
         return f"chance of {subject}" if family.is_risk else f"mean {subject}"
 
     @property
+    def benefit_words(self) -> str:
+        """What a benefit is a gain in."""
+        family = self.outcome_family
+        return family.benefit_measure if family.ranked else self.mean_words
+
+    @property
     def sign(self) -> int:
         """+1 if higher outcomes are better, else −1. Times a blip, the largest is the best."""
         return 1 if self.mean_better == "higher" else -1

@@ -98,18 +98,20 @@ def _with_learned_score(patients: Patients, weight: Array, progress: Progress) -
 
 
 def _bends(patients: Patients, terms: Array, weight: Array) -> Array:
-    """The squares and products of terms that a line through the ranks clearly lacks.
+    """The squares, cubes and products of terms that a line through the ranks clearly lacks.
 
     What the model misses would be compared across unlike patients, which shrinks the benefit.
     """
     x = np.vstack([terms, patients.matrix.given[1:]])
     beta = fit_glm(Regression(x, patients.y, weight, LINKS["identity"]), ridge(len(x)))
     z, error = patients.matrix.x[1:].clip(-_REACH, _REACH), weight * (patients.y - beta @ x)
-    scaled = z * error
-    squares = np.triu((scaled @ z.T) ** 2 / (scaled**2 @ (z**2).T + 1e-12))
+    scaled, other = z * error, np.vstack([z, z**2 - 3])  # Hermite's cube, unrelated to the line
+    squares = (scaled @ other.T) ** 2 / (scaled**2 @ (other**2).T + 1e-12)
+    squares *= np.hstack([np.tri(len(z)), np.eye(len(z))])
     best = np.argsort(-squares, axis=None)[: tuned.MOST_LEVEL_BENDS]
     best = best[squares.ravel()[best] > 2 * np.log(len(z) ** 2 + 20)]
-    products = z[best // max(len(z), 1)] * z[best % max(len(z), 1)]
+    left, right = np.divmod(best, max(len(other), 1))
+    products = z[left] * other[right]
     products -= products.mean(axis=1, keepdims=True)
     bends: Array = products / np.maximum(products.std(axis=1, keepdims=True), 1e-6)
     return bends

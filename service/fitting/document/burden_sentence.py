@@ -16,7 +16,7 @@ def amount(spec: Spec, gain: float, digits: int = 3) -> str:
     """A gain in the outcome's units."""
     if spec.outcome_family.is_risk:
         return f"{rounded(100 * gain, digits)} in 100"
-    return f"{rounded(gain, digits)} in the {spec.mean_words}"
+    return f"{rounded(gain, digits)} in the {spec.benefit_words}"
 
 
 def burden_terms(fit: StageFit, arms: list[str]) -> str:

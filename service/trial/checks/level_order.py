@@ -12,7 +12,7 @@ from service.wording import listed
 
 # Each runs from one end to the other. Words that share a step are joined by a bar.
 _LADDERS = (
-    "none|absent, minimal, slight|mild|some, moderate, marked|severe, very severe|extreme",
+    "none|absent|no, minimal, slight|mild|some, moderate, marked|severe, very severe|extreme",
     "very low, low, medium|moderate|intermediate, high, very high",
     "very poor|very bad, poor|bad, fair, good, very good, excellent",
     "dead|death|died, much worse, worse, same|unchanged|no change, better|improved, much better",

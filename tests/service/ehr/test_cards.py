@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 import pytest
 
-from service import load_model, recommend
+from service import fit, load_model, recommend
 from service.ehr import Binding, Record, advise, check_supply, make_card
 from service.ehr.example import example_binding, example_bundle
 from service.ehr.record import PrefetchError
 from service.errors import InputError
 from service.example import EXAMPLE_PATIENT
 from service.scoring import Scorer
-from tests.support import trials
+from tests.support import graded, trials
 from tests.support.fhir import ID, NOW, bundle, condition, observation, patient
 from tests.support.freeze_format import FORMATS
 
@@ -247,3 +247,18 @@ def test_a_doubt_about_the_fit_is_on_the_card_and_nothing_is_suggested():
     assert doubted["summary"].startswith("Unclear")
     assert "may take a bad outcome for a good one" in paragraph(doubted, "Caution")
     assert ("suggestions" in doubted, "suggestions" in lifted) == (False, True)
+
+
+@pytest.mark.parametrize("utilities", [None, graded.UTILITIES[::-1]])
+def test_a_graded_outcome_is_told_by_its_levels(utilities):
+    turned = {"levels": graded.LEVELS[::-1], "better": "lower", "utilities": utilities}
+    model, values = fit(graded.graded_trial(1500), graded.SPEC | turned), {"x": 0, "z": 1}
+    card, answer = card_for(model, values, binding_of(values)), recommend(model, values)
+    ends = "where higher is better" if utilities else "from dead (worst) to recovered (best)"
+    assert ends in paragraph(card, "Outcome").replace("\\", "")
+    said = paragraph(card, "Benefit")
+    assert ("higher with 1" if utilities else "with 1, the chance of doing better") in said
+    gain = answer["benefit"]["estimate"] * (1 if utilities else 100)
+    assert figures(said.replace("on 0", ""))[0] == pytest.approx(gain, rel=0.01)
+    chances = [f"{level} ({chance:.0%})" for level, chance in answer["arms"][1]["levels"].items()]
+    assert f"With 1: {', '.join(chances)}" in paragraph(card, "Chance of each level")

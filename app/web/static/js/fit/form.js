@@ -8,7 +8,7 @@ import { connectPairs, offerNames, readPairs, writePairs } from "./pairs.js";
 import { Reading } from "./reading.js";
 import { Stage } from "./stage.js";
 
-const REQUIRED = /^(outcome|family|better|status|horizon|weight|treatment|propensity\..*)$/;
+const REQUIRED = /^(outcome|family|levels|better|status|horizon|weight|treatment|propensity\..*)$/;
 const SINGLE_COLUMNS = ["outcome", "exposure", "weights", "cluster"];
 const COLUMN_ROLES = [
   ...SINGLE_COLUMNS,

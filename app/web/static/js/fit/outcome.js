@@ -1,6 +1,7 @@
 // The fields that depend on the kind of outcome, and those for patients who were lost.
 
 import { find, offer, read } from "../fields.js";
+import { asUtilities, refreshLevels } from "./levels.js";
 
 const OF_SURVIVAL = ["status", "uncensored", "horizon", "target", "entry", "origin"];
 
@@ -13,6 +14,7 @@ export function refreshOutcome(root, columns) {
   field("event").hidden = family !== "binary" || composite;
   field("events").hidden = family !== "survival" && !composite;
   offer(field("event"), levels("outcome") ?? []);
+  refreshLevels(root, family === "ordinal", levels("outcome") ?? []);
   for (const name of OF_SURVIVAL) field(name).hidden = family !== "survival";
   field("censored").hidden = family !== "survival" || Boolean(read(field("uncensored")));
   for (const name of ["status", "entry", "origin"]) offer(field(name), others);
@@ -31,6 +33,7 @@ export function withOutcome(values) {
   return {
     ...spec,
     event: events ?? spec.event,
+    utilities: asUtilities(spec.utilities),
     censored: uncensored ? [] : spec.censored,
     dropout: dropout && (dropout === "chosen" ? { covariates: covariates ?? [] } : {}),
   };

@@ -1,7 +1,7 @@
 // What the patient stands to gain, in the outcome's own units.
 
 import { el, shape } from "../dom.js";
-import { number } from "../format.js";
+import { interval, number } from "../format.js";
 import { isDoubted } from "./warnings.js";
 
 // A head and a body, in a cell 10 wide and 16 high.
@@ -22,6 +22,7 @@ export function benefit(answer, control, outcome) {
 }
 
 function sentence({ estimate, ci }, [control, other], outcome) {
+  if (outcome.isRanked) return netChance(estimate, ci, other.arm, control.arm, outcome.column);
   // An interval on one side of zero runs the way that the estimate does.
   const end = (gain) => (ci[0] * ci[1] > 0 ? outcome.distance(gain) : outcome.change(gain));
   const ends = ci[1] < 0 ? [ci[1], ci[0]] : ci;
@@ -31,6 +32,18 @@ function sentence({ estimate, ci }, [control, other], outcome) {
     `${outcome.amount(other.expected)} with ${other.arm}: `,
     el("b", {}, outcome.change(estimate)),
     ` (95% interval ${ends.map(end).join(" to ")}).`,
+  ];
+}
+
+/** Told from the side of the better arm. */
+function netChance(estimate, [low, high], arm, other, column) {
+  if (estimate < 0) return netChance(-estimate, [-high, -low], other, arm, column);
+  const points = (chance) => Math.round(1000 * chance) / 10;
+  return [
+    `Take two patients like this one, and give one ${arm} and the other ${other}. `,
+    `The chance that the first has the better ${column} exceeds the chance of the worse by `,
+    el("b", {}, `${number(points(estimate))} in 100`),
+    ` (95% interval ${interval([low, high].map(points))}).`,
   ];
 }
 

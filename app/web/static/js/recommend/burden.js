@@ -10,7 +10,8 @@ export function burdenFields({ min_benefit: own }, { arms, control }, outcome) {
     const start = typeof own === "number" ? own : own?.[named];
     const value = start ? Number((start * outcome.factor).toPrecision(12)) : "";
     const input = el("input", { autocomplete: "off", inputmode: "decimal", value });
-    const hint = `${outcome.isRisk ? "In 100 patients" : `In ${outcome.name}`}, against ${control}`;
+    const unit = outcome.isRanked ? "net chance of doing better, from 0 to 1" : outcome.name;
+    const hint = `In ${outcome.isRisk ? "100 patients" : unit}, against ${control}`;
     const field = makeField("min_benefit", "number", `Least benefit of ${arm}`, input, hint);
     field.dataset.arm = arm;
     return field;

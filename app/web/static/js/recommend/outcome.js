@@ -11,6 +11,9 @@ export class Outcome {
   constructor(spec, { is_risk, mean }) {
     this.name = mean;
     this.isRisk = is_risk;
+    /** Whether a benefit is a net chance of doing better, and a mean says little. */
+    this.isRanked = Boolean(spec.levels && !spec.utilities);
+    this.column = spec.outcome;
     this.better = meanBetter(spec);
     /** What one unit of the outcome is on the page. */
     this.factor = is_risk ? 100 : 1;

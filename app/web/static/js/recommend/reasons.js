@@ -59,7 +59,7 @@ export function ranking(answer, stage, scale, outcome) {
   const effect = ({ arm, blip, blip_ci: ci }) =>
     arm === stage.control ? "control" : above(scale.effect(blip), scale.interval(ci));
   const expected = ({ expected: mean, expected_ci: ci }) =>
-    mean != null && above(outcome.amount(mean), ci && outcome.interval(ci));
+    mean != null && !outcome.isRanked && above(outcome.amount(mean), ci && outcome.interval(ci));
   const best = ({ allowed, probability_best: chance }) =>
     allowed && !isDoubted(answer) && chance != null && percent(chance);
   const columns = [
@@ -78,7 +78,7 @@ export function ranking(answer, stage, scale, outcome) {
   return [
     el("h3", {}, "Every arm, best first"),
     table("Every arm", ["arm", ...columns.map(([heading]) => heading)], rows),
-    el("p", { class: "hint" }, "In brackets: 95% intervals. ", answer.expected_note),
+    el("p", { class: "hint" }, "In brackets: 95% intervals. ", !outcome.isRanked && answer.expected_note),
     !answer.clear && answer.arms.some(best) && el("p", { class: "hint" }, CHANCE_NOTE),
   ];
 }

@@ -4,6 +4,7 @@ import { el } from "../dom.js";
 import { benefit } from "./benefit.js";
 import { gainAndHarm } from "./harms.js";
 import { intervalFigure } from "./interval.js";
+import { levelBars } from "./levels.js";
 import { ranking, reasons } from "./reasons.js";
 import { NetScale, Scale } from "./scale.js";
 import { warningList } from "./warnings.js";
@@ -27,6 +28,7 @@ export function resultCard(answer, model, stage, outcome, harms) {
     warningList(answer.warnings, answer.unclear_because),
     gainAndHarm(answer, stage.control, outcome, harms),
     benefit(answer, stage.control, outcome),
+    levelBars(answer, stage, model.spec),
     answer.min_benefit && el("p", {}, burdens(answer, stage.control, outcome)),
     answer.net_benefit
       ? intervalFigure(new NetScale(outcome, cost(answer)), netComparison(answer, stage.control))
