@@ -1,6 +1,6 @@
 """Coverage of the benefit for graded outcomes whose odds are not proportional.
 
-python -m benchmarks.ordinal [--replicates 100] [--seed 0] [--utilities] [--only WORDS]
+python -m benchmarks.ordinal [--replicates 40] [--seed 0] [--utilities] [--designs NAME ...]
 """
 
 from dataclasses import dataclass
@@ -120,14 +120,13 @@ def row(name: str, utilities: bool, count: int, seed: int) -> list[str]:
 
 
 def main() -> None:
-    options = parser(__doc__, replicates=100)
+    options = parser(__doc__, replicates=40)
     options.add_argument("--utilities", action="store_true")
-    options.add_argument("--only", default="", help="Run the designs whose names start so.")
+    options.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     given = options.parse_args()
-    names = [name for name in DESIGNS if name.startswith(given.only)]
     print_table(
         ["design", "coverage", "bias", "width", "error of a level's chance"],
-        (row(name, given.utilities, given.replicates, given.seed) for name in names),
+        (row(name, given.utilities, given.replicates, given.seed) for name in given.designs),
     )
 
 

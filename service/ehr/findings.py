@@ -33,9 +33,14 @@ def _outcome(spec: Spec, name: str | None) -> str:
     if spec.levels and spec.outcome_family.ranked:
         worst, *_, best = map(text, spec.levels[:: spec.sign])
         return f"{text(name or spec.outcome)}, from {worst} (worst) to {best} (best)"
-    if name and spec.utilities:  # The name is the scale's, which may run the other way.
-        name = f"mean utility of {name}"
-    return f"{text(name or spec.mean_words)}, where {spec.mean_better} is better"
+    return f"{text(_mean(spec, name))}, where {spec.mean_better} is better"
+
+
+def _mean(spec: Spec, name: str | None) -> str:
+    """A binding names a graded outcome's scale, which may run against its utility."""
+    if name and spec.levels:
+        return spec.model_copy(update={"outcome": name}).mean_words
+    return name or spec.mean_words
 
 
 def _benefit(answer: Answer, spec: Spec, labels: dict[str, str]) -> str:
@@ -72,7 +77,7 @@ def _harms(answer: Answer, spec: Spec, outcome: str | None) -> str:
     """Beside the gain, each as the way that its own outcome moves."""
     if not answer.get("harms"):
         return ""
-    rows = [(f"Benefit: {outcome or spec.mean_words}", _change(answer["benefit"], spec, 1), "1")]
+    rows = [(f"Benefit: {_mean(spec, outcome)}", _change(answer["benefit"], spec, 1), "1")]
     rows += [
         (f"Harm: {asked.mean_words}", _change(harm, asked, -1), f"{harm['weight']:g}")
         for asked, harm in zip(spec.harms, answer["harms"], strict=True)
