@@ -116,7 +116,7 @@ def recommends_treatment(model: Model, cell: Cell, patients: Array) -> Mask:
 
 
 def _learn(method: str, cell: Cell, draw: pd.DataFrame, patients: Array) -> Learned:
-    model = fit(draw, cell.spec() | {"method": method})
+    model = fit(draw, cell.spec() | {"method": method, "shapes": "linear"})
     stage = model.decisions[0]
     treats = recommends_treatment(model, cell, patients)
     return Learned(treats, stage.tailoring_variables, stage.convergence.start == "ridge")

@@ -157,11 +157,11 @@ def _as_harm(fit: StageFit) -> HarmFit:
 
 def _open_choices(problem: Problem, sparse: BlipFit) -> Expansion | None:
     """The equation with every term that the blip might have. None if it surely has them all."""
-    selects = sparse.selection and problem.search.units.blip_candidates
-    expansion = expansion_near(problem, sparse)
+    if not (sparse.selection and problem.patients.design.candidates):
+        return None  # The paper's unpenalised methods are reported as they stand.
+    expansion, selects = expansion_near(problem, sparse), problem.search.units.blip_candidates
     # Under separation the residuals vanish, and show no shape.
-    searches = problem.spec.shapes != "linear" and not sparse.convergence.stabilised
-    if searches and (selects or problem.patients.design.candidates):
+    if problem.spec.shapes != "linear" and not sparse.convergence.stabilised:
         expansion = with_shapes(expansion)
     return expansion if selects or any(expansion.patients.design.shapes.values()) else None
 

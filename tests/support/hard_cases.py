@@ -13,11 +13,14 @@ from service.example.generate import stress_trial
 from service.example.simulation import TRUE_TAILORING, Cell
 from tests.support.real_data import REAL_TRIALS, load
 
+# Shapes play no part in which variables `pdr` selects.
+LINES = {"shapes": "linear"}
+
 
 def tailors_on_noise(name: str, random: np.random.Generator) -> bool:
     trial, spec = load(name).copy(), REAL_TRIALS[name]
     trial[spec["treatment"]] = random.permutation(trial[spec["treatment"]].to_numpy())
-    return bool(fit(trial, spec | {"validation_folds": 0}).tailoring_variables)
+    return bool(fit(trial, spec | {"validation_folds": 0} | LINES).tailoring_variables)
 
 
 def small_binary(random: np.random.Generator) -> list[float]:
@@ -36,7 +39,7 @@ def small_binary(random: np.random.Generator) -> list[float]:
 def wide(random: np.random.Generator) -> list[float]:
     """Whether x1 was found, and how many other variables were."""
     cell = Cell("count", 1, n=300, p=400)
-    tailoring = fit(cell.draw(random), cell.spec()).tailoring_variables
+    tailoring = fit(cell.draw(random), cell.spec() | LINES).tailoring_variables
     return [TRUE_TAILORING in tailoring, len(set(tailoring) - {TRUE_TAILORING})]
 
 
@@ -107,6 +110,7 @@ class Slopes:
 
     def tailoring(self, random: np.random.Generator) -> tuple[bool, bool]:
         """Whether every true variable was found, and whether any other was."""
-        found = set(fit(*self.draw(random)).tailoring_variables)
+        trial, spec = self.draw(random)
+        found = set(fit(trial, spec | LINES).tailoring_variables)
         true = {f"x{at + 1}" for at, slope in enumerate(self.slopes) if slope}
         return true <= found, bool(found - true)

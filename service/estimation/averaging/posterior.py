@@ -150,7 +150,7 @@ def _integrate_baseline(summary: LikelihoodSummary) -> tuple[Likelihood, Baselin
     mean_of_arms = np.hstack([np.eye(terms), *[np.eye(terms)[:, blip] / n_arms] * (n_arms - 1)])
     prior = mean_of_arms.T * summary.scale.light_precision(terms, summary.prognostic) @ mean_of_arms
     whole, vector = summary.likelihood.information + prior, summary.likelihood.information_vector
-    whole += 1e-9 * np.diag(np.diag(whole))  # shapes can be exactly collinear
+    whole += 1e-9 * np.diag(np.append(0, np.diag(whole)[1:]))  # shapes can be exactly collinear
     beta, psi = slice(terms), slice(terms, None)
     covariance, across = solve_positive(whole[beta, beta], np.eye(terms)), whole[psi, beta]
     slope, intercept = covariance @ across.T, covariance @ vector[beta]

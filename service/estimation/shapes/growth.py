@@ -37,6 +37,11 @@ def inherited(log_prior: Array, chi_square: Array, found: int) -> Array:
     return chance
 
 
+def unshrunk(residual: Array, fitted: float) -> Array:
+    """As large as the noise, after this many coefficients. Or each shape would invite the next."""
+    return residual * math.sqrt(len(residual) / max(len(residual) - fitted, 1))
+
+
 def _blip_forms(held: list[Entry]) -> set[tuple[Term, ...]]:
     """The blips' shapes, wherever they are cut."""
     return {tuple(replace(f, cut=None) for f in term.factors) for part, term in held if part}
@@ -78,7 +83,7 @@ class Growth:
     strength: dict[str, float]
     """How much each variable's line matters."""
     residual: Array
-    """Times the weight."""
+    """Times the weight, and `unshrunk`."""
     held: list[Entry] = field(default_factory=list)
     rivals: dict[Term, dict[Term, float]] = field(default_factory=dict)
     """For each shape of a blip: the log odds of each shape that could stand in its place."""
@@ -149,7 +154,8 @@ class Growth:
         precision = np.concatenate([model.precision[0], *[model.precision[1]] * (parts - 1)])
         ridge = precision * self.dispersion + 1e-9 * gram[0, 0]
         across = gram[np.ix_(linear, rest)]
-        slopes = solve_positive(square(gram, linear) + np.diag(ridge), across)
+        inverse = solve_positive(square(gram, linear) + np.diag(ridge), np.eye(len(linear)))
+        slopes = inverse @ across
         left = square(gram, rest) - across.T @ slopes
         information, score = (
             left[:-1, :-1] + 1e-5 * gram[0, 0] * np.eye(len(left) - 1),
@@ -176,7 +182,8 @@ class Growth:
         )
         theta[linear] = slopes[:, -1] - slopes[:, chosen] @ own
         by_arm = model.coding.T @ theta.reshape(parts, width)[:, :-1]
-        self.residual = model.weight * (model.response - matrix.own(by_arm @ x))
+        fitted = len(linear) - ridge @ inverse.diagonal() + len(chosen)
+        self.residual = unshrunk(model.weight * (model.response - matrix.own(by_arm @ x)), fitted)
 
     def _dispersions(self, shapes: Array) -> Array:
         """Each entry's own, so that a few wild outcomes or one cluster cannot bring it in."""

@@ -108,7 +108,7 @@ def _sample(growth: Growth, unit: float, count: int) -> dict[Term, float]:
 
 def _systematic(places: Index, chances: Array, count: int) -> dict[int, float]:
     """Up to `count` places, each with its chance of being drawn. No random number is used."""
-    order = np.argsort(-chances, kind="stable")
+    order = np.argsort(-np.log(chances).round(7), kind="stable")
     expected = count * chances[order]
     drawn = np.unique(np.searchsorted(np.cumsum(expected), np.arange(count) + 0.5))
     return dict(

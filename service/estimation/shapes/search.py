@@ -11,7 +11,7 @@ from service.estimation.design.arm_matrix import ArmMatrix
 from service.estimation.design.design import Candidate, Design
 from service.estimation.design.patients import Patients
 from service.estimation.shapes.factors import Axis, Rough, quantile_cuts
-from service.estimation.shapes.growth import Growth, WorkingModel
+from service.estimation.shapes.growth import Growth, WorkingModel, unshrunk
 from service.estimation.shapes.sampling import candidates, is_line
 from service.estimation.shapes.screen import Screen
 from service.rule.terms import Term
@@ -82,7 +82,7 @@ def _growth(linear: Expansion, searched: Index) -> Growth:
     patients, pilot, design = linear.patients, linear.pilot, linear.patients.design
     equation = replace(linear.equation, offset=_exposure(patients)).take(searched)
     matrix, scale = equation.matrix, pilot.scale
-    state, _ = expand(equation, pilot.theta, pilot.precision(), scale.unit)
+    state, fitted = expand(equation, pilot.theta, pilot.precision(), scale.unit)
     sizes = [g.stop - g.start for g in patients.matrix.groups]
     stands_for = (np.array(sizes) / np.bincount(matrix.arm))[matrix.arm]
     weight = np.maximum(state.curvature, 1e-12 * state.curvature.mean()) * stands_for
@@ -112,7 +112,7 @@ def _growth(linear: Expansion, searched: Index) -> Growth:
         design.terms, (matrix.coefficients(state.theta)[:, 1:] ** 2).sum(axis=0), strict=True
     ):
         strength[term.variable] = strength.get(term.variable, 0) + size
-    return Growth(model, (baseline, blip), strength, residual)
+    return Growth(model, (baseline, blip), strength, unshrunk(residual, fitted))
 
 
 def _score_bends(design: Design, beta: Array, axes: dict[str, Axis]) -> dict[Term, Rough]:

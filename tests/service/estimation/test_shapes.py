@@ -112,10 +112,10 @@ def test_pdr_stays_a_line_but_allows_for_the_shape_and_says_what_to_set():
     assert expected[0] == pytest.approx(expected[1])
 
 
-@pytest.mark.parametrize("changes", [{"method": "irglm"}, {"method": "pdr", "keep": ("age",)}])
+@pytest.mark.parametrize("changes", [{"method": "pdr"}, {"method": "averaged"}])
 def test_a_blip_that_leaves_no_line_out_still_allows_for_a_step(changes):
     new = patients(300, 9)
-    model = model_of("step", tailoring=("age",), **changes)
+    model = model_of("step", tailoring=("age",), keep=("age",), **changes)
     truth, (_, low, high) = 1.5 * EFFECTS["step"](new) - 0.5, blips(model, new)
     assert np.mean((low <= truth) & (truth <= high)) > 0.9
     assert model.tailoring_evidence.shapes[0].kind == "threshold"

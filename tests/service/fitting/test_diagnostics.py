@@ -64,7 +64,7 @@ def test_the_bootstrap_is_the_same_on_one_core_and_on_all():
 
 def test_bootstrap_intervals_allow_for_selection():
     with parallel_config(backend="sequential"):
-        sure = fitted(trial("continuous"), "continuous", bootstrap=200)
+        sure = fitted(trial("continuous"), "continuous", bootstrap=200, shapes="linear")
         doubtful = fitted(trial("continuous", slope=-0.3), "continuous", bootstrap=100)
     assert sure.bootstrap.selection_frequency["x1"] == 1
     assert sure.bootstrap.selection_frequency["x3"] < 0.3

@@ -58,7 +58,7 @@ def test_the_interval_holds_the_one_given_the_selection(method):
 
 
 def test_a_method_that_keeps_every_term_needs_no_allowance():
-    model = fitted(trial(), method="irglm", shapes="linear")
+    model = fitted(trial(), method="irglm")
     answer = recommend(model, AVERAGE | {"x1": 1})
     assert answer["blip_ci"] == approx(answer["blip_ci_given_selection"])
     assert model.tailoring_evidence is None
@@ -97,14 +97,16 @@ def test_units_do_not_change_the_averaged_blip(shapes, within):
         assert b["blip_ci"] == approx(1000 * np.array(a["blip_ci"]), abs=within)
 
 
-def test_the_choice_of_control_does_not_change_the_averaged_contrasts():
-    data = trial("continuous", arms=3)
+@pytest.mark.parametrize(("shapes", "within"), [("linear", 0.01), ("auto", 0.04)])
+def test_the_choice_of_control_does_not_change_the_averaged_contrasts(shapes, within):
+    """The shapes are a sample, which a slight change of the prior can alter."""
+    data, options = trial("continuous", arms=3), {"method": "averaged", "shapes": shapes}
     first, second = (
-        recommend(fitted(data, "continuous", method="averaged", control=arm), AVERAGE | {"x2": 1})
+        recommend(fitted(data, "continuous", control=arm, **options), AVERAGE | {"x2": 1})
         for arm in (0, 2)
     )
     assert first["ranking"] == second["ranking"]
-    assert first["margin"]["ci"] == approx(second["margin"]["ci"], abs=0.01)
+    assert first["margin"]["ci"] == approx(second["margin"]["ci"], abs=within)
 
 
 @pytest.mark.parametrize(

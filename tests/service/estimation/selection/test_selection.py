@@ -6,7 +6,7 @@ from service.estimation.design.folds import assign_folds
 from service.estimation.estimators.starts import irglm_start
 from service.estimation.selection.refits import robust_dispersion
 from service.example.simulation import Cell
-from tests.support.hard_cases import Slopes, small_binary, tailors_on_noise, wide
+from tests.support.hard_cases import LINES, Slopes, small_binary, tailors_on_noise, wide
 from tests.support.real_data import REAL_TRIALS
 from tests.support.trials import codes, fitted, posed, trial
 
@@ -102,7 +102,7 @@ def test_noise_seldom_tailors_when_a_few_patients_carry_the_variance():
         data = cell.draw(random)
         control, _ = cell.means(data[cell.names].to_numpy().T)
         data["y"] = random.poisson(control * random.gamma(2, 1 / 2, cell.n))
-        tailored += bool(fit(data, cell.spec()).tailoring_variables)
+        tailored += bool(fit(data, cell.spec() | LINES).tailoring_variables)
     assert tailored <= 4
 
 
