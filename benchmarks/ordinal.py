@@ -84,7 +84,7 @@ def run(design: Design, utilities: bool, random: np.random.Generator) -> list[fl
     y = (p.cumsum(axis=0) < random.random(design.n)).sum(axis=0).astype(float)
     if design.lost:
         y[random.random(design.n) < expit(-1.5 + 0.5 * arm - 0.7 * x[0])] = np.nan
-    spec = {
+    spec: dict[str, object] = {
         "outcome": "y",
         "family": "ordinal",
         "levels": list(range(6)),

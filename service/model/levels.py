@@ -19,11 +19,11 @@ class LevelModel(Part):
     """Of being above each level but the last: arms by levels by the posterior's `terms`."""
 
     def has_size(self, arms: int, terms: int) -> bool:
-        count, by_arm = len(self.labels), (self.observed, self.adjusted, self.log_odds)
+        count = len(self.labels)
         return (
             len(set(self.labels)) == count
             and (self.utilities is None or len(self.utilities) == count)
-            and set(map(len, by_arm)) == {arms}
+            and len(self.observed) == len(self.adjusted) == len(self.log_odds) == arms
             and set(map(len, self.observed + self.adjusted)) == {count}
             and set(map(len, self.log_odds)) == {count - 1}
             and all(len(row) == terms for rows in self.log_odds for row in rows)

@@ -66,7 +66,9 @@ def _pseudo_outcomes(patients: Patients, limits: Limits, progress: Progress) -> 
     )
     reference = level_shares(level, weight * matrix.given[0], shape[1])
     count = 1 if len(x) == 1 else tuned.LEVEL_FOLDS[not patients.sample.whole]
-    fold = assign_folds(matrix.arm, level + 1.0, x, patients.cluster, count, trial.spec.seed)
+    fold = assign_folds(
+        matrix.arm, (level + 1).astype(float), x, patients.cluster, count, trial.spec.seed
+    )
     terms, y = _with_learned_score(patients, weight, progress), np.empty(matrix.n)
     projection = np.linalg.pinv(x @ x.T, hermitian=True, rtol=1e-8)
     for part in np.unique(fold):
