@@ -82,8 +82,10 @@ def _rule(study: Study, random: np.random.Generator) -> list[float]:
     """
     (_, gaps), spec = study.draw(random, _N), study.spec | {"missing": "impute"}
     model = service.fit(gaps, spec | {"validation_folds": 5})
-    patient = study.draw(random, 100)[0].iloc[0][["x", "z", "w", "site"]].to_dict()
-    low, high = service.recommend(model, patient)["arms"][1]["blip_ci"]
+    patient = study.draw(random, 100)[0].iloc[0]
+    low, high = service.recommend(model, {n: patient[n] for n in ("x", "z", "w", "site")})["arms"][
+        1
+    ]["blip_ci"]
     new = service.evaluate(model, study.draw(random, _N)[1])
     assert model.validation
     assert model.validation.fixed

@@ -156,8 +156,9 @@ class Utility:
         burden = self.burdens[best] - self.burdens[second] if self.burdens else 0.0
         if self.weights:
             # The later arm against the earlier, as an answer shows its benefit and its harms.
-            way, pair = (1, (best, second)) if best > second else (-1, (second, best))
-            figures = [evidence.difference(*pair), *[harm.difference(*pair) for harm in harms]]
+            way, a, b = 1 if best > second else -1, max(best, second), min(best, second)
+            figures = [evidence.difference(a, b)]
+            figures += [harm.difference(a, b) for harm in harms]
             gain = signed(combined(figures, self.factors, self.correlation), way, burden)
             effect = way * figures[0].estimate
         else:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal, Protocol, cast
+from typing import Any, Literal, Protocol
 
 from service.arrays import Values
 
@@ -77,7 +77,7 @@ class Term:
         x: Values = self._score(values, codings) if self.score else values[self.variable]
         if self.level is not None:
             index = codings[self.variable].levels.index(self.level)
-            x = cast(Values, 1.0 * (x != index if self.shape else x == index))
+            x = _indicator(x != index if self.shape else x == index)
         elif self.cut is not None:
             x = _shaped(x - self.cut, self.shape)
         elif self.curve is not None:
@@ -95,7 +95,8 @@ def _shaped(distance: Values, shape: Shape | None) -> Values:
     if shape == "line":
         return distance
     if shape in ("above", "below"):
-        return cast(Values, 1.0 * (distance > 0 if shape == "above" else distance <= 0))
+        step: Values = _indicator(distance > 0 if shape == "above" else distance <= 0)
+        return step
     return _plus(distance if shape == "rise" else -distance)
 
 
@@ -111,6 +112,11 @@ def curve(x: Values, knots: Sequence[float], index: int) -> Values:
     inside = (position > 0) * (position < 1) * position + (position >= 1)
     cubic = _plus(inside - own) ** 3 / (1 - own) - _plus(inside - last) ** 3 / (1 - last)
     return cubic + 3 * (last - own) * _plus(position - 1)
+
+
+def _indicator(holds: Any) -> Any:
+    """1 or 0, for one patient or for many."""
+    return 1.0 * holds
 
 
 def _plus(x: Values) -> Values:

@@ -43,7 +43,8 @@ def probability_best(
             sum(allowed) - best, best, -_Z * gain / (math.sqrt(2) * (gain - low) + 1e-300)
         )
 
-    outcomes: list[Contrasts[Values]] = [found, *harms]
+    outcomes = [found]
+    outcomes += harms
     count = len(allowed)
     draws = _draws(len(outcomes) * count)
     if harms:

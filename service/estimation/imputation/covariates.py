@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import boxcox, expit, inv_boxcox, log_expit, ndtr, ndtri
 
 from service import tuned
-from service.arrays import Array, Index, Mask
+from service.arrays import Array, Index, Mask, most
 from service.estimation.imputation.regression import Cells, Chance, DrawnRegression
 from service.rule.links import LINKS
 
@@ -175,7 +175,7 @@ class Heaped(Number):
         return above
 
     def start(self, x: Array, clues: Array, weight: Array, chance: Chance) -> None:
-        share = self._regress(self._above * 1.0, np.vstack([x, clues]), weight)[self.gaps]
+        share = self._regress(self._above.astype(float), np.vstack([x, clues]), weight)[self.gaps]
         super().start(x, clues, weight * self._above, chance)
         self.state[self.gaps[chance.random.random(len(share)) > share]] = self._range[0]
 
@@ -186,7 +186,7 @@ class Heaped(Number):
 
     def candidates(self, x: Array, chance: Chance) -> Iterator[tuple[Array, float]]:
         self._use(self._weight * self._above)
-        share = expit(self._rises.draw(x, self._above * 1.0, chance) @ x[:, self.gaps])
+        share = expit(self._rises.draw(x, self._above.astype(float), chance) @ x[:, self.gaps])
         rounds, least = super().candidates(x, chance), self._range[0]
         anywhere = next(rounds)[0]
         anywhere[1:][chance.random.random(anywhere[1:].shape) > share] = least
@@ -197,7 +197,7 @@ class Heaped(Number):
         return np.where(self._above[self.gaps], super().drawn(), self._least)
 
     def _restored(self, transformed: Array) -> Array:
-        return np.maximum(super()._restored(transformed), self._range[0] + 1e-9)
+        return most(super()._restored(transformed), float(self._range[0]) + 1e-9)
 
 
 class Levels(Covariate):

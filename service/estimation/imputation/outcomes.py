@@ -75,11 +75,12 @@ class Continuous(Outcome):
 
     def log_likelihood(self, eta: Array, patients: Index) -> Array:
         errors = (self.y[patients] - eta) * self._inverse_spread[patients]
-        return self._log_density[_bin(errors)] - np.maximum(np.abs(errors) + _ERRORS[0], 0)
+        beyond: Array = np.maximum(np.abs(errors) + _ERRORS[0], 0)
+        return np.asarray(self._log_density[_bin(errors)] - beyond)
 
 
 def _bin(errors: Array) -> Index:
-    return ((errors - _ERRORS[0]) / _STEP + 0.5).clip(0, len(_ERRORS) - 1).astype(np.intp)
+    return np.asarray(((errors - _ERRORS[0]) / _STEP + 0.5).clip(0, len(_ERRORS) - 1), np.intp)
 
 
 class Binary(Outcome):

@@ -89,7 +89,8 @@ class DrawnRegression:
         self._n = max(int(np.count_nonzero(weight)), 1)
         self._prior: Array = np.tile(np.append(_INTERCEPT_PRECISION, np.ones(terms - 1)), parts)
         self._beta, self._ridge = np.zeros(parts * len(used)), self._prior
-        self._inverse, self._widening = np.empty((0, 0)), 1.0
+        self._inverse: Array = np.empty((0, 0))
+        self._widening = 1.0
 
     def draw(self, x: Array, y: Array, chance: Chance, offset: Array | float = 0.0) -> Array:
         """Coefficients for all the terms of each part."""
@@ -150,7 +151,9 @@ class DrawnRegression:
     def _curve(self, x: Array, curvature: Array, dispersion: float) -> None:
         self._ridge = self._prior * dispersion
         gram = arrays.square(self.cells.gram(x, curvature), self._free)
-        self._inverse = np.linalg.inv(gram + np.diag(self._ridge + 1e-12 * gram.diagonal()))
+        self._inverse = np.asarray(
+            np.linalg.inv(gram + np.diag(self._ridge + 1e-12 * gram.diagonal())), float
+        )
         fitted = float(np.vdot(self._inverse, gram))
         self._widening = (self._n / max(self._n - fitted, self._n / 4)) ** 0.5
 
