@@ -117,14 +117,16 @@ def replicate(design: Design, random: np.random.Generator) -> dict[str, float]:
     }
 
 
-def accuracy(replicates: int, seed: int) -> None:
-    rows = {}
+def accuracy(replicates: int, seed: int, only: list[int]) -> None:
     for number, (name, design) in enumerate(DESIGNS.items()):
+        if only and number not in only:
+            continue
         random = np.random.default_rng([seed, number])
         found = pd.DataFrame([replicate(design, random) for _ in range(replicates)])
-        rows[name] = {**found.mean(), "error": found["net covered"].sem()}
-    table = pd.DataFrame(rows).T
-    print(table.assign(ratio=table["regret"] / table["constant's"]).round(4).to_string())
+        means = found.mean()
+        means["ratio"] = means["regret"] / means["constant's"]
+        means["error of coverage"] = found["net covered"].sem()
+        print(name, means.round(4).to_dict(), flush=True)
 
 
 def quickest(tasks: list[Callable[[], object]], rounds: int) -> list[float]:
@@ -145,7 +147,7 @@ def cost(seed: int) -> None:
     for method in ("pdr", "averaged"):
         usual = design.spec(method=method, validation_folds=5)
         specs = [usual | {"harms": []}, usual]
-        alone, weighed = quickest([partial(fit, data, spec) for spec in specs], 4)
+        alone, weighed = quickest([partial(fit, data, spec) for spec in specs], 3)
         scorers = [Scorer(fit(data, spec)) for spec in specs]
         one, both = quickest([partial(s.recommend_many, patients) for s in scorers], 15)
         print(
@@ -158,8 +160,9 @@ if __name__ == "__main__":
     parser.add_argument("what", choices=["accuracy", "cost"])
     parser.add_argument("--replicates", type=int, default=30)
     parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--only", type=int, nargs="*", default=[], help="designs, from 0")
     given = parser.parse_args()
     if given.what == "cost":
         cost(given.seed)
     else:
-        accuracy(given.replicates, given.seed)
+        accuracy(given.replicates, given.seed, given.only)
