@@ -104,9 +104,9 @@ def _turning(answer: Answer) -> str:
         for harm in answer.get("harms", ())
         if (at := harm["turning_weight"]) is not None
     ]
-    return f"**Preferences:** the estimate would lean to another arm {', or '.join(turns)}." * bool(
-        turns
-    )
+    if not turns:
+        return ""
+    return f"**Preferences:** the estimate would lean to another arm {', or '.join(turns)}."
 
 
 def _path(answer: Answer, labels: dict[str, str]) -> str:

@@ -117,16 +117,15 @@ def _with_harms(
     """The search for shapes is most of a fit, so it is not repeated where `near` found none."""
     patients, harms = fit.patients, []
     propensity = np.maximum(fit.nuisances.propensity, LEAST_PROPENSITY)
-    for at, whole in enumerate(replace(patients.trial, sample=patients.sample).of_harms):
-        trial = whole
+    for at, trial in enumerate(replace(patients.trial, sample=patients.sample).of_harms):
         if is_rare(trial):
             harms.append(fit_rare(trial, patients, propensity))
             continue
-        if near and not near.harms[at].shaped:
-            trial = replace(trial, spec=trial.spec.model_copy(update={"shapes": "linear"}))
+        lines = {"shapes": "linear"} if near and not near.harms[at].shaped else None
+        asked = replace(trial, spec=trial.spec.model_copy(update=lines))
         with naming_harm(trial.spec.outcome, []):
             own = versions and versions.of_harm(at)
-            (found,) = fit_stages(trial, trial.sample, limits, versions=own, decides=False)
+            (found,) = fit_stages(asked, trial.sample, limits, versions=own, decides=False)
         harms.append(_as_harm(found))
     means = [(patients, fit.expected(fit.result.eta, fit.x))]
     means += [(harm.patients, harm.expected) for harm in harms]
@@ -142,9 +141,8 @@ def _with_harms(
 def _as_harm(fit: StageFit) -> HarmFit:
     """A constant ratio on a varying risk is a varying harm, so what predicts the risk counts."""
     posterior = fit.averaged and fit.averaged.posterior
-    names = (
-        [name for name, chance in posterior.inclusion.items() if chance > 0.5] if posterior else []
-    )
+    inclusion = posterior.inclusion if posterior else {}
+    names = [name for name, chance in inclusion.items() if chance > 0.5]
     if fit.spec.link_function.unit_free or (posterior and posterior.probability_varies > 0.5):
         names += fit.risk_variables
     theta = np.concatenate([fit.baseline, fit.result.pilot().theta[len(fit.x) :]])

@@ -154,6 +154,7 @@ def test_the_form_reaches_every_spec_field(page):
     elsewhere = {
         "stages",
         "acknowledged",
+        "harms",
         "levels",
         "utilities",
         *SURVIVAL,
