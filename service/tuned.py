@@ -225,3 +225,5 @@ RARE_IN_ARM, RARE_SHARE, RARE_IN_ALL = 5, 0.05, (30, 200)
 # For a rare harm, the prior variance between patients of its log odds, and of its log odds ratio.
 # By judgement: the first puts the 90th centile's odds at thirteen times the 10th's.
 RARE_BASELINE_VARIANCE, RARE_BLIP_VARIANCE = 1.0, 0.25
+# Added for what its lines miss of the log odds ratio. By trial on harms of 1% in a subgroup.
+RARE_MISSED_VARIANCE = 0.5

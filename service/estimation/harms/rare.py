@@ -72,6 +72,10 @@ def fit_rare(trial: Trial, patients: Patients, propensity: Array) -> HarmFit:
     covariance = np.linalg.inv(state.gram / dispersion + np.diag(precision))
     z = np.abs(state.theta / np.sqrt(np.diag(covariance)))[1 : len(matrix.x)]
     sure = (term for term, own_z in zip(patients.design.terms, z, strict=True) if own_z > 1.96)
+    # So few events cannot show a threshold or a subgroup. The blip's lines carry their variance.
+    missed = tuned.RARE_MISSED_VARIANCE / max(len(matrix.blip) - 1, 1) * (precision > 0)
+    missed[matrix.parts[0]] = 0
+    covariance += np.diag(missed)
     return HarmFit(
         patients=own,
         theta=state.theta,
