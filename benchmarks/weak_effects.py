@@ -1,8 +1,7 @@
 """Regret, and the honesty of each patient's interval, on trials with weak effects.
 
 `ours` compares our methods; `settings` with clusters, stages and the like; `paper` on its design.
-`rivals` adds other learners, and `grf` does so on grf's designs. Those two need R with grf, and
-the econml extra.
+`rivals` adds other learners, and needs R with grf and the econml extra.
 """
 
 from collections.abc import Sequence
@@ -14,11 +13,11 @@ import pandas as pd
 from benchmarks.patient_measures import measure, measure_rival
 from benchmarks.replicates import parser, print_table, replicate
 from benchmarks.weak_designs import BLIPS, PaperDesign, WeakDesign, designs
-from benchmarks.weak_rivals import GRF_DESIGNS, RIVALS, GrfDesign
+from benchmarks.weak_rivals import RIVALS
 from benchmarks.weak_settings import SETTINGS, SettingDesign
 from service.example.simulation import cells
 
-Design = WeakDesign | PaperDesign | SettingDesign | GrfDesign
+Design = WeakDesign | PaperDesign | SettingDesign
 
 _PLAIN = ("regret", "error", "half-width", "variables")
 
@@ -65,11 +64,8 @@ def _by(results: pd.DataFrame, keys: list[str], columns: list[tuple[str, str]]) 
 
 if __name__ == "__main__":
     options = parser(__doc__, replicates=20)
-    options.add_argument("study", choices=["ours", "settings", "paper", "rivals", "grf"])
+    options.add_argument("study", choices=["ours", "settings", "paper", "rivals"])
     options.add_argument("--n", type=int, nargs="+", default=[300, 1000, 3000])
-    options.add_argument(
-        "--spread", type=float, default=0.25, help="of the effect in grf's designs"
-    )
     given = options.parse_args()
     ours, repeats = ["pdr", "averaged"], (given.replicates, given.seed)
     if given.study == "ours":
@@ -90,10 +86,8 @@ if __name__ == "__main__":
         shown = [(n, m) for n in ("clear", "coverage", "regret") for m in ours]
         _by(results, ["design"], [("clear given selection", "pdr"), *shown])
     else:
-        own = [GrfDesign(name, n, given.spread) for name in GRF_DESIGNS for n in given.n]
-        key, cases = ("name", own) if given.study == "grf" else ("blip", designs(given.n))
-        results = _study(cases, [*ours, *RIVALS], *repeats)
+        results = _study(designs(given.n), [*ours, *RIVALS], *repeats)
         _by_method(results, ["regret", "error", "benefit coverage", "wrongly clear"])
         rivals = list(RIVALS)[:2]
         regrets = [("regret", method) for method in [*ours, *rivals]]
-        _by(results, [key], [*regrets, *(("benefit coverage", m) for m in (ours[1], rivals[1]))])
+        _by(results, ["blip"], [*regrets, *(("benefit coverage", m) for m in (ours[1], rivals[1]))])
