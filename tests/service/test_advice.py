@@ -85,6 +85,7 @@ def blank(column):
 
 SITES = DATA.assign(site=ROW % 3 + 1, y=RANDOM.normal(DATA.a * np.where(ROW % 3 == 1, 1, -1)))
 FLAGS = DATA.assign(x2=blank(DATA.x2), x3=blank(DATA.x3))
+SKEWED = pd.DataFrame({"x1": [*range(2, 40), 150, 300], "a": [0, 1] * 20})
 DIED = IN_DAYS | {"event": "died"}
 
 # By the function that offers a remedy and the start of its label: a file, a spec, and the truth.
@@ -98,6 +99,11 @@ REMEDIES = {
         DATA.assign(y=np.where(ROW % 5 == 0, "unknown", np.where(DATA.y > 0, "ill", "well"))),
         TABLE | {"event": ["ill"], "better": "lower", "missing": "drop"},
         lambda model: model.n_used == 0.8 * len(DATA),
+    ),
+    ("skew_notices", "Fit a curve"): (
+        SKEWED.assign(y=np.random.default_rng(0).poisson(SKEWED.x1 * 0.7**SKEWED.a)),
+        COHORT | {"family": "count", "covariates": ["x1"], "propensity": {"probability": 0.5}},
+        lambda model: recommend(model, {"x1": 20})["blip"] == pytest.approx(np.log(0.7), abs=0.15),
     ),
     ("collapsed_finding", "{name} counts"): (COUNTS, TABLE | {"weights": "n"}, counts_are_true),
     ("_finding", "Treat"): (

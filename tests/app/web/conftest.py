@@ -26,7 +26,10 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """`visit(url)` opens a page. The test fails if the page misbehaves."""
+    """`visit(url)` opens a page. The test fails if the page misbehaves.
+
+    Ask for it after `start_server`, so that the page closes before its server stops.
+    """
     context = browser.new_context()
     context.set_default_timeout(PATIENCE * 1000)
     faults = []
