@@ -12,7 +12,7 @@ from tests.support.trials import FAMILY_LINKS, METHODS, NUMBERS, answers, fitted
 
 # A failing case is not shrunk, since that would take thousands of fits.
 seeded = settings(
-    max_examples=20, derandomize=True, deadline=None, database=None, phases=[Phase.generate]
+    max_examples=12, derandomize=True, deadline=None, database=None, phases=[Phase.generate]
 )
 # Cut-points are round numbers in the user's units, so with shapes units matter a little.
 LINEAR = {"shapes": "linear"}

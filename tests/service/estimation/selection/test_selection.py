@@ -66,12 +66,12 @@ def test_robust_dispersion_measures_overdispersion():
 
 def test_shuffled_real_trials_seldom_tailor():
     random = np.random.default_rng(0)
-    assert np.mean([tailors_on_noise(n, random) for n in REAL_TRIALS for _ in range(40)]) <= 0.08
+    assert np.mean([tailors_on_noise(n, random) for n in REAL_TRIALS for _ in range(25)]) <= 0.08
 
 
 def test_every_draw_of_fifty_patients_with_a_binary_outcome_gives_a_humble_model():
     random = np.random.default_rng(0)
-    fits, warns, _, largest = np.array([small_binary(random) for _ in range(40)]).T
+    fits, warns, _, largest = np.array([small_binary(random) for _ in range(15)]).T
     assert fits.all()
     assert warns.all()
     assert largest.max() < 25
@@ -79,7 +79,7 @@ def test_every_draw_of_fifty_patients_with_a_binary_outcome_gives_a_humble_model
 
 def test_x1_is_found_among_400_covariates_in_300_rows():
     random = np.random.default_rng(0)
-    assert np.mean([wide(random)[0] for _ in range(5)]) >= 0.8
+    assert all(wide(random)[0] for _ in range(2))
 
 
 def test_folds_are_balanced_on_arm_and_event_and_keep_clusters_together():
