@@ -59,17 +59,20 @@ def lend_for_migration(database: Database) -> Iterator[str]:
     if database.is_sqlite:
         yield str(database.url)
         return
-    with database.connect() as connection:
-        name = connection.exec_driver_sql("SELECT current_database()").scalar_one()
-        connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = {LENDING_MS}")
-        # Polled, and with no parameter: CREATE INDEX CONCURRENTLY waits for a blocked statement,
-        # and for the snapshot that a bound one keeps.
-        attempt = f"SELECT pg_try_advisory_xact_lock({LENDING_LOCK})"
-        while not connection.exec_driver_sql(attempt).scalar_one():
-            time.sleep(RETRY_SECONDS)
-        with connecting_like(database.url):
-            # Under the server's own name for it, lest the library create one that seems missing.
-            yield database.url.set(database=name).render_as_string(hide_password=False)
+    # CREATE INDEX CONCURRENTLY waits out any transaction that it finds with a snapshot. So each try
+    # has its own transaction, and no parameter, since a bound statement keeps its snapshot.
+    attempt = f"SELECT pg_try_advisory_xact_lock({LENDING_LOCK})"
+    while True:
+        with database.connect() as connection:
+            if connection.exec_driver_sql(attempt).scalar_one():
+                limit = f"SET LOCAL idle_in_transaction_session_timeout = {LENDING_MS}"
+                connection.exec_driver_sql(limit)
+                name = connection.exec_driver_sql("SELECT current_database()").scalar_one()
+                with connecting_like(database.url):
+                    # Under the server's own name, lest the library create one that seems missing.
+                    yield database.url.set(database=name).render_as_string(hide_password=False)
+                return
+        time.sleep(RETRY_SECONDS)
 
 
 def _check_encoding(connection: sa.Connection) -> None:

@@ -1,6 +1,8 @@
 import stat
 import subprocess
 import sys
+from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 from alembic import command
@@ -8,7 +10,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
 from models_store.errors import ConflictError
-from models_store.migrate import alembic_config, migrate
+from models_store.migrate import alembic_config, lend_for_migration, migrate
 from models_store.store import Store
 from models_store.tables import metadata
 from service.errors import InputError
@@ -60,6 +62,28 @@ def test_several_processes_may_start_at_once(database_url, open_store):
         starter.stdin.close()
     assert [starter.wait(PATIENCE) for starter in starters] == [0, 0, 0]
     assert open_store(database_url).database.revision() == 0
+
+
+def test_a_process_that_waits_to_migrate_holds_no_transaction(
+    postgres_url, open_store, monkeypatch
+):
+    """An index that the other is building would wait for it, and it for the other."""
+    database, open_transactions = open_store(postgres_url).database, []
+    others = (
+        "SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() "
+        "AND state = 'idle in transaction'"
+    )
+    with ExitStack() as first:
+        first.enter_context(lend_for_migration(database))
+
+        def while_waiting(_):
+            with database.connect() as connection:
+                open_transactions.append(connection.exec_driver_sql(others).scalar_one())
+            first.close()
+
+        monkeypatch.setattr("models_store.migrate.time", SimpleNamespace(sleep=while_waiting))
+        with lend_for_migration(database):
+            assert open_transactions == [1]
 
 
 def test_a_database_from_a_newer_release_is_refused(store):
