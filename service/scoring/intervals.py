@@ -126,10 +126,11 @@ class Contrasts(Generic[Values]):
         link, mean = self.stage.link, self.stage.mean
         first, second = mean(upper), mean(lower)
         estimate, drift = first - second, slope * half
-        low = mean(upper - half - drift) - mean(lower - drift)
-        high = mean(upper + half + drift) - mean(lower + drift)
         if self.stage.is_graded:  # Where nearly all have the best level, the bound would halve it.
             low, high = estimate - half, estimate + half
+        else:
+            low = mean(upper - half - drift) - mean(lower - drift)
+            high = mean(upper + half + drift) - mean(lower + drift)
         below, above = (low - estimate) * (low - estimate), (high - estimate) * (high - estimate)
         if link.unit_free:
             growth = residual if link.multiplicative else abs(1 - first - second) * residual

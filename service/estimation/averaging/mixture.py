@@ -67,3 +67,8 @@ def mix(log_weight: Array, means: Array, covariances: Array) -> Components:
     covariance = np.einsum("j...,j...ab->...ab", weights[..., 0], covariances)
     covariance += np.moveaxis(weights * apart, 0, -1) @ np.moveaxis(apart, 0, -2)
     return Components(np.logaddexp.reduce(log_weight), mean, (covariance + covariance.mT) / 2)
+
+
+def exchangeable(n_arms: int) -> Array:
+    """The correlation of the arms' differences from the control, if no arm is special: a half."""
+    return (np.eye(n_arms - 1) + 1) / 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from service import tuned
 from service.arrays import Array, square
-from service.estimation.averaging.mixture import Components, Likelihood, update
+from service.estimation.averaging.mixture import Components, Likelihood, exchangeable, update
 from service.estimation.averaging.subsets import Slab, average_beside
 from service.estimation.averaging.summary import Coordinates, LikelihoodSummary
 
@@ -27,8 +27,7 @@ class Ways:
     def __init__(self, summary: LikelihoodSummary, likelihood: Likelihood, prior: tuned.Prior):
         self.summary, self.likelihood, self.prior = summary, likelihood, prior
         coordinates, scale = summary.coordinates, summary.scale
-        # Arms' effects are exchangeable, so their differences from the control correlate by a half.
-        self._arms = arms = (np.eye(len(coordinates.arms) - 1) + 1) / 2
+        self._arms = arms = exchangeable(len(coordinates.arms))
         shares, self.slabs = _slabs(coordinates, arms)
         self.is_shape = np.isin(np.arange(len(shares)), list(coordinates.shapes))
         kept = (shares == 0) & ~self.is_shape

@@ -9,11 +9,12 @@ from service.arrays import Array, Index
 from service.errors import FitError
 from service.estimation.design.arm_matrix import ArmMatrix
 from service.estimation.design.build import Roles, build_design
-from service.estimation.design.design import Design
+from service.estimation.design.design import Candidate, Design
 from service.estimation.design.imputed import Pooled
 from service.estimation.design.within import Studies
 from service.labels import label_key
 from service.limits import Limits
+from service.rule.terms import Term
 from service.trial.trial import Sample, Trial, TrialStage
 
 
@@ -50,6 +51,11 @@ class Patients:
     def recorded(self) -> Array:
         """`y`, or where that is a stand-in, the outcomes that are known. For counting events."""
         return self.trial.recorded(self.rows) if self.trial.has_stand_ins else self.y
+
+    def with_shapes(self, shapes: dict[Term, Candidate | None]) -> "Patients":
+        """With these further terms. None marks one of the baseline alone."""
+        design, x = self.design.with_shapes(shapes, self.rows, self.matrix.x)
+        return replace(self, design=design, matrix=replace(self.matrix, x=x, blip=design.blip))
 
 
 def stage_patients(

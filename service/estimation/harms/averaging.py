@@ -14,7 +14,14 @@ from scipy.special import softmax
 
 from service import tuned
 from service.arrays import Array
-from service.estimation.averaging.mixture import Components, Likelihood, joined, mix, update
+from service.estimation.averaging.mixture import (
+    Components,
+    Likelihood,
+    exchangeable,
+    joined,
+    mix,
+    update,
+)
 from service.estimation.averaging.subsets import Slab, average_beside
 from service.estimation.design.arm_matrix import ArmMatrix
 from service.estimation.design.design import Design
@@ -41,8 +48,7 @@ class RarePrior:
         cls, design: Design, matrix: ArmMatrix, ranked: list[str], shapes: dict[Term, float]
     ) -> "RarePrior":
         """`ranked` has the variables, the likeliest first. `shapes` has their log priors."""
-        # Arms' effects are exchangeable, so their differences from the control correlate by a half.
-        arms, lines = (np.eye(matrix.n_arms - 1) + 1) / 2, line_shares(design)
+        arms, lines = exchangeable(matrix.n_arms), line_shares(design)
         baseline, blip = np.diag(lines[0]), np.kron(arms, np.diag(lines[1]))
         spikes = np.array(
             [block_diag(a * baseline, b * blip) for a, b in product(*tuned.RARE_SPIKES)]

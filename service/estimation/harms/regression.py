@@ -6,7 +6,6 @@ import numpy as np
 
 from service import tuned
 from service.estimation.averaging.outcome_model import regression
-from service.estimation.design.arm_matrix import ArmMatrix
 from service.estimation.design.design import Candidate
 from service.estimation.design.patients import Patients
 from service.estimation.equations.equation import State
@@ -87,12 +86,9 @@ def _ridge_fit(patients: Patients) -> tuple[State, float, dict[str, float]]:
 
 def _with_shapes(patients: Patients, shapes: dict[Term, float]) -> Patients:
     """A shape may enter the blip if all its variables may."""
-    allowed, matrix = set(patients.design.candidates), patients.matrix
+    allowed = set(patients.design.candidates)
     offered = {
         term: Candidate.of(term, log_prior) if allowed.issuperset(term.variables) else None
         for term, log_prior in shapes.items()
     }
-    design, x = patients.design.with_shapes(offered, patients.rows, matrix.x)
-    return replace(
-        patients, design=design, matrix=ArmMatrix(x, design.blip, matrix.arm, matrix.n_arms)
-    )
+    return patients.with_shapes(offered)

@@ -7,7 +7,6 @@ import numpy as np
 from service import tuned
 from service.arrays import Array, Index
 from service.estimation.averaging.likelihood import Expansion, Pilot, expand
-from service.estimation.design.arm_matrix import ArmMatrix
 from service.estimation.design.design import Design
 from service.estimation.design.patients import Patients
 from service.estimation.shapes.axis import Axis, Rough
@@ -47,8 +46,8 @@ def with_shapes(linear: Expansion) -> Expansion:
     }
     if not shapes:
         return linear
-    design, x = patients.design.with_shapes(shapes, patients.rows, patients.matrix.x)
-    matrix = ArmMatrix(x, design.blip, patients.matrix.arm, patients.matrix.n_arms)
+    shaped = patients.with_shapes(shapes)
+    design, matrix = shaped.design, shaped.matrix
 
     column = {term: at for at, term in enumerate(design.terms, start=1)}
     needed = np.array([column[term] for term in found if term in shapes], dtype=np.intp)
@@ -66,9 +65,9 @@ def with_shapes(linear: Expansion) -> Expansion:
     learned = linear.equation.offset - _exposure(patients)
     share = 1.0
     if learned.any():
-        beside = np.vstack([growth.model.matrix.x, x[needed][:, searched]])
+        beside = np.vstack([growth.model.matrix.x, matrix.x[needed][:, searched]])
         share = _learned_share(growth, learned[searched], beside)
-    shaped, offset = replace(patients, design=design, matrix=matrix), _exposure(patients)
+    offset = _exposure(patients)
     equation = replace(linear.equation, matrix=shaped.within, offset=offset + share * learned)
     return Expansion(shaped, equation, grown, share)
 
