@@ -63,3 +63,10 @@ def add_scores(out: Array, mix: Array, x: Array, values: Array, rows: slice) -> 
 
 def square(matrix: Array, index: Index) -> Array:
     return matrix.take(index, axis=0).take(index, axis=1)
+
+
+def symmetric_root(matrix: Array) -> Array:
+    """Of a covariance matrix. Rounding can take an eigenvalue that is near zero below it."""
+    values, vectors = np.linalg.eigh(matrix)
+    root: Array = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    return root

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 Scalar = str | bool | int | float
 
@@ -26,6 +27,12 @@ def label_key(value: Scalar) -> str:
     if type(value) is str and value.isascii() and value.isidentifier():
         return value.lower()  # most headers: nothing to tidy
     return unicodedata.normalize("NFKC", label_text(value)).casefold()
+
+
+def among(names: Iterable[str], wanted: Iterable[str]) -> frozenset[str]:
+    """Those of `names` that are `wanted`, however they are spelt there."""
+    keys = set(map(label_key, wanted))
+    return frozenset(name for name in names if keys and label_key(name) in keys)
 
 
 def label_word(label: str) -> str:

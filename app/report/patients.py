@@ -15,7 +15,7 @@ Group = tuple[str, int, dict[str, Estimate]]
 
 def characteristic_rows(stage: Stage, words: Words) -> Iterator[tuple[str, list[str]]]:
     """Each with a cell for every arm."""
-    yield "Patients", [text.count(stage.arm_sizes.get(arm, 0)) for arm in stage.arms]
+    yield "Patients", [text.count(stage.arm_sizes[arm]) for arm in stage.arms]
     for own in stage.characteristics:
         name, arms = own.variable, [own.arms.get(a, ArmFigures(missing=0)) for a in stage.arms]
         levels = sorted({level for arm in arms for level in arm.counts})

@@ -115,9 +115,8 @@ def studies(canvas: Canvas, model: Model, stage: Stage) -> Markup:
     plots = [forest.studies(canvas, model, stage, found, arm) for arm in found.average]
     # A gain is of all the stages together, so it stands with the first.
     gains = model.validation.by_study if model.validation and stage is model.decisions[0] else {}
-    largest = sorted((r for r in found.results if r.study in gains), key=lambda r: -r.n)
-    shown = {result.study for result in largest[: forest.MAX_STUDIES]}
-    judged = [(result, gains[result.study]) for result in found.results if result.study in shown]
+    shown = forest.largest([result for result in found.results if result.study in gains])
+    judged = [(result, gains[result.study]) for result in shown]
     return render("studies.html", model, stage, found=found, plots=plots, judged=judged)
 
 

@@ -50,7 +50,7 @@ def arm_shares(answers: list[Answers], rows: Index) -> list[ArmShare]:
             ArmShare(
                 stage=number,
                 arm=name,
-                given_in_trial=trial.arm_sizes.get(name, 0) / max(trial.n_used, 1),
+                given_in_trial=trial.arm_sizes[name] / max(trial.n_used, 1),
                 given=float(np.mean(stage.given[members] == arm)),
                 recommended_in_trial=trial.diagnostics.recommended_share.get(name),
                 recommended=float(np.mean(stage.best[members] == arm)),

@@ -52,7 +52,7 @@ def was_fitted_on(
 def _same_means(answers: Answers, rows: Index) -> bool:
     stage = answers.stage
     sizes = np.bincount(answers.given[rows] + 1, minlength=len(stage.arms) + 1)[1:]
-    if sizes.tolist() != [stage.arm_sizes.get(arm) for arm in stage.arms]:
+    if sizes.tolist() != [stage.arm_sizes[arm] for arm in stage.arms]:
         return False
     variables, evidence = {variable.name: variable for variable in stage.variables}, 0
     for term, mean in trial_means(stage).items():

@@ -153,7 +153,7 @@ def _levels(fit: StageFit, pooled: Pooled, stand_ins: StandIns) -> LevelModel | 
         axis=-1,
     )
     slopes = log_odds @ np.linalg.pinv(fit.x, rtol=1e-6) @ fit.patients.design.mixing
-    sizes = np.array([[s.model.arm_sizes.get(arm, 1) for arm in s.model.arms] for s in sites])
+    sizes = np.array([[s.model.arm_sizes[arm] for arm in s.model.arms] for s in sites])
     observed = np.array([own.observed for own in models]) * (sizes / sizes.sum(axis=0))[..., None]
     return LevelModel(
         labels=models[0].labels,

@@ -4,12 +4,12 @@ import numpy as np
 
 from service.arrays import Array, square
 from service.estimation.design.arm_matrix import ArmMatrix
-from service.estimation.design.build import Roles, blocks_of, mixing_of
+from service.estimation.design.build import Standardised
 from service.estimation.design.design import Design
 from service.estimation.design.patients import Patients
 from service.estimation.design.rank import aliased
 from service.estimation.design.terms import Encoding, LevelEncoding, NumberEncoding
-from service.labels import label_key
+from service.labels import among
 from service.model import Variable
 from service.pooling.covariates import Covariates
 from service.pooling.stand_ins import StandIns
@@ -65,26 +65,13 @@ def _design(covariates: Covariates, stand_ins: StandIns, spec: Spec) -> Design:
     scale[scale <= 1e-12 * np.abs(center)] = 1
     order = sorted(range(1, len(index)), key=lambda at: terms[at - 1] not in covariates.compared)
     dropped = aliased(within / np.outer(scale, scale), order, sum(s.n for s in covariates.sites))
-    columns = np.array([at for at in range(len(index)) if at not in dropped])
-    kept, moments = (
-        [terms[at - 1] for at in columns[1:]],
-        square(whole / np.outer(scale, scale), columns),
-    )
+    kept = [term for at, term in enumerate(terms, start=1) if at not in dropped]
     tailorable = covariates.compared.intersection(kept)
-    keys, asked = (set(map(label_key, names or ())) for names in (spec.keep, spec.tailoring))
-    roles = Roles(keep=frozenset(name for name in encodings if label_key(name) in keys))
-    mixing = mixing_of(np.empty((len(columns), 0)), moments, kept, tailorable)
-    return Design(
-        encodings=encodings,
-        terms=kept,
-        center=center[columns],
-        scale=scale[columns],
-        mixing=mixing,
-        moments=mixing @ moments @ mixing.T,
-        blocks=blocks_of(kept, tailorable, roles),
-        dropped={terms[at - 1]: [terms[b - 1] for b in by] for at, by in dropped.items()},
-        untailorable=[t for t in kept if t not in tailorable and label_key(t.variable) in asked],
-    )
+    asked, keep = among(encodings, spec.tailoring or []), among(encodings, spec.keep)
+    untailorable = [term for term in kept if term not in tailorable and term.variable in asked]
+    standardised = Standardised(encodings, terms, center, scale, whole / np.outer(scale, scale))
+    no_rows = np.empty((len(index), 0))
+    return standardised.design(no_rows, dropped, tailorable, untailorable, keep)[0]
 
 
 def _encoding(covariates: Covariates, variable: Variable, values: Array, spec: Spec) -> Encoding:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import betaincinv, ndtr
 
 from service import tuned
-from service.arrays import Array, Index
+from service.arrays import Array, Index, symmetric_root
 from service.model import Variable
 from service.pooling.covariates import Covariates, own_variables
 from service.rule.terms import Term
@@ -34,8 +34,7 @@ class StandIns:
         ranks = []
         for moments, count in zip(covariates.moments, counts, strict=True):
             spread = np.sqrt(np.abs(np.diag(moments))) + 1e-300
-            values, vectors = np.linalg.eigh(moments / spread / spread[:, None])
-            root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+            root = symmetric_root(moments / spread / spread[:, None])
             ranks.append(ndtr(root @ random.normal(size=(len(root), count))))
         drawn = {}
         for variable in covariates.variables:

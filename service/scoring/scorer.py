@@ -28,24 +28,21 @@ class Scorer:
             for stage in model.decisions
             for shifts in [stage.posterior and stage.posterior.studies]
         ]
-        self._in_study = lru_cache(_KEPT_STUDIES)(self._prepare_study)
+        self._in_study = lru_cache(_KEPT_STUDIES)(self._prepare)
 
     def decision(self, stage: int | None, study: Scalar | None = None) -> StageScorer:
         """The scorer of one stage, counted from 1. `None` will do for a model without stages."""
         index = stage_index(self.model, stage)
         if study is None:
             return self._decisions[index]
-        return self._in_study(index, self._studies[index].get(label_key(study)))
+        if (known := self._studies[index].get(label_key(study))) is None:
+            return self._decisions[index].cautioning(UNKNOWN_STUDY)
+        return self._in_study(index, known)
 
     def _prepare(self, index: int, study: str | None = None) -> StageScorer:
         if posterior := self.model.decisions[index].posterior:
             return StageScorer(self.model, index, posterior, study)
         return Format1Scorer(self.model, index)
-
-    def _prepare_study(self, index: int, known: str | None) -> StageScorer:
-        scorer = self._prepare(index, known)
-        scorer.cautions += [UNKNOWN_STUDY] if known is None else []
-        return scorer
 
     def recommend(
         self,

@@ -1,6 +1,7 @@
 """One stage of a model, prepared for scoring."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -64,6 +65,12 @@ class StageScorer:
         ]
         self._arm_by_key = {label_key(arm): number for number, arm in enumerate(stage.arms)}
         self._usual = Question(list(range(len(stage.arms))), self._utility(spec.min_benefit))
+
+    def cautioning(self, caution: cautions.Caution) -> "StageScorer":
+        """The same scorer, with one more warning in every answer."""
+        scorer = copy(self)
+        scorer.cautions = [*self.cautions, caution]
+        return scorer
 
     def answer(self, patient: Mapping[str, Any], question: Question) -> Answer:
         return answer(self, patient, question)

@@ -12,7 +12,6 @@ from service.labels import label_key
 from service.limits import Limits
 from service.model import Notice
 from service.spec import PropensitySpec, Spec, StageSpec
-from service.spec.base import outside
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.trial.arms import dose_arms, labelled_arms
 from service.trial.given_propensity import column_probabilities, known_probabilities
@@ -97,15 +96,10 @@ def prepare(
         grades=outcomes.grades,
     )
     if study:
-        studies = read_studies(study, rows, _recorded(reader, spec), reader.notices)
+        recorded = list(reader.recorded_covariates(spec).values())
+        studies = read_studies(study, rows, recorded, reader.notices)
         trial = replace(trial, studies=studies, study_level=as_covariate(study))
     return with_harms(reader, trial, harms)
-
-
-def _recorded(reader: TableReader, spec: Spec) -> list[Column]:
-    treatments = [stage.treatment for stage in spec.decisions]
-    names = dict.fromkeys(name for stage in spec.decisions for name in stage.covariates)
-    return [reader.recorded(name, spec) for name in outside(list(names), treatments)]
 
 
 def _read_stage(reader: TableReader, spec: Spec, index: int) -> _StageColumns:

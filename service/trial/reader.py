@@ -9,6 +9,7 @@ from service.errors import InputError, Place
 from service.labels import label_key
 from service.model import Notice
 from service.spec import Spec
+from service.spec.base import outside
 from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.tables.table import Kind, Table
 from service.trial.studies import filled_where_lacked
@@ -40,6 +41,12 @@ class TableReader:
         """A covariate with all its gaps."""
         coded = label_key(name) in map(label_key, spec.categorical)
         return self.column(name, field, "category" if coded else "auto")
+
+    def recorded_covariates(self, spec: Spec) -> dict[str, Column]:
+        """Those of every stage, but for earlier treatments."""
+        treatments = [stage.treatment for stage in spec.decisions]
+        names = dict.fromkeys(name for stage in spec.decisions for name in stage.covariates)
+        return {name: self.recorded(name, spec) for name in outside(list(names), treatments)}
 
     def numbers(self, name: str, field: str) -> NumberColumn:
         column = self.column(name, field, "number")

@@ -10,7 +10,7 @@ from app.report.effects import strength
 from app.report.patients import Group
 from app.report.plots.canvas import INK, MUTED, SERIES, Canvas, Plot
 from service.model import Coefficient, Estimate, Model, Stage
-from service.model.studies import StudyEvidence
+from service.model.studies import StudyEvidence, StudyResult
 from service.spec.dictionary import Words
 from service.wording import denominator
 
@@ -70,12 +70,9 @@ def gain(canvas: Canvas, estimate: Estimate) -> Plot:
 
 def studies(canvas: Canvas, model: Model, stage: Stage, found: StudyEvidence, arm: str) -> Plot:
     """Each study's own effect, and under them the average study's and a new one's."""
-    own = [result for result in found.results if arm in result.effects]
-    largest = {result.study for result in sorted(own, key=lambda r: -r.n)[:MAX_STUDIES]}
+    shown = largest([result for result in found.results if arm in result.effects])
     rows: list[tuple[str, Estimate]] = [
-        (f"{text.shorten(r.study, 28)} ({r.n:,})", r.effects[arm])
-        for r in own
-        if r.study in largest
+        (f"{text.shorten(r.study, 28)} ({r.n:,})", r.effects[arm]) for r in shown
     ]
     average = found.average[arm]
     new = Estimate(estimate=average.estimate, ci=average.new_study)
@@ -84,9 +81,15 @@ def studies(canvas: Canvas, model: Model, stage: Stage, found: StudyEvidence, ar
     axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
     axes.set_xlabel(_favouring(model, canvas.arm(stage, arm)))
     title = canvas.contrast(stage, arm)
-    if len(largest) < len(found.results):
-        title += f": the {len(largest)} largest of {len(found.results):,} studies"
+    if len(shown) < len(found.results):
+        title += f": the {len(shown)} largest of {len(found.results):,} studies"
     return canvas.finish(axes, _describe(rows), title)
+
+
+def largest(results: list[StudyResult]) -> list[StudyResult]:
+    """As many as there is room for, in their given order."""
+    shown = {result.study for result in sorted(results, key=lambda r: -r.n)[:MAX_STUDIES]}
+    return [result for result in results if result.study in shown]
 
 
 def subgroups(canvas: Canvas, model: Model, stage: Stage, groups: list[Group], arm: str) -> Plot:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri, softmax
 
 from service import tuned
-from service.arrays import Array
+from service.arrays import Array, symmetric_root
 from service.estimation.selection.units import term_price
 
 _DRAWS, _FOLDS = 500, 5
@@ -29,8 +29,7 @@ class Contrast:
     @classmethod
     def of(cls, mean: Array, covariance: Array, moments: Array) -> "Contrast":
         """The symmetric root keeps each whitened covariate as near as it can to its own."""
-        values, vectors = np.linalg.eigh(moments)
-        root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+        root = symmetric_root(moments)
         return cls(root @ mean, np.sqrt(np.abs((root @ covariance * root).sum(axis=1))) + 1e-100)
 
 

@@ -36,6 +36,43 @@ class Roles:
     """Each patient's. A term must vary within studies to be kept."""
 
 
+@dataclass(frozen=True)
+class Standardised:
+    """Every term, centred and scaled, before any is left out. Column 0 is the constant."""
+
+    encodings: dict[str, Encoding]
+    terms: list[Term]
+    center: Array
+    scale: Array
+    moments: Array
+
+    def design(
+        self,
+        x: Array,
+        dropped: dict[int, list[int]],
+        tailorable: set[Term],
+        untailorable: list[Term],
+        keep: frozenset[str],
+    ) -> tuple[Design, Array]:
+        """The design without the `dropped` columns, and what is left of `x`, not yet mixed."""
+        terms = self.terms
+        columns = np.array([column for column in range(len(x)) if column not in dropped])
+        kept = [terms[column - 1] for column in columns[1:]]
+        x, moments = x[columns] if dropped else x, square(self.moments, columns)
+        mixing = _mixing(x, moments, kept, tailorable)
+        return Design(
+            encodings=self.encodings,
+            terms=kept,
+            center=self.center[columns],
+            scale=self.scale[columns],
+            mixing=mixing,
+            moments=mixing @ moments @ mixing.T,
+            blocks=_blocks(kept, tailorable, keep),
+            dropped={terms[c - 1]: [terms[b - 1] for b in by] for c, by in dropped.items()},
+            untailorable=untailorable,
+        ), x
+
+
 def build_design(
     covariates: list[Column], rows: Index, arm: Index, y: Array, roles: Roles, limits: Limits
 ) -> tuple[Design, Array]:
@@ -67,23 +104,11 @@ def build_design(
         barred |= aliased(gram / n, [c for c in candidates if c not in barred], n)
     barred = _with_curves(barred, terms)
 
+    untailorable = [terms[column - 1] for column in candidates if column in barred]
     tailorable = {terms[column - 1] for column in candidates if column not in barred}
-    columns = np.array([column for column in range(len(x)) if column not in dropped])
-    kept = [terms[column - 1] for column in columns[1:]]
-    x = x[columns] if dropped else x
-    moments = square(moments, columns) if roles.study is None else x @ x.T / len(rows)
-    mixing = mixing_of(x, moments, kept, tailorable)
-    design = Design(
-        encodings=encodings,
-        terms=kept,
-        center=center[columns],
-        scale=scale[columns],
-        mixing=mixing,
-        moments=mixing @ moments @ mixing.T,
-        blocks=blocks_of(kept, tailorable, roles),
-        dropped={terms[c - 1]: [terms[b - 1] for b in by] for c, by in dropped.items()},
-        untailorable=[terms[column - 1] for column in candidates if column in barred],
-    )
+    moments = moments if roles.study is None else x @ x.T / len(rows)
+    standardised = Standardised(encodings, terms, center, scale, moments)
+    design, x = standardised.design(x, dropped, tailorable, untailorable, roles.keep)
     mix_in_place(x, design.mixing)
     return design, x
 
@@ -160,7 +185,7 @@ def _thin_terms(
     return thin
 
 
-def mixing_of(x: Array, moments: Array, terms: list[Term], tailorable: set[Term]) -> Array:
+def _mixing(x: Array, moments: Array, terms: list[Term], tailorable: set[Term]) -> Array:
     """Gram-Schmidt within each variable. Blip terms go first, so that their span is unchanged."""
     mixing = np.eye(len(moments))
     for columns in columns_by_variable(terms).values():
@@ -176,7 +201,7 @@ def mixing_of(x: Array, moments: Array, terms: list[Term], tailorable: set[Term]
     return mixing
 
 
-def blocks_of(terms: list[Term], tailorable: set[Term], roles: Roles) -> list[Block]:
+def _blocks(terms: list[Term], tailorable: set[Term], keep: frozenset[str]) -> list[Block]:
     blocks: list[Block] = []
     for variable, columns in columns_by_variable(terms).items():
         straight = [column for column in columns if terms[column - 1].curve is None]
@@ -184,6 +209,6 @@ def blocks_of(terms: list[Term], tailorable: set[Term], roles: Roles) -> list[Bl
         for part, parent in ((straight, None), (curved, len(blocks))):
             if part:
                 in_blip = [column for column in part if terms[column - 1] in tailorable]
-                kept = variable in roles.keep and parent is None
+                kept = variable in keep and parent is None
                 blocks.append(Block(variable, part, in_blip, kept, parent))
     return blocks

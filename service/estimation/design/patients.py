@@ -12,7 +12,7 @@ from service.estimation.design.build import Roles, build_design
 from service.estimation.design.design import Candidate, Design
 from service.estimation.design.imputed import Pooled
 from service.estimation.design.within import Studies
-from service.labels import label_key
+from service.labels import among
 from service.limits import Limits
 from service.rule.terms import Term
 from service.trial.trial import Sample, Trial, TrialStage
@@ -72,11 +72,12 @@ def stage_patients(
     positions = np.concatenate([np.flatnonzero(given == arm) for arm in range(n_arms)])
     rows, arm, y = sample.rows[positions], given[positions], y[positions]
     _check_fittable(decision, arm, trial.recorded(rows))
+    names = [column.name for column in decision.covariates]
     roles = Roles(
-        tailoring=_among(decision, decision.spec.tailoring or []),
-        keep=_among(decision, spec.keep),
-        splines=_among(decision, spec.splines),
-        cuts={column.name: spec.cuts_of(column.name) for column in decision.covariates},
+        tailoring=among(names, decision.spec.tailoring or []),
+        keep=among(names, spec.keep),
+        splines=among(names, spec.splines),
+        cuts={name: spec.cuts_of(name) for name in names},
         fewest_in_cell=fewest_in_cell,
         study=trial.studies.codes[rows] if trial.studies else None,
     )
@@ -93,12 +94,6 @@ def stage_patients(
         y=y,
         sampling_weight=trial.weight[rows] / trial.weight[rows].mean(),
     )
-
-
-def _among(decision: TrialStage, names: list[str]) -> frozenset[str]:
-    """These names, as the stage's covariates spell them."""
-    keys = set(map(label_key, names))
-    return frozenset(c.name for c in decision.covariates if keys and label_key(c.name) in keys)
 
 
 def _check_fittable(decision: TrialStage, arm: Index, y: Array) -> None:

@@ -15,18 +15,25 @@ def require_overlap(fit: StageFit) -> None:
     """Refuse a trial whose covariates tell every patient's arm."""
     if fit.nuisances.separated and foretold(fit.nuisances.propensity, fit.patients.matrix.arm):
         treatment = fit.patients.decision.spec.treatment
-        detail = (
-            f"The arm of {treatment!r} is decided by {deciding_covariates(fit)}, so no like "
-            "patients got different arms and no effect can be estimated. Remove any column that "
-            "was measured after treatment or restates it; otherwise these data cannot give a rule."
-        )
-        if _study_tells_arm(fit):
-            detail = (
-                f"Each study of {fit.patients.trial.spec.study!r} gave one arm to all its "
-                "patients, so no effect can be estimated within studies. If whole centres were "
-                "randomised, give the column as `cluster` and not as `study`."
-            )
+        detail = _by_study(fit) if _study_tells_arm(fit) else _by_covariates(fit)
         raise FitError.at(treatment, "no_overlap", detail)
+
+
+def _by_covariates(fit: StageFit) -> str:
+    return (
+        f"The arm of {fit.patients.decision.spec.treatment!r} is decided by "
+        f"{deciding_covariates(fit)}, so no like patients got different arms and no effect can be "
+        "estimated. Remove any column that was measured after treatment or restates it; otherwise "
+        "these data cannot give a rule."
+    )
+
+
+def _by_study(fit: StageFit) -> str:
+    return (
+        f"Each study of {fit.spec.study!r} gave one arm to all its patients, so no effect can be "
+        "estimated within studies. If whole centres were randomised, give the column as `cluster` "
+        "and not as `study`."
+    )
 
 
 def _study_tells_arm(fit: StageFit) -> bool:

@@ -17,12 +17,8 @@ FEWEST_IN_MEAN = 5
 def recorded(reader: TableReader, fit: StageFit) -> dict[str, Column]:
     """The covariates with their gaps, which the fit's own have lost to imputation."""
     spec, columns = fit.spec, fit.patients.decision.covariates
-    is_filled = spec.missing == "impute" or spec.study
-    earlier = [stage.treatment for stage in spec.decisions]
-    return {
-        own.name: reader.recorded(own.name, spec) if is_filled and own.name not in earlier else own
-        for own in columns
-    }
+    with_gaps = reader.recorded_covariates(spec) if spec.missing == "impute" or spec.study else {}
+    return {own.name: with_gaps.get(own.name, own) for own in columns}
 
 
 def characteristics(
