@@ -46,15 +46,15 @@ class BindingRepository(Repository):
 
     def all(self) -> dict[str, Binding]:
         """Each with the codes of its value sets."""
-        while True:
-            revision = self._database.revision()
-            with self._database.connect() as connection:
-                stored = stored_bindings(connection)
-                ids = {name for one in stored.values() for name in one.value_sets}
-                named = _value_sets(connection, ids)
-            # A binding, and then its value set, could be removed between those two queries.
-            if self._database.revision() == revision:
-                return {name: one.with_value_sets(named) for name, one in stored.items()}
+        # A binding, and then its value set, could be removed between the two queries.
+        _, (stored, named) = self._database.at_one_revision(self._with_value_sets)
+        return {name: one.with_value_sets(named) for name, one in stored.items()}
+
+    def _with_value_sets(self) -> tuple[dict[str, Binding], dict[str, ValueSet]]:
+        with self._database.connect() as connection:
+            stored = stored_bindings(connection)
+            ids = {name for one in stored.values() for name in one.value_sets}
+            return stored, _value_sets(connection, ids)
 
     def expanded(self, binding: Binding) -> Binding:
         """For one that is not stored."""

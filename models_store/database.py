@@ -1,9 +1,10 @@
 """Connections and transactions, and what differs between SQLite and PostgreSQL."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 from urllib.parse import unquote
 
 import sqlalchemy as sa
@@ -17,6 +18,8 @@ BUSY_MS = 30_000
 READ_ONLY = "25006"
 
 DRIVER = "postgresql+psycopg"
+
+T = TypeVar("T")
 
 
 class Database:
@@ -46,6 +49,13 @@ class Database:
     def revision(self) -> int:
         with self._without_transaction() as connection:
             return int(connection.exec_driver_sql("SELECT number FROM revision").scalar_one())
+
+    def at_one_revision(self, read: Callable[[], T]) -> tuple[int, T]:
+        """The revision, and what several queries give with no change between them."""
+        while True:
+            revision, found = self.revision(), read()
+            if self.revision() == revision:
+                return revision, found
 
     def scrub(self) -> bool:
         """Clear deleted uploads out of the database's files. False if it must be tried again."""

@@ -149,15 +149,14 @@ class Catalog:
             self._asked_at = asked_at
 
     def _read(self, known: Snapshot | None) -> Snapshot:
-        revision = self._store.database.revision()
-        if known and known.revision == revision:
+        store = self._store
+        if known and known.revision == store.database.revision():
             return known
-        keys = {key.digest: key for key in self._store.keys.all()}
-        directory, bindings = self._store.models.directory(), self._store.bindings.all()
         # A binding must be seen with the very model that it was checked against.
-        if self._store.database.revision() != revision:
-            return self._read(None)
-        return Snapshot(revision, directory, keys, bindings)
+        revision, (directory, keys, bindings) = store.database.at_one_revision(
+            lambda: (store.models.directory(), store.keys.all(), store.bindings.all())
+        )
+        return Snapshot(revision, directory, {key.digest: key for key in keys}, bindings)
 
     def _answer(self, reachable: bool) -> None:
         if reachable != self.reachable:

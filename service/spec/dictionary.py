@@ -60,6 +60,7 @@ class Words:
     def __init__(self, dictionary: Mapping[str, Entry]) -> None:
         self._entries = {label_key(column): entry for column, entry in dictionary.items()}
         self._names = _distinct({column: e.label for column, e in dictionary.items() if e.label})
+        self._levels: dict[str, dict[str, str]] = {}
 
     def entry(self, column: str) -> Entry:
         return self._entries.get(label_key(column), _NO_ENTRY)
@@ -90,9 +91,8 @@ class Words:
 
     def levels(self, column: str, labels: list[str]) -> dict[str, str]:
         """The names of those of these labels that have one. A name for 1 also serves true."""
-        names = _distinct(self.entry(column).levels)
-        truths = {TRUTH_WORDS[key]: name for key, name in names.items() if key in TRUTH_WORDS}
-        names = {"true": truths.get(True, ""), "false": truths.get(False, "")} | names
+        if (names := self._levels.get(column)) is None:
+            names = self._levels[column] = _with_truths(_distinct(self.entry(column).levels))
         return {label: name for label in labels if (name := names.get(label_key(label)))}
 
     def level(self, column: str, label: str) -> str:
@@ -122,6 +122,11 @@ class Words:
             level=term.level and self.level(term.variable, term.level),
             times=term.times and self.term(term.times),
         )
+
+
+def _with_truths(names: dict[str, str]) -> dict[str, str]:
+    truths = {TRUTH_WORDS[key]: name for key, name in names.items() if key in TRUTH_WORDS}
+    return {"true": truths.get(True, ""), "false": truths.get(False, "")} | names
 
 
 def _distinct(names: Mapping[str, str]) -> dict[str, str]:

@@ -120,7 +120,8 @@ class OutcomeSpec(Strict):
             return f"{horizon} {self.time_unit[:-1] if horizon == '1' else self.time_unit}"
         if self.words.unit(self.outcome):
             return self.words.amount(self.outcome, horizon)
-        return horizon if label_key(self.outcome) == "time" else f"{horizon} ({self.outcome})"
+        name = self.words.name(self.outcome)
+        return horizon if label_key(name) == "time" else f"{horizon} ({name})"
 
     @property
     def words(self) -> Words:

@@ -72,8 +72,10 @@ def _plot(
     axes.set_xticks([times[at] for at in marks])
     axes.yaxis.set_major_formatter(lambda value, _: f"{text.tick(100 * value)}%")
     axes.set(xlim=(0, times[-1]), ylim=(0, top), ylabel=measure)
-    unit = f", in {model.spec.time_unit}" if model.spec.time_unit else ""
-    axes.set_xlabel(text.shorten(model.spec.outcome, 60) + unit)
+    unit = model.spec.time_unit or canvas.words.unit(model.spec.outcome)
+    axes.set_xlabel(
+        text.shorten(canvas.words.name(model.spec.outcome), 60) + f", in {unit}" * bool(unit)
+    )
     axes.grid(axis="y")
     title = f"The {text.count(group.n)} patients whom the rule sends to {called(group.recommended)}"
     return canvas.finish(axes, f"{title}: {measure}. {' '.join(parts)}", title, key)

@@ -92,7 +92,7 @@ def describe_studies(
             new_study=(mean - new, mean + new),
             heterogeneity=found,
         )
-        said.append(_sentence(spec, arm, average[arm]))
+        said.append(_sentence(spec, spec.words.arm(stage.treatment, arm), average[arm]))
     lead = f"Tailoring was learned within each of {len(results):,} studies."
     return StudyEvidence(
         results=results, average=average, summary=" ".join([lead, *said]), driver=driver

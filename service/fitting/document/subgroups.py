@@ -15,6 +15,7 @@ from service.fitting.predictions import in_sample
 from service.model import Estimate, Variable
 from service.model.patients import Subgroup, Subgroups
 from service.tables.columns import CategoryColumn, Column
+from service.trial.prepare import FEWEST_CLUSTERS
 
 MOST_VARIABLES, MOST_LEVELS = 12, 6
 # A median is found among this many patients.
@@ -85,7 +86,7 @@ class _Benefits:
         """For the arms that enough of these patients had, if the control is one."""
         sizes = np.bincount(self._given[members], minlength=len(self._arms))
         control, *enough = (sizes >= tuned.FEWEST_IN_VALUED_ARM).tolist()
-        if not control or (averager := self._averager.take(members)).n_clusters < 4:
+        if not control or (averager := self._averager.take(members)).n_clusters < FEWEST_CLUSTERS:
             return {}
         each = zip(self._arms[1:], self._scores, self._moments, enough, strict=True)
         return {

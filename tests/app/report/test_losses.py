@@ -32,3 +32,11 @@ def test_dropout_shows_loss_by_arm_the_tipping_point_and_the_learners():
     assert text.number(model.losses.tipping_points[0].to_reverse) in report.text
     assert "boosted trees" in report.text
     assert not report.plotted("whom the rule sends")
+
+
+def test_the_time_and_the_studies_go_by_the_dictionarys_names():
+    data = censored().assign(site=lambda rows: rows.index % 4)
+    names = {"time": {"label": "Follow-up", "unit": "years"}, "a": {"levels": {"1": "Stent"}}}
+    model = fitted(data, SURVIVAL, study="site", dictionary=names)
+    assert " of Stent is " in model.studies.summary
+    assert "Follow-up, in years" in Report(model).text
