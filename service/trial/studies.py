@@ -54,7 +54,7 @@ def read_studies(
 
 
 def filled_where_lacked(column: Column, study: CategoryColumn) -> Column:
-    """A study with no value gets the others' mean or commonest level, and so no spread in it."""
+    """A study with no value gets the others' most usual one, and so no spread in it."""
     gaps = column.missing & np.append(_lacks(column, study), False)[study.codes]
     if not gaps.any() or column.missing.all():
         return column

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.arrays import Array, Index
-from service.durations import SECONDS, TimeUnit
+from service.durations import SECONDS, UNITS, TimeUnit
 from service.errors import InputError
 from service.model import Notice
 from service.spec import Spec
+from service.spec.dictionary import Words, of_columns, overlaid
 from service.tables import Table
 from service.tables.columns import NumberColumn
 from service.tables.names import names_origin, names_start, trait_of, unit_named
@@ -79,15 +80,21 @@ def read_times(reader: TableReader, spec: Spec) -> Times:
     unit = spec.time_unit or _assumed_unit(
         reader, {names[f]: u for f, (_, u) in read.items()}, spec
     )
-    plain = unit_named(spec.outcome) if kinds["outcome"] == "number" else None
+    plain = _stated_unit(table, spec.outcome, spec) if kinds["outcome"] == "number" else None
+    wanted = unit or plain
 
     def in_unit(field: str, name: str) -> NumberColumn:
         values, own = read[field]
-        if unit and not own and (own := unit_named(name) or plain) and own != unit:
-            message = f"Going by the names, {name!r} is in {own}. It was converted to {unit}."
+        stated = None if own else _stated_unit(table, name, spec) or plain
+        if wanted and stated and stated != wanted:
+            message = (
+                f"Going by the names and labels, {name!r} is in {stated}. "
+                f"It was converted to {wanted}."
+            )
             reader.notices.append(Notice.of("times_converted", message))
-        if unit and own and own != unit:  # Rounded, so that a time at the horizon stays there.
-            values = np.round(values * SECONDS[own] / SECONDS[unit], 10)
+        if wanted and (own := own or stated) and own != wanted:
+            # Rounded, so that a time at the horizon stays there.
+            values = np.round(values * SECONDS[own] / SECONDS[wanted], 10)
         return NumberColumn(name, values)
 
     if spec.origin:
@@ -96,6 +103,12 @@ def read_times(reader: TableReader, spec: Spec) -> Times:
     if kinds["outcome"] == "number" and not plain:
         _doubt_scale(reader, columns["outcome"], spec)
     return Times(columns["outcome"], columns.get("entry"), columns.get("origin"), unit)
+
+
+def _stated_unit(table: Table, name: str, spec: Spec) -> TimeUnit | None:
+    """The name comes first: in an evaluation, the spec's dictionary is that of another file."""
+    entries = (of_columns(own, [name]) for own in (table.content.dictionary, spec.dictionary))
+    return unit_named(name) or UNITS.get(Words(overlaid(*entries)).unit(name).lower())
 
 
 def _assumed_unit(

@@ -10,7 +10,7 @@ from service.arrays import Array, Index, Mask
 from service.errors import InputError, Place
 from service.labels import label_key
 from service.spec import Spec
-from service.spec.base import outside
+from service.spec.base import Use, outside
 from service.tables import Table
 from service.tables.cells import Cells
 from service.tables.names import names_start
@@ -58,6 +58,7 @@ def join_periods(table: Table, spec: Spec, timing: Timing) -> Table | None:
         notes.append(f"{count:,} patients have rows after their first event, which were set aside.")
     used = stop <= stop[final][join.patient]
     _check_treatment(join, timing.baseline[0], first, used)
+    _check_harms(join, spec, first)
     others = (*timing.baseline[1:], *timing.interim)
     if changing := [name for name in others if _differs(join, name, first, used).any()]:
         notes.append(
@@ -133,6 +134,20 @@ def _check_treatment(join: Join, name: str, first: Index, used: Mask) -> None:
         )
         fault, starts = f"differ in {name!r}", first[join.patient[rows]]
         raise _error(join, starts, rows, "conflicting_values", fault, remedy)
+
+
+def _check_harms(join: Join, spec: Spec, first: Index) -> None:
+    """Read from the first period, a harm that came in a later one would be lost."""
+    names = [name for harm in spec.harms for name in harm.columns_for(Use.OUTCOME)]
+    everywhere = np.ones(join.table.n_rows, dtype=bool)
+    for name in outside(names, spec.columns_in("outcome", "status", "entry", "origin")):
+        if len(rows := np.flatnonzero(_differs(join, name, first, everywhere))):
+            remedy = (
+                "A harm is not read period by period. Give its value for the whole of follow-up "
+                "in every one of the patient's rows."
+            )
+            fault, starts = f"differ in {name!r}", first[join.patient[rows]]
+            raise _error(join, starts, rows, "conflicting_values", fault, remedy)
 
 
 def _error(

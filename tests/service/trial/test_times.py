@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from service import TreatmentRule, evaluate, fit
 from service.errors import ServiceError
+from service.fitting import preview
 from service.spec import Spec
 from tests.support.lost import IN_DAYS, doubts, fitted, followed, risks
 
@@ -36,6 +37,11 @@ def plain():
 @pytest.fixture(scope="module")
 def late():
     return fitted(LATE, IN_DAYS, entry="entry")
+
+
+@pytest.fixture(scope="module")
+def late_value(late):
+    return evaluate(late, LATE).value
 
 
 def in_hospital(seed):
@@ -144,22 +150,22 @@ def dated(data, style=None):
 @pytest.mark.parametrize(
     "style", [None, "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%b %d, %Y", "%Y%m%d"]
 )
-def test_dates_are_counted_in_days_from_the_origin(style, late):
+def test_dates_are_counted_in_days_from_the_origin(style, late, late_value):
     data = dated(LATE, style)
     remedy = offered(refusal(data, entry="entry").detail)
     assert remedy == {"origin": "randomised"}
-    for source in (data, data.to_csv(index=False).encode()):
-        model = fitted(source, IN_DAYS | remedy, entry="entry")
-        assert model.data_hash == late.data_hash
-    assert evaluate(model, data).value == evaluate(model, LATE, {"origin": None}).value
+    model = fitted(data.to_csv(index=False).encode(), IN_DAYS | remedy, entry="entry")
+    assert model.data_hash == late.data_hash
+    assert evaluate(model, data).value == late_value
 
 
-def test_a_change_of_the_clocks_or_a_time_of_day_moves_no_date(late):
+def test_a_change_of_the_clocks_or_a_time_of_day_moves_no_date(late, late_value):
     data = dated(LATE)
     zoned = {n: data[n].dt.tz_localize("Europe/London") for n in ("entry", "time", "randomised")}
     zoned["randomised"] += pd.Timedelta(hours=14)
     model = fitted(data.assign(**zoned), IN_DAYS, entry="entry", origin="randomised")
     assert model.data_hash == late.data_hash
+    assert evaluate(model, LATE, {"origin": None}).value == late_value
     assert "entry_doubtful" in doubts(fitted(data, IN_DAYS, origin="randomised"))
 
 
@@ -270,3 +276,28 @@ def test_a_time_that_only_those_with_an_event_have_is_explained():
     spec = roles | {"family": "survival", "horizon": 730, "better": "lower", "covariates": []}
     with pytest.raises(ServiceError, match="when they were last seen"):
         fit(udca.assign(dead=udca["death.dt"].notna()), spec)
+
+
+def test_a_time_is_in_the_unit_that_its_dictionary_states(plain):
+    data, months = DATA.assign(time=DATA.time * 12 / 365.25), {"time": {"unit": "months"}}
+    model = fitted(data, IN_DAYS, horizon="730 days", dictionary=months)
+    assert risks(model) == pytest.approx(risks(plain))
+    assert evaluate(model, data).value.estimate == pytest.approx(
+        evaluate(plain, DATA).value.estimate
+    )
+
+
+def test_an_entry_in_another_unit_is_put_on_the_outcomes_clock(late):
+    data = LATE.assign(os_days=LATE.time, entry_weeks=LATE.entry / 7)
+    model = fitted(data, IN_DAYS, outcome="os_days", entry="entry_weeks")
+    assert risks(model) == pytest.approx(risks(late))
+
+
+def test_a_harm_in_a_later_period_is_not_overlooked():
+    rows = ROWS.assign(bleed=1 * ((ROWS.year == 1) & (ROWS.a == 1)))
+    spec = JOINED | {"harms": [{"outcome": "bleed", "family": "binary", "weight": 1}]}
+    error = refusal(rows, **spec)
+    assert error.code == "conflicting_values" and "differ in 'bleed'" in error.detail
+    rows["bleed"] = rows.groupby("id").bleed.transform("max")
+    share = rows[rows.a == 1].groupby("id").bleed.first().mean()
+    assert f"{share:.1%} on '1'" in preview(rows, IN_DAYS | spec).question.partition("Against")[2]
