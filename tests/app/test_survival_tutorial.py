@@ -21,7 +21,7 @@ def test_the_colon_trial(follow, tmp_path):  # noqa: F811
     assert f"{without:.0%} under observation and {treated:.0%} under Lev+5FU" in text
     assert f"only {sum(arm['lost'] for arm in arms.values())} left" in text
     (point,) = model["losses"]["tipping_points"]
-    assert point["to_reverse"] > point["most_possible"]
+    assert point["to_reverse"] > point["most_possible"] > point["to_unclear"]
 
     expected = {arm["arm"]: round(arm["expected"], 1) for arm in answer["arms"]}
     assert f"{expected['Obs']:.0%} with observation and {expected['Lev+5FU']:.0%} with" in text

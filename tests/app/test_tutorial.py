@@ -55,6 +55,7 @@ def test_the_two_arm_trial(follow, tmp_path):
     assert f"rate ratio of {json.loads(effect)['estimate']:.2f}" in page
     benefit = re.search(r'"benefit":({.*?})', output)[1]
     assert f"`benefit` is about {json.loads(benefit)['estimate']:.0f} points" in page
+    assert "`unknown_value`" in page and '"code":"unknown_value"' in output
     model = json.loads((tmp_path / "model.json").read_bytes())
     assert model["tailoring_variables"] == ["sex", "marital", "stomach", "dass_0"]
     assert f"by about {model['validation']['gain']['estimate']:.1f}" in page
