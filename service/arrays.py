@@ -1,4 +1,4 @@
-"""Array types, and the two products over rows that all the fitting code uses.
+"""Array types, and the products over rows that all the fitting code uses.
 
 Matrices hold one term per row and one patient per column, so that a term is contiguous.
 Products go through the patients in chunks that stay in cache and need no copy of the matrix.
@@ -52,6 +52,14 @@ def cross(left: Array, values: Array, right: Array, rows: slice) -> Array:
     total = np.zeros((len(left), len(right)))
     for chunk in chunks(rows):
         total += (left[:, chunk] * values[chunk]) @ right[:, chunk].T
+    return total
+
+
+def totals(values: Array, groups: Mask) -> Array:
+    """Each row of `values` summed over each group, which is a row of the mask."""
+    total = np.zeros((len(values), len(groups)))
+    for chunk in chunks(slice(0, values.shape[1])):
+        total += values[:, chunk] @ groups[:, chunk].astype(float).T
     return total
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from service.arrays import Array, Index
+from service.arrays import Array, Index, Mask, totals
 from service.model import Estimate
 from service.rule.family import Family
 
@@ -44,13 +44,34 @@ class Averager:
         errors = share * (scores - mean)
         if self.cluster is not None:
             errors = np.bincount(self.cluster, errors)
-        freedom = max(len(errors) - 1, 1)
-        variance = errors @ errors * len(errors) / freedom
+        least = 0.0
         if expected is not None:
             centres, variances = expected
-            variance = max(variance, share**2 @ ((centres - self.mean(centres)) ** 2 + variances))
-        margin = float(stdtrit(freedom, 0.975) * np.sqrt(variance))
-        return Estimate(estimate=mean, ci=(mean - margin, mean + margin))
+            least = float(share**2 @ ((centres - self.mean(centres)) ** 2 + variances))
+        return _t_interval(mean, float(errors @ errors), len(errors), least)
+
+    def estimates(self, groups: Mask, scores: Array, expected: Moments) -> list[Estimate]:
+        """`estimate` within each of the groups, which are the rows of a mask."""
+        if self.cluster is not None:
+            each = map(np.flatnonzero, groups)
+            return [self.take(own).estimate(scores[own], expected[:, own]) for own in each]
+        # One product gives every group's sums. Centring keeps their differences precise.
+        centre, w = self.mean(scores), self.weight
+        own = np.array([scores - centre, expected[0] - self.mean(expected[0])])
+        terms = np.vstack([w * own, w**2 * own, (w * own) ** 2, w**2 * expected[1], w, w**2])
+        *sums, variances, total, squares = totals(terms, groups)
+        means = np.array(sums[:2]) / total
+        spreads = np.abs(sums[4:] - means * (2 * np.array(sums[2:4]) - means * squares)) / total**2
+        least, counts = spreads[1] + variances / total**2, np.count_nonzero(groups, axis=1)
+        figures = (centre + means[0], spreads[0], counts, least)
+        return list(map(_t_interval, *(figure.tolist() for figure in figures)))
+
+
+def _t_interval(mean: float, squares: float, units: int, least_variance: float) -> Estimate:
+    freedom = max(units - 1, 1)
+    variance = max(squares * units / freedom, least_variance)
+    margin = float(stdtrit(freedom, 0.975) * np.sqrt(variance))
+    return Estimate(estimate=mean, ci=(mean - margin, mean + margin))
 
 
 def as_mean_outcome(found: Estimate, family: Family) -> Estimate:

@@ -47,7 +47,7 @@ def deciding_covariates(fit: StageFit) -> str:
     """The covariates that best explain the propensity, and strata where it is mostly extreme."""
     design, x = fit.nuisances.predictors or (fit.patients.design, fit.patients.matrix.x)
     log_odds = np.log(fit.nuisances.propensity[1:] / fit.nuisances.propensity[0])
-    slopes = np.linalg.solve(x @ x.T + np.eye(len(x)), x @ log_odds.T)
+    slopes = np.linalg.solve(design.moments * x.shape[1] + np.eye(len(x)), x @ log_odds.T)
     strength = dict.fromkeys(design.encodings, 0.0)
     for term, size in zip(design.terms, (slopes[1:] ** 2).sum(axis=1), strict=True):
         strength[term.variable] += size

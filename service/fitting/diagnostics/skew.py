@@ -26,14 +26,15 @@ def skew_notices(patients: Patients) -> Iterator[Notice]:
     if not (spec.outcome_family.counts and spec.link_function.multiplicative):
         return
     y = patients.trial.recorded_y[rows]
-    known = ~np.isnan(y)
+    known, counted = ~np.isnan(y), y > 0
+    with_counts, weight = rows[counted], y[counted] / y[counted].sum()
     if bent := [
         name
         for name, encoding in patients.design.encodings.items()
         if isinstance(encoding, NumberEncoding)
         and not encoding.knots
-        and _leverage((x := encoding.read(rows)[known]), y[known]) > _LEVERAGE
-        and _logarithm_helps(patients, known, x)
+        and _leverage(encoding.read(with_counts), weight) > _LEVERAGE
+        and _logarithm_helps(patients, known, encoding.read(rows[known]))
     ]:
         remedy = Remedy(label="Fit a curve", spec={"splines": [*spec.splines, *bent]})
         yield Notice.of(
@@ -44,9 +45,8 @@ def skew_notices(patients: Patients) -> Iterator[Notice]:
         )
 
 
-def _leverage(x: Array, y: Array) -> float:
-    """The largest, in a regression on x alone that weighs each patient by their outcome."""
-    weight = y / (y.sum() + 1e-300)
+def _leverage(x: Array, weight: Array) -> float:
+    """The largest, in a regression on x that weighs each patient by their share of the outcome."""
     squares = weight * (x - weight @ x) ** 2
     return float((weight + squares / (squares.sum() + 1e-300)).max(initial=0))
 

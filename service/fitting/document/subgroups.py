@@ -1,5 +1,6 @@
 """The benefit in plain subgroups, from each patient's doubly robust score."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -26,19 +27,22 @@ def subgroups(
     fit: StageFit, variables: list[Variable], columns: dict[str, Column]
 ) -> Subgroups | None:
     """The rule's variables are among those shown, and all stand in the spec's order."""
-    benefits, rows = _Benefits(fit), fit.patients.rows
-    if not (overall := benefits.among(np.arange(len(rows)))):
-        return None
     leading = [*fit.result.tailoring, *fit.risk_variables, *(own.name for own in variables)]
-    shown, groups = list(dict.fromkeys(leading))[:MOST_VARIABLES], []
-    for variable in (own for own in variables if own.name in shown):
-        found = [
-            Subgroup(variable=variable.name, n=int(members.sum()), benefit=benefit, **where)
-            for where, members in _parts(variable, columns[variable.name], rows)
-            if (benefit := benefits.among(np.flatnonzero(members)))
-        ]
-        groups += found if len(found) > 1 else []
-    return Subgroups(overall=overall, groups=groups)
+    shown, rows = list(dict.fromkeys(leading))[:MOST_VARIABLES], fit.patients.rows
+    parts = [
+        ({"variable": own.name, "n": np.count_nonzero(members), **where}, members)
+        for own in variables
+        if own.name in shown
+        for where, members in _parts(own, columns[own.name], rows)
+    ]
+    masks = np.array([np.ones(len(rows), dtype=bool), *(members for _, members in parts)])
+    overall, *benefits = _Benefits(fit).among(masks)
+    if not overall:
+        return None
+    pairs = zip(parts, benefits, strict=True)
+    found = [Subgroup(benefit=benefit, **which) for (which, _), benefit in pairs if benefit]
+    counts = Counter(group.variable for group in found)
+    return Subgroups(overall=overall, groups=[own for own in found if counts[own.variable] > 1])
 
 
 def _parts(
@@ -50,7 +54,8 @@ def _parts(
         yield from (({"level": column.levels[at]}, codes == at) for at in sorted(commonest))
         return
     values = column.values[rows]
-    sample = np.sort(values[~np.isnan(values)][:: len(rows) // _SAMPLED + 1])
+    known = values[~gaps] if (gaps := np.isnan(values)).any() else values
+    sample = np.sort(known[:: len(rows) // _SAMPLED + 1])
     if variable.indicator:
         yield from (({"level": str(level)}, values == level) for level in (0, 1))
     elif len(sample) and sample[0] < sample[-1]:
@@ -75,22 +80,24 @@ class _Benefits:
             np.array([mean - forecast.mean[0], more + spread[0]])
             for mean, more in zip(forecast.mean[1:], spread[1:], strict=True)
         ]
-        self._arms, self._given = fit.arms, forecast.given
+        self._arms, self._by_arm = fit.arms, patients.matrix.groups
         studies = patients.studies.study if patients.studies else None
         is_many = studies is not None and len(np.unique(studies)) >= tuned.FEWEST_VALUED_CLUSTERS
         self._averager = Averager(
             patients.sampling_weight * exposure, studies if is_many else patients.cluster
         )
 
-    def among(self, members: Index) -> dict[str, Estimate]:
-        """For the arms that enough of these patients had, if the control is one."""
-        sizes = np.bincount(self._given[members], minlength=len(self._arms))
-        control, *enough = (sizes >= tuned.FEWEST_IN_VALUED_ARM).tolist()
-        if not control or (averager := self._averager.take(members)).n_clusters < FEWEST_CLUSTERS:
-            return {}
-        each = zip(self._arms[1:], self._scores, self._moments, enough, strict=True)
-        return {
-            arm: averager.estimate(scores[members], moments[:, members])
-            for arm, scores, moments, shown in each
-            if shown
-        }
+    def among(self, groups: Mask) -> list[dict[str, Estimate]]:
+        """In each group, for the arms that enough of its patients had, if the control is one."""
+        sizes = np.array([np.count_nonzero(groups[:, own], axis=1) for own in self._by_arm])
+        control, *others = sizes >= tuned.FEWEST_IN_VALUED_ARM
+        if (cluster := self._averager.cluster) is not None:
+            control &= [len(np.unique(cluster[own])) >= FEWEST_CLUSTERS for own in groups]
+        found: list[dict[str, Estimate]] = [{} for _ in groups]
+        each = zip(self._arms[1:], self._scores, self._moments, others, strict=True)
+        for arm, scores, moments, enough in each:
+            shown = np.flatnonzero(control & enough)
+            estimates = self._averager.estimates(groups[shown], scores, moments)
+            for at, estimate in zip(shown, estimates, strict=True):
+                found[at][arm] = estimate
+        return found

@@ -29,6 +29,8 @@ _FEWEST_EVEN = 3
 # The correlation from which other covariates would have to share a confounder's difference.
 _RELATED = 0.4
 _MOST_TERMS, _RIDGE = 200, 1e-3
+# Columns are measured together, as many as stay in cache.
+_CELLS_AT_ONCE = 40_000
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,10 @@ def moved_covariates(trial: Trial, stage: TrialStage) -> list[str]:
     confounders = stage.propensity if isinstance(stage.propensity, list) else []
     treatments = {label_key(decision.spec.treatment) for decision in trial.decisions}
     columns = {c.name: c for c in (*stage.covariates, *confounders)}
+    asked = [column for name, column in columns.items() if label_key(name) not in treatments]
+    step = max(_CELLS_AT_ONCE // len(allocation.rows), 1)
     covariates = [
-        found
-        for name, column in columns.items()
-        if label_key(name) not in treatments and (found := _measure(allocation, column))
+        c for at in range(0, len(asked), step) for c in _measure(allocation, asked[at : at + step])
     ]
     tests = sum(c.tests for c in covariates) * len(allocation.chance)
     limit = float(-ndtri(_FALSE_ALARMS / 2 / max(tests, 1)))
@@ -94,13 +96,14 @@ def moved_covariates(trial: Trial, stage: TrialStage) -> list[str]:
     return moved + _unlike_confounders(allocation, rest, limit)
 
 
-def _measure(allocation: Allocation, column: Column) -> _Covariate | None:
-    level, spread = allocation.features(column)
-    if not len(level):
-        return None
-    z, size = allocation.differences(np.concatenate([level, spread]))
-    least = _HARMLESS + allocation.selection(column)
-    return _Covariate(column.name, level, z.max(), size[z.argmax()], least, len(z) + 1)
+def _measure(allocation: Allocation, columns: list[Column]) -> Iterator[_Covariate]:
+    found = allocation.features(columns)
+    z, size = allocation.differences(found.terms)
+    for at, column in enumerate(columns):
+        own = np.flatnonzero(found.owner == at)
+        if len(level := found.terms[own[found.is_level[own]]]):
+            far, least = own[z[own].argmax()], _HARMLESS + found.selection[at]
+            yield _Covariate(column.name, level, z[far], size[far], least, len(own) + 1)
 
 
 def _named_later(covariates: list[_Covariate]) -> list[str]:

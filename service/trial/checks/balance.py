@@ -18,6 +18,19 @@ _MOST_LEVELS = 30
 
 
 @dataclass(frozen=True)
+class Features:
+    """The levels and the spreads of some columns."""
+
+    terms: Array
+    """Terms by patients, standardised."""
+    owner: Index
+    """Each term's column."""
+    is_level: Mask
+    selection: Array
+    """By column. See `Allocation.selection`."""
+
+
+@dataclass(frozen=True)
 class Allocation:
     """The patients who were given an arm at one stage."""
 
@@ -58,34 +71,48 @@ class Allocation:
         arm = stage.arms.given[rows]
         return cls(rows, weight, chance[own], surprise[own], groups, arm, dropped, unevenly)
 
-    def selection(self, column: Column) -> float:
-        """Roughly, the difference in deviations that could come from who lacks a value.
+    def selection(self, known: Mask) -> Array:
+        """For each column, roughly the difference in deviations that could come from its gaps.
 
         Cutting a tenth from one end of a normal column moves its mean by 0.2.
         """
-        gaps, sizes = column.missing[self.rows], np.bincount(self.arm)
-        shares = np.bincount(self.arm, gaps)[sizes > 0] / sizes[sizes > 0]
-        return float(self.dropped + gaps.mean() + 1.5 * (self.unevenly + np.ptp(shares)))
+        gaps, arms = 1.0 - known, np.equal.outer(np.flatnonzero(np.bincount(self.arm)), self.arm)
+        shares = gaps @ arms.T / arms.sum(axis=1)
+        size: Array = self.dropped + gaps.mean(1) + 1.5 * (self.unevenly + np.ptp(shares, axis=1))
+        return size
 
-    def features(self, column: Column) -> tuple[Array, Array]:
-        """Its level and its spread, each as terms by patients. A gap stands at the mean."""
-        known = ~column.missing[self.rows]
-        if isinstance(column, NumberColumn):
-            score = ndtri(centred_ranks(column.values[self.rows]) + 0.5)
-            level, spread = score[None], np.abs(score)[None]
-            values = score[known]
-            if not len(values) or ((values == values.min()) | (values == values.max())).all():
-                level, spread = level > values.min(initial=np.inf), spread[:0]
-        else:
-            codes = column.codes[self.rows]
-            common = np.argsort(-np.bincount(codes[known]), kind="stable")
-            level = np.equal.outer(common[: 1 if len(common) == 2 else _MOST_LEVELS], codes)
-            spread = level[:0]
-        if level.dtype == bool:
-            counts, least = level[:, known].sum(axis=1), np.minimum(self.chance, 1 - self.chance)
-            fewer = np.minimum(counts, known.sum() - counts)
-            level = level[fewer * least.mean(axis=1).min() >= _FEWEST_EXPECTED]
-        return self._standardised(level, known), self._standardised(spread, known)
+    def features(self, columns: list[Column]) -> Features:
+        """A gap stands at the mean."""
+        known = ~np.array([column.missing[self.rows] for column in columns])
+        numbers = [c.values[self.rows] for c in columns if isinstance(c, NumberColumn)]
+        scores = iter(ndtri(centred_ranks(np.array(numbers)) + 0.5))
+        levels, spreads = [], []
+        for column, own in zip(columns, known, strict=True):
+            if isinstance(column, NumberColumn):
+                level, spread = self._of_number(next(scores), own)
+            else:
+                codes = column.codes[self.rows]
+                common = np.argsort(-np.bincount(codes[own]), kind="stable")
+                level = np.equal.outer(common[: 1 if len(common) == 2 else _MOST_LEVELS], codes)
+                level, spread = self._common(level, own), level[:0]
+            levels.append(level)
+            spreads.append(spread)
+        owner = np.tile(np.arange(len(columns)), 2).repeat([len(t) for t in levels + spreads])
+        terms, varies = self._standardised(np.concatenate(levels + spreads), known[owner])
+        is_level = np.arange(len(owner)) < sum(map(len, levels))
+        return Features(terms, owner[varies], is_level[varies], self.selection(known))
+
+    def _of_number(self, score: Array, known: Mask) -> tuple[Array, Array]:
+        """Its level and its spread. One with two values has only a level."""
+        values = score[known]
+        if len(values) and not ((values == values.min()) | (values == values.max())).all():
+            return score[None], np.abs(score)[None]
+        return self._common(score[None] > values.min(initial=np.inf), known), score[None][:0]
+
+    def _common(self, levels: Mask, known: Mask) -> Array:
+        counts, least = levels[:, known].sum(axis=1), np.minimum(self.chance, 1 - self.chance)
+        fewer = np.minimum(counts, known.sum() - counts)
+        return np.asarray(levels[fewer * least.mean(axis=1).min() >= _FEWEST_EXPECTED], float)
 
     def differences(self, terms: Array) -> tuple[Array, Array]:
         """For each term, in the arm where it is furthest out: its z, and its size in deviations."""
@@ -107,10 +134,11 @@ class Allocation:
         z: Array = -ndtri(stdtr(max(count - 2, 1), -np.abs(t)))
         return z
 
-    def _standardised(self, terms: Array, known: Mask) -> Array:
-        weight = self.weight * known / max(float(self.weight @ known), 1e-300)
-        centred = (terms - (terms @ weight)[:, None]) * known
-        deviation = np.sqrt(centred**2 @ self.weight)
+    def _standardised(self, terms: Array, known: Mask) -> tuple[Array, Mask]:
+        """Those that vary, and which they are."""
+        terms = terms * known
+        terms -= (terms @ self.weight / np.maximum(known @ self.weight, 1e-300))[:, None]
+        terms *= known
+        deviation = np.sqrt(terms**2 @ self.weight)
         varies = deviation > 1e-9
-        found: Array = centred[varies] / deviation[varies, None]
-        return found
+        return terms[varies] / deviation[varies, None], varies

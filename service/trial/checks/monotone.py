@@ -45,7 +45,7 @@ def restatements(columns: list[Column], y: Array, sample: Index) -> Iterator[Res
     if not values:
         return
     few = sample[:: -(-len(sample) // _SCREENED_ROWS)]
-    ranks = np.array([centred_ranks(column[few]) for column in values.values()])
+    ranks = centred_ranks(np.array([column[few] for column in values.values()]))
     near = _closeness(ranks, centred_ranks(y[few])[None])[:, 0] > _WORTH_A_LOOK
     order = sample[np.argsort(y[sample], kind="stable")]
     starts = np.flatnonzero(np.diff(y[order], prepend=-np.inf))
@@ -55,12 +55,12 @@ def restatements(columns: list[Column], y: Array, sample: Index) -> Iterator[Res
         if likely and (exact := _follows(column, y)) is not None:
             yield Restatement(name, None, exact)
     numbers = [c for c in columns if isinstance(c, NumberColumn)][:_MOST_BASELINES]
+    baselines, place = np.array([b.values[few] for b in numbers]), list(values).index
     for change in _CHANGES if numbers else ():
         with np.errstate(all="ignore"):
-            changes = np.array([centred_ranks(change(y[few], b.values[few])) for b in numbers])
+            changes = centred_ranks(change(y[few], baselines))
         close = _closeness(ranks, changes)
-        for at, baseline in enumerate(numbers):
-            close[list(values).index(baseline.name), at] = 0
+        close[[place(b.name) for b in numbers], range(len(numbers))] = 0
         best = np.argsort(-close, axis=None)[:_MOST_PAIRS]
         for row, at in zip(*np.unravel_index(best, close.shape), strict=True):
             name, baseline = list(values)[row], numbers[at]
