@@ -25,7 +25,7 @@ from service.estimation.equations.solution import (
 )
 from service.estimation.equations.weights import RATE
 from service.estimation.selection.refits import START_TOLERANCE
-from service.estimation.solvers.newton import TOLERANCE, Guess, find_root
+from service.estimation.solvers.newton import ROUGH_TOLERANCE, TOLERANCE, Guess, find_root, thinned
 
 FEW_EVENTS_PER_TERM = 5
 """Below this, regression estimates are often badly biased (Vittinghoff and McCulloch, 2007)."""
@@ -52,10 +52,19 @@ class Start:
 def default_start(equation: Equation, guess: Guess | None = None) -> Start:
     plain = None
     if not _crowded(equation):
+        guess = guess or _from_a_sample(equation)
         if guess and (root := solve_from(equation, guess, START_TOLERANCE)):
             plain = believable(equation, root)
         plain = plain or solve_plain(equation, equation.null(), START_TOLERANCE)
     return Start(plain) if plain else _ridge_start(equation, START_TOLERANCE)
+
+
+def _from_a_sample(equation: Equation) -> Guess | None:
+    if (some := thinned(equation.matrix.n, equation.matrix.size)) is None:
+        return None
+    part = equation.take(some)
+    found = solve_plain(part, part.null(), ROUGH_TOLERANCE)
+    return Start(found).guess if found else None
 
 
 def irglm_start(equation: Equation) -> Start:

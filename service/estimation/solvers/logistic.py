@@ -21,6 +21,7 @@ from service.estimation.solvers.newton import (
     damped_newton,
     is_separating,
     polish,
+    thinned,
 )
 from service.rule.links import bounded_exp
 
@@ -117,7 +118,7 @@ def fit_logistic(
     alpha[:, 0] = np.log(totals[1:] / totals[0])
     model = LogisticModel(x, terms, given, weight, alpha)
     if not crowded:
-        root = None
+        root, near = None, near or _on_a_sample(model)
         if near and not near.ridge:
             inverse = near.inverse_information * (near.weight.sum() / weight.sum())
             root = polish(model.score_at, Guess(near.alpha.ravel(), inverse), TOLERANCE)
@@ -125,6 +126,14 @@ def fit_logistic(
             return model.at(root.theta)
     model = LogisticModel(x, terms, given, weight, alpha, _WEAK_RIDGE)
     return model.at(_maximise(model).require("propensity model"))
+
+
+def _on_a_sample(model: LogisticModel) -> LogisticModel | None:
+    if (some := thinned(len(model.weight), model.alpha.size)) is None:
+        return None
+    x, given = model.x.take(some, axis=1), model.given[:, some]
+    part = LogisticModel(x, model.terms, given, model.weight[some], model.alpha)
+    return part.at(root.theta) if (root := _maximise(part)).converged else None
 
 
 def _maximise(model: LogisticModel) -> Root:

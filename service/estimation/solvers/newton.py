@@ -6,7 +6,7 @@ from typing import Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 
-from service.arrays import Array
+from service.arrays import Array, Index
 from service.errors import FitError
 
 TOLERANCE = 1e-7
@@ -20,6 +20,8 @@ NEAR = 0.05
 # From a good guess each step is a small fraction of the last. Slower than this, Newton's is better.
 _SLOWEST = 0.6
 _MOST_SECANT_STEPS = 12
+# The derivative is then right to about a tenth. Below the second, overhead outweighs arithmetic.
+_GUESSING_ROWS_PER_TERM, _FEWEST_GUESSING_ROWS = 100, 5000
 
 Solver = Literal["newton", "full-jacobian", "proximal-newton"]
 P = TypeVar("P")
@@ -130,6 +132,12 @@ class Guess:
 
     theta: Array
     inverse: Array
+
+
+def thinned(n: int, size: int) -> Index | None:
+    """Enough of `n` patients to guess `size` coefficients from. None unless that saves much."""
+    step = n // max(_GUESSING_ROWS_PER_TERM * size, _FEWEST_GUESSING_ROWS)
+    return np.arange(0, n, step) if step >= 4 else None
 
 
 def polish(
