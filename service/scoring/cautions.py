@@ -74,10 +74,11 @@ def _of_doubt(code: str) -> Caution:
     return {"code": code, "message": message, "severity": "high"}
 
 
-def outside_range(field: NumberField, stage: Stage) -> Caution:
+def outside_range(field: NumberField, stage: Stage, *, by_risk: bool) -> Caution:
     message = f"{field.called} is outside the trial's range of {field.range}. "
     uses_all = stage.posterior and stage.posterior.recommends and not stage.tree
-    if field.name in stage.tailoring_variables or uses_all or (stage.harms and not stage.tree):
+    deciding = [*stage.tailoring_variables, *(stage.risk_variables if by_risk else [])]
+    if field.name in deciding or uses_all or (stage.harms and not stage.tree):
         message += "The recommendation is an extrapolation, which its interval does not allow for."
     else:
         message += "The rule does not use it, but the trial had no such patient."

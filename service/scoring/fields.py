@@ -39,6 +39,10 @@ class Field(ABC):
         self.names = words.levels(self.name, variable.levels or ["0", "1"] * variable.indicator)
         """Of its levels. Each may be given in place of its label."""
         self._missing = missing
+        pairs = (map(TRUTH_WORDS.get, map(label_key, pair)) for pair in self.names.items())
+        # Where 0 is called yes, or 1 no, another word for yes could mean either.
+        self._is_reversed = any({*pair} == {True, False} for pair in pairs)
+        self._truths = {"0": False, "1": True} if self._is_reversed else TRUTH_WORDS
 
     @abstractmethod
     def read(self, value: Any) -> float | None: ...
@@ -65,7 +69,7 @@ class NumberField(Field):
         self.allowed = f"a number (the trial had {self.range})"
         self._by_name = {label_key(name): float(label) for label, name in self.names.items()}
         if variable.indicator:
-            self.allowed = "0 or 1, or true or false"
+            self.allowed = "0 or 1" + ", or true or false" * (not self._is_reversed)
 
     def read(self, value: Any) -> float | None:
         if self._missing.blank and _is_blank(value):
@@ -134,8 +138,8 @@ class NumberField(Field):
             key = label_key(value)
             if key in self._missing.keys or key in self._by_name:
                 return self._by_name.get(key)
-            if self.variable.indicator and key in TRUTH_WORDS:
-                return TRUTH_WORDS[key]
+            if self.variable.indicator and key in self._truths:
+                return self._truths[key]
         raise self.fault("not_a_number", value, "is not a number")
 
 
@@ -149,7 +153,7 @@ class CategoryField(Field):
         self._by_key = {label_key(level): index for index, level in enumerate(levels)}
         truths = {TRUTH_WORDS.get(key): index for key, index in self._by_key.items()}
         if len(levels) == 2 and truths.keys() == {True, False}:
-            self._by_key |= {word: truths[truth] for word, truth in TRUTH_WORDS.items()}
+            self._by_key |= {word: truths[truth] for word, truth in self._truths.items()}
         named = {label_key(name): levels.index(label) for label, name in self.names.items()}
         # A name such as "2" must not take the place of a label.
         self._by_key = {k: at for k, at in named.items() if plain_number(k) is None} | self._by_key

@@ -20,12 +20,13 @@ _MOST_UNKNOWN = 20
 class PatientReader:
     def __init__(self, model: Model, stage: Stage) -> None:
         spec, words = model.spec, model.spec.words
+        by_risk = bool(spec.min_benefit) and spec.link_function.unit_free
         self.fields = {
             v.name: field_for(v, MissingCodes.of(v.name, spec), words) for v in stage.variables
         }
         self.required = [self.fields[name] for name in stage.tailoring_variables]
         self.ranges = {
-            name: (field.low, field.high, cautions.outside_range(field, stage))
+            name: (field.low, field.high, cautions.outside_range(field, stage, by_risk=by_risk))
             for name, field in self.fields.items()
             if isinstance(field, NumberField)
         }

@@ -1,1 +1,1 @@
-"""Write a fitted stage down, in figures and in words. Nothing here fits anything."""
+"""Write a fitted stage down, in figures and in words."""

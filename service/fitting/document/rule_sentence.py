@@ -115,13 +115,17 @@ class Rule:
         scores, winners = self._blips(terms), self._winners(terms)
         changes = np.flatnonzero(np.diff(winners))
         decimals = 2 - math.floor(math.log10((high - low) or 1))
-        cuts = []
+        factors = (factor for term in self._terms for factor in term.definition.factors)
+        own = (f.cut for f in factors if f.variable == variable.name and f.is_condition)
+        steps, cuts = [cut for cut in own if cut is not None], []
         for at in changes:
             lead, trail = (scores[winners[at]] - scores[winners[at + 1]])[at : at + 2]
-            cuts.append(values[at] + (values[1] - values[0]) * lead / (lead - trail))
+            crossing = values[at] + (values[1] - values[0]) * lead / (lead - trail)
+            cuts.append(next((c for c in steps if values[at] <= c < values[at + 1]), crossing))
 
         def write(cut: float) -> str:
-            return self.words.amount(variable.name, f"{round(float(cut), decimals) + 0.0:.15g}")
+            shown = cut if cut in steps else round(float(cut), decimals)
+            return self.words.amount(variable.name, f"{shown + 0.0:.15g}")
 
         return stretches(winners[[*changes, -1]], np.array(cuts), self.seen[variable.name], write)
 

@@ -249,3 +249,18 @@ def test_chances_are_counted_as_people_say_them():
     assert list(map(in_so_many, [0.025, 0.07, 0.0])) == ["25 in 1,000", "7 in 100", "0 in 100"]
     told = with_interval(0.00517, (-0.0012, 0.0115), is_risk=True)
     assert told == "5 in 1,000 (95% interval −1 to 12)"
+
+
+@pytest.mark.parametrize("kind", ["number", "category", "boolean"])
+def test_yes_may_be_the_name_of_0(kind):
+    data = pd.DataFrame({"s": np.arange(400) // 2 % 2, "a": np.arange(400) % 2})
+    data["y"] = data.a * (2 * data.s - 1) + 0.1 * np.random.default_rng(0).normal(size=400)
+    spec = {"outcome": "y", "treatment": "a", "family": "continuous", "better": "higher"}
+    spec |= {"covariates": ["s"], "categorical": ["s"] * (kind == "category")}
+    spec |= {"dictionary": {"s": {"levels": {"0": "Yes", "1": "No"}}}, "validation_folds": 0}
+    found = fit(data.assign(s=data.s > 0) if kind == "boolean" else data, spec)
+    arms = [recommend(found, {"s": given})["recommended"] for given in ("Yes", 0, "No", 1)]
+    assert arms == ["0", "0", "1", "1"]
+    if kind != "boolean":
+        with pytest.raises(InputError):
+            recommend(found, {"s": True})  # 1, or Yes?

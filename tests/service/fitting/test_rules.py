@@ -131,3 +131,10 @@ def test_the_stored_range_holds_the_data_and_quotes_no_value():
     low, high = model.variables[0].range
     assert DATA.x1.min() - 0.07 < low < DATA.x1.min()
     assert DATA.x1.max() < high < DATA.x1.max() + 0.07
+
+
+def test_a_step_is_given_at_its_own_cut():
+    data = DATA[:1500].assign(x1=np.random.default_rng(0).integers(20, 900, 1500))
+    data["y"] = data.a * (2 * (data.x1 > 300) - 1.85) + 0.1 * data.x2
+    model = fitted(data, "continuous", covariates=["x1"], cut_points={"x1": [300]}, shapes="linear")
+    assert re.findall(r"(?:below|above) (\d+)", model.rule) == ["300", "300"]
