@@ -29,9 +29,9 @@ from service.tables import Table
 from service.tables.content import Request
 from service.tables.formats.frames import read_frame
 from service.treatment_rule.frames import (
-    array_columns,
     as_fitted,
     as_frame,
+    as_stored,
     beside,
     is_unnamed,
     own_labels,
@@ -114,7 +114,7 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
     ) -> pd.DataFrame:
         """For each row of `X`: its arm, intervals and warnings, or else its `error`."""
         check_is_fitted(self)
-        frame = as_fitted(X, self._columns)
+        frame = self._frame(X)
         decision = Scorer(self.model_).decision(stage, _plain(study))
         question = decision.question(
             _plain(allowed_arms), min_benefit, allow_missing, _plain(harm_weights)
@@ -149,7 +149,7 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         spec = self.model_.spec
         names = {"outcome": spec.outcome, "treatment": spec.treatment}
-        data = _joined(as_fitted(X, self._columns), names, outcome=y, treatment=treatment)
+        data = _joined(self._frame(X), names, outcome=y, treatment=treatment)
         given = {"propensity": [stage.propensity for stage in spec.decisions]}
         found = evaluate(self.model_, data, given)
         assert found.value
@@ -162,17 +162,20 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return summarise(self.model_)
 
+    def _frame(self, X: Any) -> pd.DataFrame:
+        if self._columns is None:
+            return as_stored(X, self.model_.spec.columns)
+        return as_fitted(X, self._columns)
+
     def _holding(self, model: Model, data: Any, X: Any) -> Self:
         for name in ("n_features_in_", "feature_names_in_"):
             self.__dict__.pop(name, None)
-        if X is None or isinstance(X, str | PathLike):
-            self._columns = array_columns(model.spec.columns)
-        else:
+        self._columns: list[str] | None = None
+        if not (X is None or isinstance(X, str | PathLike)):
             self._columns = list(map(str, as_frame(X).columns))
+            self.n_features_in_ = len(self._columns)
             if not is_unnamed(X):
                 self.feature_names_in_ = np.array(self._columns, dtype=object)
-        if self._columns is not None:
-            self.n_features_in_ = len(self._columns)
         self.model_, self.coef_ = model, coefficients(model)
         self.arms_ = [own_labels(data, stage.treatment, stage.arms) for stage in model.decisions]
         return self
@@ -188,8 +191,8 @@ class TreatmentRule(BaseEstimator):  # type: ignore[misc]
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
 
-_NO_COVARIATES: dict[str, list[str]] = {"covariates": [], "tailoring": [], "keep": []}
-_NO_COVARIATES |= {"splines": [], "categorical": []}
+_NO_COVARIATES: dict[str, Any] = {"covariates": [], "tailoring": [], "keep": []}
+_NO_COVARIATES |= {"splines": [], "categorical": [], "cut_points": {}}
 
 
 def _plain(value: Any) -> Any:
@@ -219,4 +222,6 @@ def _unused(features: list[str], roles: Spec) -> list[str]:
         raise InputError.at("covariates", "invalid_spec", detail)
     given = roles.propensity.column if roles.propensity else None
     taken = [*roles.outcome_columns, *roles.row_columns, roles.treatment, given]
-    return outside(features, list(filter(None, [*taken, roles.weights, roles.cluster])))
+    return outside(
+        features, list(filter(None, [*taken, roles.weights, roles.cluster, roles.study]))
+    )

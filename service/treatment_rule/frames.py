@@ -1,6 +1,7 @@
 """What scikit-learn passes as `X` and `y`, made into one data frame with named columns."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -42,14 +43,11 @@ def is_unnamed(data: Any) -> bool:
     return not (isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data))
 
 
-def as_fitted(data: Any, columns: list[str] | None) -> pd.DataFrame:
+def as_fitted(data: Any, columns: list[str]) -> pd.DataFrame:
     """Named columns are found by name. Unnamed ones must be the fit's `columns`, in their order."""
     frame = as_frame(data)
     if not is_unnamed(data):
         return frame
-    if columns is None:
-        detail = "The order of this rule's columns is not known. Give a data frame that names them."
-        raise InputError.at("X", "wrong_features", detail)
     if frame.shape[1] != len(columns):
         detail = (
             f"X has {frame.shape[1]} features, but TreatmentRule is expecting {len(columns)} "
@@ -59,11 +57,26 @@ def as_fitted(data: Any, columns: list[str] | None) -> pd.DataFrame:
     return frame.set_axis(columns, axis=1)
 
 
-def array_columns(names: list[str]) -> list[str] | None:
-    """The columns of the array that a stored model was fitted on, if its names show one."""
-    numbered = {name for name in names if re.fullmatch(r"x\d+", name)}
-    whole = [f"x{at}" for at in range(len(numbered))]
-    return whole if whole and numbered == set(whole) else None
+def as_stored(data: Any, names: list[str]) -> pd.DataFrame:
+    """For a stored model, which knows the `names` that it used, but not how many it was given."""
+    frame = as_frame(data)
+    if not is_unnamed(data):
+        return frame
+    numbered = [name for name in names if re.fullmatch(r"x?\d+", name)]
+    if not numbered:
+        detail = "The order of this rule's columns is not known. Give a data frame that names them."
+        raise InputError.at("X", "wrong_features", detail)
+    last = max(numbered, key=lambda name: int(name.removeprefix("x")))
+    needed, prefix = int(last.removeprefix("x")) + 1, "x" * last.startswith("x")
+    if frame.shape[1] > needed:
+        message = (
+            f"X has {frame.shape[1]} features, and the rule was fitted on the first {needed}. The "
+            "answers are wrong unless those come in the same order."
+        )
+        warnings.warn(message, stacklevel=4)
+    if not prefix:
+        return frame
+    return as_fitted(data, [f"x{at}" for at in range(max(needed, frame.shape[1]))])
 
 
 def beside(frame: pd.DataFrame, values: Any, name: str, field: str) -> pd.DataFrame:

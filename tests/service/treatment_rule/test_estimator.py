@@ -131,8 +131,16 @@ def test_unnamed_columns_must_be_as_many_as_in_the_fit(data, wrap):
         for width in (1, 3):
             with pytest.raises(ValueError, match=f"X has {width} features, but .* expecting 2"):
                 use(wrap(X[:, :width]))
-    with pytest.raises(InputError):
-        TreatmentRule.from_model(rule.model_).predict(X)
+    # A stored model does not know how many columns it was given.
+    stored = TreatmentRule.from_model(rule.model_)
+    with pytest.warns(UserWarning, match="fitted on the first 2"):
+        assert stored.predict(wrap(X)).tolist() == list(map(str, rule.predict(wrap(X[:, :2]))))
+
+
+def test_a_study_and_cut_points_need_no_list_of_covariates(data):
+    rule = TreatmentRule(family="continuous", better="lower", study="site", cut_points={"x1": [0]})
+    rule.fit(data[NAMES].assign(site=data.index % 3), data.y, treatment=data.a)
+    assert rule.model_.spec.covariates == NAMES
 
 
 def test_an_array_is_read_in_the_order_of_the_fits_names(data):
