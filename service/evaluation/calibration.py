@@ -100,7 +100,8 @@ class StageCheck:
         for arm, blip in list(enumerate(self._forecast.blips))[1:]:
             ranking = self._rank(blip, np.abs(blip))
             for part in self._groups(ranking, _MOST_GROUPS if tailors else 1):
-                within = self._averager.take(part)
+                if (within := self._averager.take(part)).n_clusters < 2:
+                    continue  # One cluster shows no spread, and would seem exact.
                 groups.append(
                     CalibrationGroup(
                         arm=self._arms[arm],

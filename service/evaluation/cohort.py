@@ -35,6 +35,7 @@ from service.spec.evaluation import EvaluationSpec
 from service.tables import CategoryColumn, Column, NumberColumn, Table, read_trial
 from service.tables.table import Kind
 from service.trial.checks import check_data
+from service.trial.harms import about_harm
 from service.trial.prepare import prepare
 from service.trial.reader import TableReader
 from service.trial.rows import patient_rows
@@ -108,7 +109,8 @@ def read_cohort(
     coded = [v.name for m in models for s in m.decisions for v in s.variables if v.levels]
     spec = spec.model_copy(update={"categorical": [*spec.categorical, *map(rename, coded)]})
     held = [name for stage in spec.decisions for name in stage.covariates]
-    table.require_units(spec.words, spec.columns)
+    for each in (spec, *others):
+        table.require_units(each.words, spec.columns)
     spec = without_covariates(spec, [n for n in held if reader.covariate(n, spec).missing.all()])
     trial = _prepare(reader, without_doubtful_labels(spec, models[0], given, reader), limits)
     require_same_meanings(trial.spec, models[0], given)
@@ -128,6 +130,12 @@ def read_cohort(
 def _prepare(reader: _Reader, spec: Spec, limits: Limits) -> Trial:
     try:
         return prepare(reader, spec, limits)
+    except InputError as error:
+        of_harm = error.detail.startswith(tuple(about_harm(h.outcome, "") for h in spec.harms))
+        if not (of_harm and error.code == "event_required"):
+            raise
+        detail = f"{error.detail} In an evaluation, that goes in `harm_labels`."
+        raise InputError.at("harm_labels", error.code, detail) from None
     except FitError as error:
         if error.code != "horizon_too_late":
             raise

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from service import units
 from service.arrays import Index, Mask
 from service.errors import InputError
 from service.evaluation.cohort_spec import Rename
@@ -46,6 +47,23 @@ def require_comparable(model: Model, other: Model, rename: Rename) -> None:
             detail = (
                 f"{other.name}:{other.version} differs from {model.name}:{model.version} in its "
                 f"{what}, so the two cannot be compared. Evaluate each on its own."
+            )
+            raise InputError.at("against", "not_comparable", detail)
+    _require_same_units(model, other, rename)
+
+
+def _require_same_units(model: Model, other: Model, rename: Rename) -> None:
+    """Both rules read the one file."""
+    ours, theirs = (
+        {label_key(rename(name)): (name, e.unit) for name, e in m.spec.dictionary.items() if e.unit}
+        for m in (model, other)
+    )
+    for key, (name, unit) in ours.items():
+        if key in theirs and not units.are_same(unit, theirs[key][1]):
+            detail = (
+                f"{model.name}:{model.version} has {name!r} in {unit}, and "
+                f"{other.name}:{other.version} in {theirs[key][1]}, so one file cannot serve both. "
+                "Fit them in the same unit, or evaluate each on its own."
             )
             raise InputError.at("against", "not_comparable", detail)
 

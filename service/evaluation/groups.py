@@ -1,11 +1,8 @@
 """The groups of patients that a column of `by` makes."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from service.arrays import Index
-from service.evaluation.means import Averager
 from service.evaluation.policy import Scores
 from service.tables import CategoryColumn, Column, NumberColumn
 from service.trial.checks.codes import named_like_codes
@@ -34,10 +31,7 @@ def groups(reader: TableReader, name: str, rows: Index, *, coded: bool) -> dict[
 def within_group(scores: Scores, positions: Index) -> Scores:
     """A group that is one cluster, such as a site, is judged on its own patients as independent."""
     part = scores.take(positions)
-    if part.averager.n_clusters > 1:
-        return part
-    harms = [within_group(harm, positions) for harm in scores.harms]
-    return replace(part, averager=Averager(part.averager.weight, None), harms=harms)
+    return part if part.averager.n_clusters > 1 else part.clustered(None)
 
 
 def _labelled(reader: TableReader, column: Column, rows: Index) -> CategoryColumn:

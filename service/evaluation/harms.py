@@ -3,7 +3,6 @@
 from typing import Any
 
 from service.errors import InputError
-from service.evaluation.labels import is_code
 from service.labels import label_key
 from service.model import Model
 from service.spec import Spec
@@ -19,11 +18,7 @@ def weights_for(model: Model, given: EvaluationSpec) -> HarmWeights:
 
 
 def with_given_harms(cohort: Spec, model: Model, given: EvaluationSpec) -> Spec:
-    """`cohort` has the model's harms under the file's names.
-
-    A code such as 1 may mean something else in a column of another name, so there the labels must
-    be evident or given.
-    """
+    """`cohort` has the model's harms under the file's names."""
     trial = model.spec.harms
     if stray := outside(list(given.harm_labels), [harm.outcome for harm in trial]):
         detail = f"`harm_labels` names {stray[0]!r}, which is not a harm of the model. Remove it."
@@ -32,7 +27,6 @@ def with_given_harms(cohort: Spec, model: Model, given: EvaluationSpec) -> Spec:
     harms, weights = [], harm_weights(trial, given.harm_weights)
     for before, harm, weight in zip(trial, cohort.harms, weights, strict=True):
         changes: dict[str, Any] = {"weight": weight}
-        moved = outside([harm.status or harm.outcome], [before.status or before.outcome])
         if labels := stated.get(label_key(before.outcome)):
             if labels.levels and len(labels.levels) != len(harm.levels or ()):
                 detail = (
@@ -40,7 +34,5 @@ def with_given_harms(cohort: Spec, model: Model, given: EvaluationSpec) -> Spec:
                 )
                 raise InputError.at("harm_labels", "invalid_spec", detail)
             changes |= dict(labels) | {"levels": labels.levels or harm.levels}
-        elif moved and any(map(is_code, harm.event_labels)):
-            changes |= {"event": None, "censored": None}
         harms.append(harm.model_copy(update=changes))
     return cohort.model_copy(update={"harms": harms})

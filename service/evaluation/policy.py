@@ -120,6 +120,11 @@ class Scores:
             harms=[harm.take(positions) for harm in self.harms],
         )
 
+    def clustered(self, cluster: Index | None) -> "Scores":
+        """With these as the independent units, for the harms too."""
+        harms = [harm.clustered(cluster) for harm in self.harms]
+        return replace(self, averager=replace(self.averager, cluster=cluster), harms=harms)
+
     @property
     def rule(self) -> Policy:
         return [forecast.best for forecast in self.forecasts]

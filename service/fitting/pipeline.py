@@ -148,6 +148,17 @@ def _milestones(trial: Trial) -> list[float]:
     return shares
 
 
+def _inferred(asked: Spec, found: Spec) -> list[str]:
+    places = ["", *(f"harms.{at}." for at in range(len(asked.harms)))]
+    each = zip(places, [asked, *asked.harm_specs], [found, *found.harm_specs], strict=True)
+    return [
+        place + field
+        for place, before, after in each
+        for field in ("event", "censored")
+        if getattr(before, field) != getattr(after, field)
+    ]
+
+
 def _document(
     reader: TableReader,
     asked: Spec,
@@ -162,7 +173,7 @@ def _document(
     fields = heading(spec, notices) | {
         "data_hash": trial.digest(),
         "sketch": sketch_of(trial),
-        "inferred": [f for f in ("event", "censored") if getattr(asked, f) != getattr(spec, f)],
+        "inferred": _inferred(asked, spec),
         "question": question,
         "n_used": used,
         "n_dropped": len(trial.y) - used,

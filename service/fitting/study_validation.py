@@ -45,7 +45,7 @@ def gains_by_study(scores: Scores, rival: Index, trial: Trial) -> dict[str, Esti
     """`rival` is stages by patients. A small study's gain would tell of its patients."""
     if not trial.studies:
         return {}
-    study = trial.studies.codes[trial.sample.rows]
+    study, scores = trial.studies.codes[trial.sample.rows], scores.clustered(trial.sample.cluster)
     members = np.split(np.argsort(study, kind="stable"), np.bincount(study).cumsum()[:-1])
     return {
         label: gain_over(within_group(scores, own), list(rival[:, own]))

@@ -38,7 +38,7 @@ def check_harms(main: OutcomeSpec, harms: Sequence[HarmSpec], earlier: Sequence[
                 "it once, or give each its own column."
             )
             raise refuse("invalid_spec", "harms", message)
-        if _meaning(harm) == _meaning(main):
+        if meaning(harm) == meaning(main):
             message = f"{harm.outcome!r} is both the outcome and a harm. Name another column."
             raise refuse("column_role_conflict", "harms", message)
         own = harm.columns_for(Use.OUTCOME)
@@ -50,7 +50,7 @@ def check_harms(main: OutcomeSpec, harms: Sequence[HarmSpec], earlier: Sequence[
             raise refuse("column_role_conflict", "harms", message)
 
 
-def _meaning(spec: OutcomeSpec) -> tuple[object, ...]:
+def meaning(spec: OutcomeSpec) -> tuple[object, ...]:
     """One column may hold two kinds of event, such as death and a transplant."""
     columns = [label_key(name or "") for name in (spec.outcome, spec.status)]
     return columns, set(map(label_key, spec.event_labels)), bool(spec.levels)

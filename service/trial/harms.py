@@ -7,11 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from service.arrays import Index
-from service.errors import FitError, ServiceError
+from service.errors import FitError, InputError, ServiceError
 from service.labels import label_key
 from service.model import Notice
 from service.spec import Spec
 from service.spec.base import outside
+from service.spec.harms import meaning
 from service.tables.columns import CategoryColumn
 from service.trial.follow_up import CENSORED
 from service.trial.grades import Grades, graded
@@ -55,6 +56,9 @@ def with_harms(reader: TableReader, trial: Trial, columns: list[OutcomeColumns])
             if found.incomplete:
                 _check_losses(found.incomplete, trial, spec)
         filled.append(harm.model_copy(update=settled))
+        if meaning(spec) == meaning(trial.spec):  # One of them may have left `event` to the file.
+            detail = f"{harm.outcome!r} is both the outcome and a harm. Name another column."
+            raise InputError.at("harms", "column_role_conflict", detail)
         harms.append(
             replace(
                 trial,

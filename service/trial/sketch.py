@@ -77,7 +77,9 @@ def _row_hashes(trial: Trial, covariates: Sequence[Sequence[str]]) -> Hashes:
 
 
 def _cells(trial: Trial, covariates: Sequence[Sequence[str]], rows: Index) -> Iterator[Hashes]:
-    for values in trial.incomplete.records if trial.incomplete else [trial.y]:
+    outcomes = trial.incomplete.records if trial.incomplete else [trial.y]
+    # A level's score may depend on the other patients.
+    for values in [trial.grades.level.astype(float)] if trial.grades else outcomes:
         yield _numbers(values[rows])
     for stage, names in zip(trial.decisions, covariates, strict=True):
         yield _labels(stage.arms.labels)[stage.arms.given[rows]]

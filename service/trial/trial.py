@@ -9,7 +9,7 @@ import numpy as np
 
 from service.arrays import Array, Index
 from service.spec import Spec, StageSpec
-from service.tables.columns import Column, NumberColumn
+from service.tables.columns import CategoryColumn, Column, NumberColumn
 from service.trial.arms import Arms
 from service.trial.grades import Grades
 from service.trial.losses import DropoutFit, Incomplete
@@ -79,8 +79,8 @@ class Trial:
     grades: Grades | None = None
     studies: StudyColumn | None = None
     """If there are two or more."""
-    study_level: Column | None = None
-    """The study as a covariate, for the models of gaps."""
+    study_level: CategoryColumn | None = None
+    """The study as a covariate, for the models of gaps and of levels."""
     harms: "list[Trial]" = field(default_factory=list)
     """Each of the spec's harms as the outcome. Read them through `of_harms`."""
 

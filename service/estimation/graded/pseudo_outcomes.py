@@ -60,7 +60,7 @@ def _pseudo_outcomes(patients: Patients, limits: Limits, progress: Progress) -> 
     Every arm also gets the control's rank score, the best line through ⟨p̂_0(x), p̄_0⟩. It cancels
     from a blip. It lets the baseline show who does well, and cancels most of the noise in p̂_0.
     """
-    trial, matrix, x = patients.trial, patients.matrix, patients.matrix.x
+    trial, matrix, x = patients.trial, patients.matrix, _with_studies(patients)
     assert trial.grades and trial.spec.levels
     level, shape = trial.grades.level[patients.rows], (matrix.n_arms, len(trial.spec.levels))
     linear = replace(trial, spec=trial.spec.model_copy(update={"nuisance": "linear"}))
@@ -75,7 +75,7 @@ def _pseudo_outcomes(patients: Patients, limits: Limits, progress: Progress) -> 
     fold = assign_folds(
         matrix.arm, (level + 1).astype(float), x, patients.cluster, count, trial.spec.seed
     )
-    terms, y = _with_learned_score(patients, weight, progress), np.empty(matrix.n)
+    terms, y = np.vstack([x, _learned_score(patients, weight, progress)]), np.empty(matrix.n)
     projection = np.linalg.pinv(x @ x.T, hermitian=True, rtol=1e-8)
     for part in np.unique(fold):
         held = fold == part
@@ -94,15 +94,26 @@ def _one_step(p: Array, arm: Index, level: Index) -> Array:
     return np.where(arm == 0, on_control, ridits(control)[level, each])
 
 
-def _with_learned_score(patients: Patients, weight: Array, progress: Progress) -> Array:
-    """The terms, and with `nuisance: learned` a cross-fitted prediction of the patient's rank."""
+def _with_studies(patients: Patients) -> Array:
+    """The terms, and one for each large study, so that patients are ranked within their own."""
+    if not (patients.trial.studies and (column := patients.trial.study_level)):
+        return patients.matrix.x
+    codes = column.codes[patients.rows]
+    studies = np.equal.outer(held := np.unique(codes), codes)[: len(held) * (len(held) > 1)]
+    centred = studies - studies.mean(axis=1, keepdims=True)
+    return np.vstack([patients.matrix.x, centred / centred.std(axis=1, keepdims=True)])
+
+
+def _learned_score(patients: Patients, weight: Array, progress: Progress) -> Array:
+    """With `nuisance: learned`, a term that is a cross-fitted prediction of the patient's rank."""
     trial, x, arm = patients.trial, patients.matrix.x, patients.matrix.arm
     if trial.spec.nuisance == "linear" or len(x) == 1:
-        return x
+        return x[:0]
     fitter = CrossFitter.of(trial, patients.sample, x, arm, patients.y, patients.cluster)
     ranks = Regression(x, patients.y, weight, LINKS["identity"])
     score = fitter.learn("levels", "outcome", ranks, progress, by_arm=True).held_out.mean(axis=0)
-    return np.vstack([x, tuned.LEARNED_SCORE_SD * (score - score.mean()) / (score.std() or 1)])
+    term: Array = tuned.LEARNED_SCORE_SD * (score - score.mean()) / (score.std() or 1)
+    return term[None]
 
 
 def _bends(patients: Patients, terms: Array, weight: Array) -> Array:

@@ -70,7 +70,7 @@ def error_correlation(fitted: Sequence[tuple[Patients, Array]], propensity: Arra
     for patients, means in fitted:
         trial, matrix, rows = patients.trial, patients.matrix, patients.rows
         errors = trial.y[rows] - matrix.own(means) * trial.exposure[rows]
-        errors *= patients.sampling_weight / matrix.own(propensity) * (np.ptp(trial.y[rows]) > 0)
+        errors *= trial.weight[rows] / matrix.own(propensity) * (np.ptp(trial.y[rows]) > 0)
         by_arm = (matrix.given[1:] - matrix.given[0]) * errors
         if patients.cluster is not None:
             by_arm = np.array([np.bincount(patients.cluster, own) for own in by_arm])

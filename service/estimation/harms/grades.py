@@ -1,6 +1,7 @@
-"""A graded harm of which nearly every patient has one level: each arm's weighted mean score.
+"""A harm of which nearly every patient has one score: each arm's weighted mean.
 
-Without utilities the score is the ridit, whose means differ by the Mann–Whitney statistic.
+The score is a time cut off at the horizon, a level's utility, or else its ridit. The means of
+ridits differ by the Mann–Whitney statistic.
 """
 
 import numpy as np
@@ -54,4 +55,5 @@ def _by_arm(patients: Patients, values: Array) -> Array:
 
 def _span(patients: Patients) -> float:
     """How far one patient's score can lie from the usual one."""
-    return float(np.ptp(patients.trial.spec.utilities or [0, 1]))
+    spec = patients.trial.spec
+    return spec.horizon or float(np.ptp(spec.utilities or [0, 1]))

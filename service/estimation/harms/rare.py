@@ -15,17 +15,19 @@ from service.estimation.design.patients import Patients
 from service.estimation.harms.fitted import HarmFit
 from service.estimation.harms.grades import fit_grades, grade_variances
 from service.estimation.harms.regression import fit_events
+from service.rule.family import Family
 from service.trial.trial import Trial
 
 
 def events_by_arm(trial: Trial) -> list[int] | None:
     """The patients with an event, or without one if those are fewer. None for a measurement.
 
-    A graded harm has events only if it is rare: the patients who lack its usual score.
+    A grade or a restricted mean has events only if it is rare: the patients who lack its usual
+    value.
     """
     family, rows, arms = trial.spec.outcome_family, trial.sample.rows, trial.decisions[0].arms
     y = trial.recorded_y[rows]
-    if family.graded:
+    if _is_scored(family):
         who = abs(y - np.nanmedian(y)) > 0
         if who.sum() >= min(tuned.RARE_IN_ALL[0], tuned.RARE_GRADED_SHARE * np.isfinite(y).sum()):
             return None
@@ -57,13 +59,20 @@ def fit_rare(trial: Trial, patients: Patients, propensity: Array) -> HarmFit:
     for arm in matrix.groups:
         weight[arm] *= weight[arm].sum() / (weight[arm] @ weight[arm])
     y = np.nan_to_num(trial.recorded_y[rows])
+    if is_scored := _is_scored(trial.spec.outcome_family):
+        trial = replace(trial, spec=trial.spec.model_copy(update={"link": "identity"}))
     own = replace(patients, trial=trial, y=y, sampling_weight=weight, pooled=None)
-    fit = fit_grades if trial.spec.outcome_family.graded else fit_events
+    fit = fit_grades if is_scored else fit_events
     return fit(own, float(stdtrit(trial.sample.n_clusters - 1, 0.975)))
 
 
 def rare_variance(patients: Patients, mean: Array) -> Array:
     """Of the outcome at each `mean`, arms by patients. `patients` are the rare fit's own."""
-    if (spec := patients.trial.spec).outcome_family.graded:
+    if _is_scored((spec := patients.trial.spec).outcome_family):
         return np.broadcast_to(grade_variances(patients), mean.shape)
     return spec.link_function.slope(mean)
+
+
+def _is_scored(family: Family) -> bool:
+    """Whether a patient has a score within bounds, and not an event or a count."""
+    return family.graded or (family.timed and not family.is_risk)

@@ -77,7 +77,8 @@ def _stepped_back(y: Array, later: Sequence[StageFit]) -> Array:
     for fit in later:
         rows, y = fit.patients.rows, y.copy()
         eta = fit.result.predictors(x := fit.result.patients.design.matrix(rows))
-        regret = eta[fit.choose(eta, x), np.arange(len(rows))] - fit.patients.matrix.own(eta)
+        best = fit.tree.arms[fit.tree.leaves(rows)] if fit.tree else fit.choose(eta, x)
+        regret = eta[best, np.arange(len(rows))] - fit.patients.matrix.own(eta)
         multiplies = fit.spec.link_function.multiplicative
         y[rows] = y[rows] * bounded_exp(regret) if multiplies else y[rows] + regret
     return y

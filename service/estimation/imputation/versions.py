@@ -97,7 +97,7 @@ def complete(
         return replace(own, trial=derive_outcomes(own.trial, limits, progress))
     progress(0.0, "Filling the gaps")
     count = counts[trial.any_stand_ins]
-    if len(rows) > tuned.MANY_TO_IMPUTE and not trial.incomplete:
+    if len(rows) > tuned.MANY_TO_IMPUTE and not trial.any_stand_ins:
         count = -(-count // 2)
     draws = draw_gaps(trial, columns, count)
     found = replace(

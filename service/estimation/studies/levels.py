@@ -70,11 +70,20 @@ def _fit(patients: Patients, equation: Equation, column: StudyColumn) -> Studies
     offsets = StudyOffsets(
         levels=offsets.levels - found.mean[:, None],
         spread=StudyLevels.of(cells - explained.T, variances, unit).spread(variances),
-        inflation=1 / max(1 - fitted / len(study), 0.25) ** 2,
+        inflation=_inflation(patients, fitted),
     )
     return replace(
         studies, offsets=offsets, cells=cells - found.mean, variances=variances, unit=unit
     )
+
+
+def _inflation(patients: Patients, fitted: float) -> float:
+    """`fitted` offsets shrink the residuals of patients, and far more those of few clusters."""
+    left = max(1 - fitted / patients.matrix.n, 0.25) ** 2
+    if patients.cluster is not None:
+        totals = len(np.unique(patients.cluster * patients.matrix.n_arms + patients.matrix.arm))
+        left = min(left, max(1 - fitted / totals, 0.25))
+    return 1 / left
 
 
 def _cells(

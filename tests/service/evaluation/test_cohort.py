@@ -173,3 +173,14 @@ def test_a_cohort_that_cannot_be_judged_is_refused_with_the_cause(
     with pytest.raises(ServiceError) as caught:
         evaluate(model, data, **options)
     assert (caught.value.code, words in caught.value.detail) == (code, True), caught.value.detail
+
+
+def test_rules_in_different_units_are_not_compared_on_one_file():
+    data = trial("continuous", 200)
+    kg, lb = (
+        fitted(data, "continuous", shapes="linear", dictionary={"x1": {"unit": unit}})
+        for unit in ("kg", "lb")
+    )
+    with pytest.raises(ServiceError, match=r"'x1' in kg, and .* in lb") as raised:
+        evaluate(kg, data, against=lb)
+    assert raised.value.code == "not_comparable"

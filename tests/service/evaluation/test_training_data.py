@@ -70,3 +70,9 @@ def test_one_patients_vote_says_little(model):
 def test_a_model_with_no_sketch_knows_its_whole_trial(model):
     older = model.model_copy(update={"sketch": None})
     assert [evaluate(older, data).training_data for data in (TRIAL[::-1], NEW)] == [True, False]
+
+
+def test_a_part_of_a_graded_trial_is_noticed():
+    data = trial("continuous", 600).assign(y=lambda rows: np.digitize(rows.y, [-1, 0, 1]))
+    found = fitted(data, "ordinal", levels=[0, 1, 2, 3], shapes="linear")
+    assert evaluate(found, data[:500]).training_data

@@ -232,3 +232,57 @@ def test_a_rare_harm_in_a_subgroup_is_placed_there():
     inside, outside = (recommend(model, LOW | {"x2": x})["harms"][0] for x in (1.2, -0.5))
     assert inside["ci"][0] < 0.07 < inside["ci"][1] and inside["estimate"] > 0.04
     assert outside["estimate"] < 0.01
+
+
+LINES = {"shapes": "linear", "validation_folds": 0}
+
+
+def test_the_outcome_is_not_counted_again_as_a_harm():
+    with pytest.raises(InputError, match="both the outcome and a harm"):
+        weighing(bleeding_trial(300), harms=[BLEED | {"outcome": "y", "event": 1}], **LINES)
+
+
+def test_an_evaluation_does_not_guess_what_a_harms_codes_mean():
+    data, new = bleeding_trial(1500), bleeding_trial(1500, 5)
+    plain = weighing(data, **LINES)
+    turned = weighing(
+        data.assign(ok=1 - data.bleed), harms=[BLEED | {"outcome": "ok", "event": 0}], **LINES
+    )
+    for own, name, cohort, given, event in (
+        (plain, "bleed", new.assign(bleed=new.bleed + 1), {}, 2),
+        (turned, "ok", new.assign(fine=1 - new.bleed), {"columns": {"ok": "fine"}}, 0),
+    ):
+        with pytest.raises(InputError, match="`harm_labels`"):
+            evaluate(own, cohort, given)
+        (harm,) = evaluate(own, cohort, given | {"harm_labels": {name: {"event": event}}}).harms
+        risks = [harm.fixed[arm].estimate for arm in "01"]
+        assert risks == pytest.approx(new.groupby("a").bleed.mean().tolist(), abs=0.02)
+
+
+@pytest.mark.parametrize("link", ["identity", "log"])
+def test_one_event_does_not_make_a_restricted_mean_certain(link):
+    data = bleeding_trial(400).assign(time=1.2, bleed=0)
+    data.loc[1, ["time", "bleed"]] = 0.9, 1
+    harm = {"outcome": "time", "status": "bleed", "family": "survival", "horizon": 1, "link": link}
+    harm |= {"target": "restricted-mean", "better": "higher", "weight": 1}
+    found = weighing(data, harms=[harm], **LINES)
+    (said,) = recommend(found, dict.fromkeys(LOW, 0))["harms"]
+    assert "rare_harm" in trials.codes(found)
+    assert said["estimate"] == pytest.approx(0.1 / 200, rel=0.2)
+    assert said["ci"][0] < -1 / 200 and said["ci"][1] > 1 / 200  # one more patient could do that
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_a_rare_harm_is_doubted_where_studies_used_different_arms(apart):
+    data, random = bleeding_trial(2400), np.random.default_rng(0)
+    data["site"] = data.index // 2 % 12
+    data["a"] *= 1 + (data.site % 2 if apart else random.integers(2, size=2400))
+    data["bleed"] = random.binomial(1, np.where(data.site % 2, 0.06, 0.005))
+    doubts = weighing(data, study="site", **LINES).doubts
+    assert ("rare_harm_across_studies" in doubts) == apart
+
+
+def test_a_rule_that_goes_by_risk_is_said_to_use_what_predicts_it():
+    found = weighing(bleeding_trial(1500), harms=[], min_benefit=0.1, **LINES)
+    assert not found.tailoring_variables
+    assert "is an extrapolation" in recommend(found, {"x1": -9})["warnings"][0]["message"]

@@ -160,3 +160,48 @@ def test_randomised_centres_are_told_to_be_clusters():
         service.fit(frame, spec)
     low, high = service.fit(frame, spec | {"study": None, "cluster": "trial"}).blip_terms[0].ci
     assert 0.5 < low < 1 < high
+
+
+def wards(per_study, count=120, seed=0):
+    """Whole wards of 20 are randomised, and differ by more than their patients do."""
+    data = Collection(count // per_study, 20 * per_study, 2).draw(seed)
+    ward, random = data.index // 20, np.random.default_rng(seed)
+    x2, own = random.normal(size=(2, count))[:, ward]
+    y = ward % 2 * 1.5 * x2 + 2 * own + 0.5 * random.normal(size=len(data))
+    return data.assign(ward=ward, a=ward % 2, x2=x2, y=y)
+
+
+def test_a_studys_gain_keeps_its_clusters_when_studies_are_left_out_whole():
+    spec = Collection(covariates=2).spec(cluster="ward", keep=["x2"], shapes="linear")
+    found = service.fit(wards(20), spec).validation
+    assert found.whole_studies
+    # Twenty wards whose spread is 2 cannot give less. Patients taken alone would give about 0.5.
+    assert min(np.ptp(gain.ci) for gain in found.by_study.values()) > 1
+
+
+def test_pairs_of_clusters_get_no_smaller_error_than_their_differences_show():
+    data = wards(2, 40)
+    data["y"] += 4 * np.sin(data.ward // 2) - data.a * 1.5 * data.x2
+    spec = Collection(covariates=1).spec(cluster="ward", tailoring=[], **QUICK)
+    differences = data.groupby(["trial", "a"]).y.mean().unstack().diff(axis=1)[1]
+    assert service.fit(data, spec).blip["1"][0].se > 0.95 * differences.sem()
+
+
+def test_no_calibration_group_is_exact_for_lying_in_one_study():
+    design = Collection(5, 300, 2, slopes=(0, 0.5))
+    found = service.fit(design.draw(1), design.spec(method="tree", shapes="linear"))
+    assert min(np.ptp(group.observed.ci) for group in found.diagnostics.calibration) > 0.1
+    assert "miscalibrated" not in [warning.code for warning in found.warnings]
+
+
+def test_grades_are_compared_within_studies():
+    random, study = np.random.default_rng(0), np.arange(4000) // 2 % 4
+    a, level = np.arange(4000) % 2, np.digitize(random.normal(size=4000), [-0.5, 0.5])
+    # Each study has three levels of its own, and the treatment lifts the lowest of them by one.
+    y = 3 * study + np.maximum(level, a)
+    data = Collection(4, 1000, 2).draw(0).assign(trial=study, a=a, y=y)
+    spec = Collection(covariates=1).spec(family="ordinal", levels=list(range(12)), **QUICK)
+    shares = [np.bincount(np.maximum(level, arm)[a == arm], minlength=3) / 2000 for arm in (1, 0)]
+    lead = shares[0] @ np.sign(np.subtract.outer(range(3), range(3))) @ shares[1]
+    benefit = service.recommend(service.fit(data, spec), {"x1": 0})["benefit"]["estimate"]
+    assert benefit == approx(lead, rel=0.25)  # across studies it would be a quarter of that
