@@ -18,8 +18,10 @@ from service.scoring.levels import agreeing, first_guess
 if TYPE_CHECKING:
     from service.scoring.stage_scorer import Question, StageScorer
 
+# Enough to spread NumPy's overhead, and few enough to stay in cache.
+_BLOCK_ROWS = 8192
 # Bound the memory of the bootstrap's and the probabilities' draws, and of the quadratic forms.
-_BLOCK_ROWS = 2048
+_DRAWN_ROWS = 2048
 _BLOCK_NUMBERS = 4_000_000
 
 Warnings = dict[tuple[str, str | None], Mask]
@@ -63,7 +65,8 @@ def score_columns(
     each = sum(
         m.quadratic[..., 0].size + sum(len(m.places[n]) for n in patchy) ** 2 for m in models
     )
-    step = min(max(_BLOCK_NUMBERS // each, 1), _BLOCK_ROWS)
+    draws = len(question.allowed) > 2 or question.utility.weighs_burdens or scorer.stage.bootstrap
+    step = min(max(_BLOCK_NUMBERS // each, 1), _DRAWN_ROWS if draws else _BLOCK_ROWS)
 
     scored, clear = np.zeros((2, rows), dtype=bool)
     best, second, shown = np.zeros((3, rows), dtype=np.intp)
