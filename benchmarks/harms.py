@@ -11,7 +11,7 @@ no harm, under whichever constant `min_benefit` truly does best, which no analys
 import json
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,7 +22,7 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from benchmarks.replicates import parser, print_table
-from benchmarks.serving_rig import running_service, spread
+from benchmarks.serving_rig import full_load, running_service, spread
 from service import fit
 from service.arrays import Array
 from service.scoring import Scorer
@@ -177,25 +177,23 @@ def cost(name: str, method: str, seed: int) -> list[str]:
     return [name, method, *(f"{both / alone:.2f}" for alone, both in (fits, answers))]
 
 
-def over_http(seed: int, rounds: int) -> str:
-    """The server's processor time for `/recommend` with a harm, over that without."""
+def over_http(seed: int, rounds: int) -> Iterator[list[str]]:
+    """The rate of `/recommend` for a second of the server's CPU, over that of plainer models."""
     design = DESIGNS["correlated +0.7"]
     data = design.draw(np.random.default_rng(seed))
-    patients, file = data[NAMES][:500].to_dict("records"), data.to_csv(index=False)
-    specs = [design.spec(name="alone", harms=[]), design.spec(name="weighed")]
+    patient, file = data[NAMES].iloc[0].to_dict(), data.to_csv(index=False)
+    plainer = {"shapes": {"harms": []}, "lines": {"harms": [], "shapes": "linear"}}
     with tempfile.TemporaryDirectory() as folder, running_service(Path(folder), "") as service:
 
-        def seconds(model: str) -> float:
-            before = service.cpu_seconds()
-            for patient in patients:
-                body = {"model": model, "patient": patient}
-                service.client.post("/recommend", json=body).raise_for_status()
-            return service.cpu_seconds() - before
+        def rate(model: str) -> float:
+            body = json.dumps({"model": model, "patient": patient})
+            return full_load(service, 1, service.key, body)[1]
 
-        for spec in specs:
-            form = {"spec": json.dumps(spec)}
+        for name, changes in {"harm": {}, **plainer}.items():
+            form = {"spec": json.dumps(design.spec(name=name) | changes)}
             service.client.post("/fit", files={"file": file}, data=form).raise_for_status()
-        return spread([seconds("weighed") / seconds("alone") for _ in range(rounds)], ".2f")
+        for name in plainer:
+            yield [name, spread([rate("harm") / rate(name) for _ in range(rounds)], ".2f")]
 
 
 def main() -> None:
@@ -205,7 +203,7 @@ def main() -> None:
     options.add_argument("--only", type=int, nargs="+", help="designs, from 0")
     given = options.parse_args()
     if given.what == "http":
-        print(over_http(given.seed, rounds=7))
+        print_table(["against", "rate with shapes and a harm"], over_http(given.seed, rounds=7))
     elif given.what == "cost":
         print_table(
             ["design", "method", "fit", "recommendation"], (cost(*c, given.seed) for c in COSTED)

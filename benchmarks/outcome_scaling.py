@@ -1,4 +1,4 @@
-"""CPU time and memory of survival and `learned` fits, at some rows and at ten times as many.
+"""CPU time and memory of each costly kind of fit, at some rows and at ten times as many.
 
 Each fit has its defaults, validation included, and runs in a fresh process. Memory is that
 process's peak, less its peak after a small fit had loaded the libraries. The data count towards it.
@@ -10,18 +10,36 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.learned import DESIGNS, cohort, spec_for
 from benchmarks.replicates import print_table
 from service import fit
 
-CASES = {
-    "survival": ("survival", "linear"),
-    "learned": ("count", "learned"),
-    "both": ("survival", "learned"),
+CASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "shapes": ("count", {}),
+    "imputation": ("count", {"missing": "impute"}),
+    "harm": ("count", {"harms": [{"outcome": "harm", "family": "binary", "weight": 1}]}),
+    "study": ("count", {"study": "centre"}),
+    "survival": ("survival", {}),
+    "learned": ("count", {"nuisance": "learned"}),
+    "both": ("survival", {"nuisance": "learned"}),
 }
+
+
+def _trial(case: str, n: int, p: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A harm of about 15%, centres of 200 patients, and 30% of one covariate missing."""
+    (outcome, changes), random = CASES[case], np.random.default_rng(n)
+    data = cohort(DESIGNS[0][1], outcome, n, p, random)
+    spec = spec_for(outcome, data) | changes
+    data["harm"] = random.random(n) < 0.1 + 0.1 * data["a"] * (1 + np.tanh(data["x2"]))
+    data["centre"] = np.arange(n) // 200
+    if "missing" in changes:
+        data["x1"] = data["x1"].where(random.random(n) > 0.3)
+    return data, spec
 
 
 def _peak_megabytes() -> float:
@@ -30,9 +48,7 @@ def _peak_megabytes() -> float:
 
 def _timed(case: str, n: int, p: int) -> tuple[float, float]:
     """CPU seconds, and the most of them between two reports of progress."""
-    outcome, nuisance = CASES[case]
-    data = cohort(DESIGNS[0][1], outcome, n, p, np.random.default_rng(n))
-    spec, times = spec_for(outcome, data) | {"nuisance": nuisance}, [time.process_time()]
+    (data, spec), times = _trial(case, n, p), [time.process_time()]
     fit(data, spec, progress=lambda *_: times.append(time.process_time()))
     times.append(time.process_time())
     return times[-1] - times[0], float(np.diff(times).max())

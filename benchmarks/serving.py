@@ -1,13 +1,16 @@
 """The service under load, beside an empty FastAPI route on the same stack in the same run.
 
-    python -m benchmarks.serving [--seconds 2] [--rounds 9] [--database-url URL]
+    python -m benchmarks.serving [--seconds 2] [--rounds 9] [--database-url URL] [--against DIR]
 
 It needs wrk. All traffic goes to servers that it starts on this machine. A database given to it
-must be an empty one.
+must be an empty one. With `--against`, a checkout of release 0.2.0 scores the same batch file.
 """
 
 import json
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +38,9 @@ SMALL_FITS = 20
 Row = tuple[str, str]
 
 
-def main(seconds: int = 2, rounds: int = 9, database_url: str = "") -> None:
+def main(
+    seconds: int = 2, rounds: int = 9, database_url: str = "", against: Path | None = None
+) -> None:
     with (
         tempfile.TemporaryDirectory() as name,
         openid_provider() as (settings, token),
@@ -43,7 +48,7 @@ def main(seconds: int = 2, rounds: int = 9, database_url: str = "") -> None:
     ):
         rows = [fit_overhead(service), *throughput(service, token, seconds, rounds)]
         rows.append(("Memory of all processes at rest, MiB", f"{service.memory() / 2**20:.0f}"))
-        rows.append(batch_rate(service, rounds))
+        rows += batch_rates(service, against, rounds)
     print_table(["measure", "median (range)"], rows)
 
 
@@ -81,20 +86,29 @@ def throughput(service: Service, token: str, seconds: int, rounds: int) -> list[
     return [(label, spread(list(values), form)) for label, values, form in figures]
 
 
-def batch_rate(service: Service, rounds: int) -> Row:
+def batch_rates(service: Service, against: Path | None, rounds: int) -> Iterator[Row]:
+    """With a model of lines, which is all that release 0.2.0 fits."""
+    spec = json.dumps(EXAMPLE_SPEC | {"shapes": "linear"})
+    trial = {"file": example_path("large").read_bytes()}
+    service.client.post("/fit", files=trial, data={"spec": spec}).raise_for_status()
     patients = pd.read_csv(example_path("large"))[list(EXAMPLE_PATIENT)]
     data = patients.sample(BATCH_ROWS, replace=True, random_state=0).to_csv(index=False).encode()
 
-    def score() -> None:
-        answer = service.client.post(
-            "/recommend/batch", files={"file": data}, data={"model": "stress"}
-        )
+    def score(by: Service) -> None:
+        answer = by.client.post("/recommend/batch", files={"file": data}, data={"model": "stress"})
         assert answer.raise_for_status().content.count(b"\n") == BATCH_ROWS + 1
 
-    before = service.audit_lines()
-    rates = [BATCH_ROWS / timed(score) for _ in range(rounds)]
+    with ExitStack() as stack:
+        services, before = [service], service.audit_lines()
+        if against:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            services.append(stack.enter_context(running_service(folder, "", against)))
+        times = np.array([[timed(partial(score, by)) for by in services] for _ in range(rounds)])
     assert service.audit_lines() - before == BATCH_ROWS * rounds
-    return f"A batch file of {BATCH_ROWS:,}, patients a second", spread(rates, ",.0f")
+    rates = list(BATCH_ROWS / times[:, 0])
+    yield f"A batch file of {BATCH_ROWS:,}, patients a second", spread(rates, ",.0f")
+    if against:
+        yield "That over the other checkout's rate", spread(list(times[:, 1] / times[:, 0]), ".2f")
 
 
 if __name__ == "__main__":

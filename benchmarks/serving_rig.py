@@ -94,10 +94,12 @@ def spread(values: list[float], form: str) -> str:
     return f"{statistics.median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
 
 
-def full_load(server: Server, seconds: float, key: str = "") -> tuple[int, float]:
+def full_load(
+    server: Server, seconds: float, key: str = "", body: str = RECOMMEND
+) -> tuple[int, float]:
     """As fast as the server answers. Gives the requests, and those for each second of its CPU."""
     before = server.cpu_seconds()
-    with _wrk(server.url, key, REPORT) as load:
+    with _wrk(server.url, key, REPORT, body) as load:
         time.sleep(seconds)
     requests = load.result().requests
     return requests, requests / (server.cpu_seconds() - before)
@@ -110,11 +112,11 @@ def steady_load(service: Service) -> AbstractContextManager[Future[Load]]:
 
 
 @contextmanager
-def _wrk(url: str, key: str, script: str) -> Iterator[Future[Load]]:
+def _wrk(url: str, key: str, script: str, body: str = RECOMMEND) -> Iterator[Future[Load]]:
     """With a key it posts a patient to /recommend, and with none it gets the root."""
     options = [url]
     if key:
-        script += f'wrk.method = "POST"\nwrk.body = {json.dumps(RECOMMEND)}\n'
+        script += f'wrk.method = "POST"\nwrk.body = {json.dumps(body)}\n'
         headers = ["-H", f"Authorization: Bearer {key}", "-H", "Content-Type: application/json"]
         options = [*headers, f"{url}/recommend"]
     load: Future[Load] = Future()
@@ -159,17 +161,24 @@ def openid_provider() -> Iterator[tuple[dict[str, str], str]]:
 
 
 @contextmanager
-def running_service(folder: Path, database_url: str, **settings: str) -> Iterator[Service]:
-    """`pdr serve` with a key, the example's model, and a file for its log. SQLite by default."""
+def running_service(
+    folder: Path, database_url: str, checkout: Path | None = None, /, **settings: str
+) -> Iterator[Service]:
+    """`pdr serve` with a key, the example's model, and a file for its log. SQLite by default.
+
+    `checkout` holds the code to run, if it is not this code.
+    """
     database_url = database_url or f"sqlite:///{folder / 'pdr.db'}"
     settings["database_url"], log = database_url, folder / "log"
     env = os.environ | {f"PDR_{name.upper()}": value for name, value in settings.items()}
     with log.open("ab") as file:
         create = [*PDR, "keys", "create", "benchmark", "--role", "analyst"]
-        key = subprocess.check_output(create, env=env, stderr=file, text=True).split()[-1]
+        key = subprocess.check_output(
+            create, env=env, cwd=checkout, stderr=file, text=True
+        ).split()[-1]
         headers = {"Authorization": f"Bearer {key}"}
         with (
-            _server([*PDR, "serve", "--port"], env, file) as (url, pid),
+            _server([*PDR, "serve", "--port"], env, file, checkout) as (url, pid),
             httpx.Client(base_url=url, headers=headers, timeout=600, trust_env=False) as client,
         ):
             spec, trial = json.dumps(EXAMPLE_SPEC), {"file": example_path("large").read_bytes()}
@@ -180,12 +189,17 @@ def running_service(folder: Path, database_url: str, **settings: str) -> Iterato
 
 @contextmanager
 def _server(
-    command: list[str], env: dict[str, str] | None = None, log: IO[bytes] | None = None
+    command: list[str],
+    env: dict[str, str] | None = None,
+    log: IO[bytes] | None = None,
+    cwd: Path | None = None,
 ) -> Iterator[tuple[str, int]]:
     """Runs `command`, with a free port as its last argument."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    with subprocess.Popen([*command, str(port)], env=env, stdout=log, stderr=log) as process:
+    with subprocess.Popen(
+        [*command, str(port)], env=env, cwd=cwd, stdout=log, stderr=log
+    ) as process:
         try:
             _wait_for_port(port)
             yield f"http://127.0.0.1:{port}", process.pid

@@ -1,12 +1,10 @@
-"""The default fit beside the authors' recipe in R, and beside its own BLAS calls alone.
+"""A fit of lines beside the authors' recipe in R, and what validation adds to a fit.
 
 Both sides start from a data frame in memory. Ours includes standard errors and diagnostics.
 Peak memory is that of a whole fresh process: interpreter, libraries, data and fit.
 """
 
-import cProfile
 import os
-import pstats
 import resource
 import shutil
 import statistics
@@ -15,18 +13,18 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from time import perf_counter
-from unittest.mock import patch
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.replicates import print_table
-from service import arrays, fit
+from benchmarks.serving_rig import spread, timed
+from service import fit
 from service.example.simulation import Cell
-from service.running import numerics
 
 SIZES = {
     Cell("count", 1, 1000): 40,
@@ -34,13 +32,6 @@ SIZES = {
     Cell("count", 1, 10**6, 50): 1,
 }
 """How many draws of each."""
-STEPS = {
-    "reading and checks": ("patient_rows", "prepare", "check_data"),
-    "design and propensity": ("stage_patients", "pose"),
-    "start and selection": ("tune",),
-    "refit, errors and test": ("_confirm",),
-    "averaged blip and outcome model": ("stored_posterior",),
-}
 LARGEST_FOR_R = 100_000
 _MEGABYTE = 1024**2 if sys.platform == "darwin" else 1024
 
@@ -55,64 +46,27 @@ def _draw(cell: Cell, number: int) -> pd.DataFrame:
     return cell.draw(np.random.default_rng(number))
 
 
-def _ours(cell: Cell) -> tuple[Timing, float]:
-    """The median fit, and the seconds that the Gram products of one take."""
-    fit(_draw(Cell("count", 1, 200), 0), Cell("count", 1, 200).spec())  # imports and caches
+def lines(cell: Cell) -> dict[str, Any]:
+    """The spec that asks what R's recipe asks: no shapes, and no validation."""
+    return cell.spec() | {"shapes": "linear"}
+
+
+def _ours(cell: Cell) -> Timing:
+    """The median fit."""
+    fit(_draw(Cell("count", 1, 200), 0), lines(Cell("count", 1, 200)))  # imports and caches
     times = []
     for number in range(SIZES[cell]):
         trial = _draw(cell, number)
-        for _ in range(3 if SIZES[cell] == 1 else 1):
-            started = perf_counter()
-            fit(trial, cell.spec())
-            times.append(perf_counter() - started)
+        times += [timed(partial(fit, trial, lines(cell))) for _ in range(1 + 2 * (cell.n > 1000))]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / _MEGABYTE
-    return Timing(statistics.median(times), megabytes), _blas_seconds(cell, trial)
+    return Timing(statistics.median(times), megabytes)
 
 
-def _blas_seconds(cell: Cell, trial: pd.DataFrame) -> float:
-    """Note the shape of every Gram product in a fit, then time bare products of those shapes."""
-    with patch.object(arrays, "gram", wraps=arrays.gram) as spy:
-        fit(trial, cell.spec())
-    shapes = [
-        (len(call.args[0]), chunk.stop - chunk.start)
-        for call in spy.call_args_list
-        for chunk in arrays.chunks(call.args[2])
-    ]
-    blocks = {shape: np.ones(shape) for shape in shapes}
-    with numerics():
-        started = perf_counter()
-        for shape in shapes:
-            blocks[shape] @ blocks[shape].T
-        return perf_counter() - started
-
-
-def _validation_cost(cell: Cell) -> float:
-    """The default fit over the fit without validation. They take turns."""
-    trial, ratios = _draw(cell, 0), []
-    for _ in range(5):
-        started = perf_counter()
-        fit(trial, cell.spec())
-        middle = perf_counter()
-        fit(trial, cell.spec() | {"validation_folds": 5})
-        ratios.append((perf_counter() - middle) / (middle - started))
-    return statistics.median(ratios)
-
-
-def _profile(cell: Cell) -> str:
-    """Where the time of a fit goes, and how many calls it makes."""
-    trials = [_draw(cell, number) for number in range(SIZES[cell])]
-    fit(trials[0], cell.spec())
-    with cProfile.Profile() as profile:
-        for trial in trials:
-            fit(trial, cell.spec())
-    stats = pstats.Stats(profile)
-    found = stats.get_stats_profile()
-    shares = (
-        f"{step} {sum(found.func_profiles[name].cumtime for name in names) / found.total_tt:.0%}"
-        for step, names in STEPS.items()
-    )
-    calls = sum(entry.callcount for entry in profile.getstats()) // len(trials)
-    return f"At n = {cell.n:,} a fit makes {calls:,} calls: {', '.join(shares)}."
+def _validation_cost(cell: Cell, spec: dict[str, Any]) -> str:
+    """A fit with the default five folds over one with none. They take turns."""
+    trial = _draw(cell, 0)
+    folds, none = (partial(fit, trial, spec | {"validation_folds": count}) for count in (5, 0))
+    return spread([timed(folds) / timed(none) for _ in range(3)], ".2f")
 
 
 def recipe(cell: Cell) -> tuple[Timing, str]:
@@ -133,26 +87,26 @@ def recipe(cell: Cell) -> tuple[Timing, str]:
 
 def main() -> None:
     has_r = shutil.which("Rscript") is not None
-    rows, notes, per_row = [], [] if has_r else ["R is not installed."], []
+    rows, notes = [], [] if has_r else ["R is not installed."]
     for cell in SIZES:
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
-            ours, blas = fresh.submit(_ours, cell).result()
-        per_row.append(ours.seconds / cell.n)
+            ours = fresh.submit(_ours, cell).result()
         compared = ["not run"] * 2
         if has_r and cell.n <= LARGEST_FOR_R:
             theirs, note = recipe(cell)
             notes.append(note)
             compared = [_describe(theirs), f"{theirs.seconds / ours.seconds:.1f}"]
-        rows.append(
-            [f"{cell.n:,}", cell.p, _describe(ours), *compared, f"{ours.seconds / blas:.1f}"]
-        )
-    print_table(["n", "p", "pdr", "R recipe", "times faster", "time over BLAS alone"], rows)
-    print(
-        f"\nFrom 100,000 rows to a million, time per row grows {per_row[2] / per_row[1]:.2f} times."
+        rows.append([f"{cell.n:,}", cell.p, _describe(ours), *compared])
+    print_table(["n", "p", "pdr", "R recipe", "times faster"], rows)
+    print(*notes, sep="\n")
+    print_table(
+        ["n", "with validation over without: by default", "with lines alone"],
+        (
+            [f"{cell.n:,}", *(_validation_cost(cell, spec) for spec in (cell.spec(), lines(cell)))]
+            for cell in SIZES
+            if cell.n <= LARGEST_FOR_R
+        ),
     )
-    small, large, _ = SIZES
-    print(f"At n = {large.n:,}, the default fit takes {_validation_cost(large):.2f} times as long.")
-    print(_profile(small), *notes, sep="\n")
 
 
 def _describe(timing: Timing) -> str:

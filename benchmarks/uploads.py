@@ -3,7 +3,7 @@
     python -m benchmarks.uploads [--rows N] [--rounds 3] [--database-url URL] [--no-r]
 
 It needs wrk and curl. The trial is that of `benchmarks.speed`, with every digit of its numbers
-written out, and the fit has no validation. A database given to it must be an empty one.
+written out. The fit has lines alone and no validation, but for one row of the table. A database given to it must be an empty one.
 """
 
 import json
@@ -16,9 +16,10 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import pyarrow as pa
@@ -47,6 +48,7 @@ class Round:
     parse: float
     fit: float
     posted: float
+    posted_by_default: float
     peak_bytes: int
     idle_p99_ms: float
     busy_p99_ms: float
@@ -62,6 +64,7 @@ MEASURES: dict[str, tuple[Callable[[Round], float], str]] = {
     "99th percentile of `/recommend`, idle, ms": (lambda r: r.idle_p99_ms, ".1f"),
     "The same during an upload and its fit, ms": (lambda r: r.busy_p99_ms, ".1f"),
     "That over idle": (lambda r: r.busy_p99_ms / r.idle_p99_ms, ".1f"),
+    "From upload to model with shapes and validation, s": (lambda r: r.posted_by_default, ".2f"),
 }
 
 
@@ -77,7 +80,8 @@ def main(
         running_service(Path(name), database_url) as service,
     ):
         columns = [_column(service, cell, Path(name, "trial.csv"), rounds, r) for cell in cells]
-    labels = ["The CSV file, MiB", *MEASURES, "R's fit in memory, s", "That over upload to model"]
+    labels = ["The CSV file, MiB", *MEASURES, "R's fit in memory, s"]
+    labels += ["That over upload to model", "That over the same with shapes and validation"]
     header = ["measure", *(f"{cell.n:,} rows" for cell in cells)]
     print_table(header, zip(labels, *columns, strict=True))
 
@@ -86,13 +90,14 @@ def _column(service: Service, cell: Cell, file: Path, rounds: int, with_r: bool)
     _write(cell, file)
     done = [_round(service, cell, file) for _ in range(rounds)]
     figures = [spread([measure(r) for r in done], form) for measure, form in MEASURES.values()]
-    compared = ["not run"] * 2
+    compared = ["not run"] * 3
     if with_r and cell.n <= speed.LARGEST_FOR_R and shutil.which("Rscript"):
         theirs, note = speed.recipe(cell)
         print(note)
         compared = [
             f"{theirs.seconds:.1f}",
             spread([theirs.seconds / r.posted for r in done], ".1f"),
+            spread([theirs.seconds / r.posted_by_default for r in done], ".1f"),
         ]
     return [f"{file.stat().st_size / 2**20:.0f}", *figures, *compared]
 
@@ -105,36 +110,39 @@ def _write(cell: Cell, file: Path) -> None:
 
 
 def _round(service: Service, cell: Cell, file: Path) -> Round:
-    """One upload is timed alone, and a second runs beside recommendations."""
+    """Two uploads are timed alone, and a third runs beside recommendations."""
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
         parse, fitted = fresh.submit(_in_memory, cell, file).result()
-    posted = timed(lambda: _post(service, cell, file))
-    time.sleep(SETTLE_SECONDS)
+    posted = []
+    for spec in (speed.lines(cell), cell.spec() | {"validation_folds": 5}):
+        posted.append(timed(partial(_post, service, spec, cell.n, file)))
+        time.sleep(SETTLE_SECONDS)
     with steady_load(service) as idle:
         time.sleep(IDLE_SECONDS)
     done = threading.Event()
     with ThreadPoolExecutor() as pool, steady_load(service) as busy:
         peak = pool.submit(_peak_memory, service, done)
         try:
-            _post(service, cell, file)
+            _post(service, speed.lines(cell), cell.n, file)
         finally:
             done.set()
-    return Round(parse, fitted, posted, peak.result(), idle.result().p99_ms, busy.result().p99_ms)
+    latencies = idle.result().p99_ms, busy.result().p99_ms
+    return Round(parse, fitted, posted[0], posted[1], peak.result(), *latencies)
 
 
 def _in_memory(cell: Cell, file: Path) -> tuple[float, float]:
     """The seconds of a parse and of a fit, both warmed up: memory is slow when first used."""
     parse = min(timed(lambda: pyarrow.csv.read_csv(file)) for _ in range(PARSES))
     trial = pyarrow.csv.read_csv(file).to_pandas()
-    fit(trial[:WARM_UP_ROWS], cell.spec())
-    return parse, timed(lambda: fit(trial, cell.spec()))
+    fit(trial[:WARM_UP_ROWS], speed.lines(cell))
+    return parse, timed(lambda: fit(trial, speed.lines(cell)))
 
 
-def _post(service: Service, cell: Cell, file: Path) -> None:
+def _post(service: Service, spec: dict[str, Any], n: int, file: Path) -> None:
     command = ["curl", "-sS", "--fail", "--noproxy", "*", f"{service.url}/fit"]
     command += ["-H", f"Authorization: Bearer {service.key}", "-F", f"file=@{file}"]
-    answer = subprocess.check_output([*command, "--form-string", f"spec={json.dumps(cell.spec())}"])
-    assert json.loads(answer)["n_used"] == cell.n
+    answer = subprocess.check_output([*command, "--form-string", f"spec={json.dumps(spec)}"])
+    assert json.loads(answer)["n_used"] == n
 
 
 def _peak_memory(service: Service, done: threading.Event) -> int:
