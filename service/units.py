@@ -80,7 +80,10 @@ _ANALYTES = [
 ]
 _BY_CODE = {f"http://loinc.org|{code}": own for own in _ANALYTES for code in own.loinc.split()}
 # The substance is then not what was measured, or an offset would not carry over to it.
-_DERIVED = re.compile(r"\b(change|delta|difference|log\w*|ln|ratio|particles?|apo\w*)\b")
+_DERIVED = re.compile(
+    r"\b(change[sd]?|chg|delta|diff|difference|reduction|decrease|increase|drop|fall|rise|slope"
+    r"|sd|variability|log\w*|ln|ratio|particles?|apo\w*)\b"
+)
 
 # How people write a unit, for records that have no UCUM code.
 _WRITTEN = {
@@ -113,6 +116,8 @@ _KNOWN = {*_WRITTEN, *(u for own in (*_ANY_ANALYTE, *(a.table for a in _ANALYTES
 # People write "MG/DL" and "Kg". Only "G/L", which in places means 10^9/L, is left out.
 _CASELESS = {way.lower(): _SPELLINGS.get(way, way) for way in (*_KNOWN, *_SPELLINGS) if way[1:]}
 del _CASELESS["g/l"]
+# These hold in this case alone, since "mm" is a length.
+_SPELLINGS |= {f"{prefix}M": f"{prefix}mol/L" for prefix in "munp"}
 _LITRE = re.compile(r"\b([dmu]?)l\b")
 _BODY_SURFACE = re.compile(r"(?:/[{(]?|\{)1[.,]73[ _.*]?m\^?[2²][})]?$")
 # UCUM gives an annotation no meaning. But a divisor such as {1.73_m2} or {24_h} is an amount, and

@@ -1,6 +1,6 @@
 import pytest
 
-from service.units import coded, convert
+from service.units import coded, convert, named
 
 LOINC, ANY = "http://loinc.org", "0000-0"
 
@@ -36,6 +36,8 @@ LOINC, ANY = "http://loinc.org", "0000-0"
         (ANY, 250, "K/µL", 250, "10^9/L"),
         (ANY, 3, "{points}", 3, "{score}"),
         (ANY, 5, "mg/{dose}", 5, "mg"),
+        ("2345-7", 5.55, "mM", 100, "mg/dL"),
+        ("2160-0", 88.4, "µM", 1, "mg/dL"),
         (ANY, 500, "ng/mL{FEU}", 0.5, "mg/L{FEU}"),
     ],
 )
@@ -59,9 +61,16 @@ def test_known_pairs_convert_both_ways(code, value, unit, same, other):
         (ANY, "{Log_copies}/mL", "{copies}/mL"),
         (ANY, "{HbA1c}", "%"),
         (ANY, "kg", "cm"),
+        (ANY, "mM", "cm"),
         (ANY, "", "kg"),
         (ANY, "Mg", "g"),
     ],
 )
 def test_the_rest_is_refused(code, unit, wanted):
     assert convert(1, unit, wanted, coded([f"{LOINC}|{code}"])) is None
+
+
+@pytest.mark.parametrize("name", ["hba1c_chg", "a1c_diff", "HbA1c reduction", "SD of HbA1c"])
+def test_a_change_in_hba1c_is_not_converted_as_a_level(name):
+    assert convert(11, "mmol/mol", "%", named("hba1c")) == pytest.approx(3.158, abs=0.001)
+    assert convert(11, "mmol/mol", "%", named(name)) is None
