@@ -37,7 +37,7 @@ from service.ehr.sources import (
     Presence,
     Sex,
 )
-from service.ehr.supply import in_model_unit, needed_covariates
+from service.ehr.supply import age_unit, in_model_unit, needed_covariates, own_unit
 from service.errors import InputError
 from service.scoring import Scorer
 from service.scoring.answer import Answer
@@ -106,7 +106,7 @@ def advise(
     # Fetching has a time limit, which an optional value must not use up.
     for name in sorted(sources, key=lambda name: name not in needed):
         try:
-            reading = read_source(sources[name], record, now, accepted)
+            reading = read_source(sources[name], record, now, accepted, age_unit(fields[name]))
             readings[name] = _taken(reading, sources[name], fields[name])
         except Unusable as unusable:
             (advice.lacking if name in needed else advice.left_out).append((labels[name], unusable))
@@ -143,8 +143,8 @@ def _taken(reading: Reading, source: Covariate, field: Field) -> Reading:
     if isinstance(source, Age | Measurement | Derived) and isinstance(field, NumberField):
         value = in_model_unit(float(reading.value), source, field)
         assert value is not None, "`check_supply` refuses such a binding"
-        if value != reading.value:
-            shown = f"{reading.shown}, taken as {units.shown(value, field.unit or '')}"
+        if field.unit and not units.are_same(own_unit(source, field), field.unit):
+            shown = f"{reading.shown}, taken as {units.shown(value, field.unit)}"
             reading = replace(reading, value=value, shown=shown)
     elif reading.shown in field.names:
         reading = replace(reading, shown=field.names[reading.shown])
@@ -216,12 +216,16 @@ def _holds(
 
 
 def read_source(
-    source: Covariate, record: Record, now: datetime, accepted: Collection[str] = ()
+    source: Covariate,
+    record: Record,
+    now: datetime,
+    accepted: Collection[str] = (),
+    age_in: str = Age.unit,
 ) -> Reading:
     """`accepted` names the warnings that do not make a search incomplete."""
     patient = record.patient
     if isinstance(source, Age):
-        return read_age(patient, now.date())
+        return read_age(patient, now.date(), age_in)
     if isinstance(source, Sex):
         sex = read_sex(patient)
         return Reading(labelled({sex}, {str(k): v for k, v in source.values.items()}).value, sex)

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
+from service import units
 from service.ehr import fhir, times
 from service.ehr.contents import Caveat
 
 MODIFIED = "recorded with a modifier that may change its meaning"
 MOST_NAMED = 3
+# Those in which a birth date can give an age.
+AGE_UNITS = ("a", "mo", "wk", "d")
 
 
 @dataclass(frozen=True)
@@ -30,21 +33,22 @@ class Unusable(Exception):
         self.why, self.date = why, date
 
 
-def possible_ages(patient: fhir.Patient, today: date) -> tuple[int, int]:
-    """The least and greatest completed years, which may differ if the birth date is partial."""
+def possible_ages(patient: fhir.Patient, today: date, unit: str = "a") -> tuple[int, int]:
+    """The least and greatest completed units, which may differ if the birth date is partial."""
     if patient.birth_date is None:
         raise Unusable("absent: no birth date is recorded")
     born = times.days(patient.birth_date)
     if born is None or born.first > today:
         raise Unusable("not known: the birth date is not a valid date in the past")
-    return max(_years(born.last, today), 0), _years(born.first, today)
+    return max(_age(born.last, today, unit), 0), _age(born.first, today, unit)
 
 
-def read_age(patient: fhir.Patient, today: date) -> Reading:
-    least, greatest = possible_ages(patient, today)
+def read_age(patient: fhir.Patient, today: date, unit: str = "a") -> Reading:
+    least, greatest = possible_ages(patient, today, unit)
     if least != greatest:
-        raise Unusable(f"{least} or {greatest}: the birth date is incomplete")
-    return Reading(least, f"{least} years", today.isoformat())
+        between = "or" if greatest == least + 1 else "to"
+        raise Unusable(f"{least} {between} {greatest}: the birth date is incomplete")
+    return Reading(least, units.shown(least, unit), today.isoformat())
 
 
 def read_sex(patient: fhir.Patient) -> str:
@@ -65,8 +69,10 @@ def labelled(codes: set[str], labels: Mapping[str, str], when: str | None = None
     return Reading(label, label, when)
 
 
-def _years(born: date, today: date) -> int:
-    return today.year - born.year - ((today.month, today.day) < (born.month, born.day))
+def _age(born: date, today: date, unit: str) -> int:
+    months = 12 * (today.year - born.year) + today.month - born.month - (today.day < born.day)
+    days = (today - born).days
+    return {"a": months // 12, "mo": months, "wk": days // 7, "d": days}[unit]
 
 
 def unreadable(names: Sequence[str]) -> str:

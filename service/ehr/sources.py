@@ -60,7 +60,7 @@ class Source(Strict):
 
 
 class Age(Source):
-    """Completed years, from `Patient.birthDate`."""
+    """From `Patient.birthDate`, in completed years, or in the model's months, weeks or days."""
 
     source: Literal["age"]
     unit: ClassVar[str] = "a"

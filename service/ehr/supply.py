@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from service import units
 from service.ehr.binding import Binding
+from service.ehr.reading import AGE_UNITS
 from service.ehr.sources import Age, Covariate, Derived, Measurement, Presence
 from service.ehr.terminology import comparable
 from service.errors import InputError, Place
@@ -52,14 +53,23 @@ def needed_covariates(binding: Binding, decision: StageScorer) -> list[str]:
     return decision.deciding(question)
 
 
+def age_unit(field: Field) -> str:
+    """An age is counted in the model's unit, since in completed years every infant's is 0."""
+    wanted = field.unit if isinstance(field, NumberField) else None
+    return next((unit for unit in AGE_UNITS if wanted and units.are_same(unit, wanted)), Age.unit)
+
+
+def own_unit(source: Age | Measurement | Derived, field: Field) -> str:
+    return age_unit(field) if isinstance(source, Age) else source.unit
+
+
 def in_model_unit(value: float, source: Age | Measurement | Derived, field: Field) -> float | None:
     """None if it cannot be. A unit that we do not know may be the model's own word for years."""
     if not (isinstance(field, NumberField) and field.unit):
         return value
     if not isinstance(source, Measurement):
-        return (
-            units.convert(value, source.unit, field.unit) if units.is_known(field.unit) else value
-        )
+        is_same = units.are_same(own_unit(source, field), field.unit)
+        return value if is_same or not units.is_known(field.unit) else None
     analytes = units.coded(map(comparable, source.codes)) or field.analytes
     return units.convert(value, source.unit, field.unit, analytes)
 

@@ -329,3 +329,34 @@ def test_a_binding_may_name_its_study():
     found = advice_for(model, values, binding_of(design.names, study="T1")).answer
     assert found["blip_ci"] == recommend(model, values, study="T1")["blip_ci"]
     assert found["blip_ci"] != recommend(model, values)["blip_ci"]
+
+
+def model_in(unit):
+    model = model_of()
+    spec = type(model.spec)(**model.spec.model_dump() | {"dictionary": {"x1": {"unit": unit}}})
+    return model.model_copy(update={"spec": spec})
+
+
+@pytest.mark.parametrize(
+    ("unit", "value", "shown"),
+    [
+        ("years", 0, "0 years"),
+        ("months", 2, "2 months"),
+        ("wk", 12, "12 weeks"),
+        ("days", 87, "87 days"),
+        ("Jahre", 0, "0 years, taken as 0 Jahre"),
+    ],
+)
+def test_an_infants_age_is_counted_in_the_models_unit(unit, value, shown):
+    binding = binding_of(covariates={"x1": {"source": "age"}})
+    advice = advice_for(model_in(unit), {}, binding, patient(birthDate="2026-03-20"))
+    ((_, reading),) = advice.used
+    assert (reading.value, reading.shown) == (value, shown)
+
+
+def test_a_birth_date_gives_no_age_finer_than_itself():
+    binding = binding_of(covariates={"x1": {"source": "age"}})
+    advice = advice_for(model_in("days"), {}, binding, patient(birthDate="2026-03"))
+    assert advice.lacking[0][1].why == "76 to 106: the birth date is incomplete"
+    with pytest.raises(InputError, match="its source is in years"):
+        check_supply(binding, model_in("hours"))
