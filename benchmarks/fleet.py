@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
+from statistics import median_low
 from typing import Any
 
 import psutil
@@ -49,11 +50,15 @@ def _at_rest(fleet: Fleet) -> list[object]:
         ((done,),) = fleet.rows("SELECT sum(xact_commit + xact_rollback) FROM pg_stat_database")
         return time.monotonic(), float(done), cpu
 
-    before = totals()
-    time.sleep(WATCHED_SECONDS)
-    seconds, transactions, cpu = (now - then for now, then in zip(totals(), before, strict=True))
     clients = "SELECT count(*) - 1 FROM pg_stat_activity WHERE backend_type = 'client backend'"
-    return [fleet.rows(clients)[0][0], f"{transactions / seconds:.0f}", f"{cpu / seconds:.0%}"]
+    before, connections = totals(), []
+    for _ in range(WATCHED_SECONDS // 2):
+        time.sleep(2)
+        connections.append(fleet.rows(clients)[0][0])
+    seconds, transactions, cpu = (now - then for now, then in zip(totals(), before, strict=True))
+    fleet.check_alive()
+    held = f"{median_low(connections)} (at most {max(connections)})"
+    return [held, f"{transactions / seconds:.0f}", f"{cpu / seconds:.0%}"]
 
 
 def idle(fleet: Fleet, apis: int, workers: int) -> None:

@@ -18,15 +18,18 @@ BUSY_MS = 30_000
 READ_ONLY = "25006"
 
 DRIVER = "postgresql+psycopg"
+# Of one process. It opens them as it needs them, and afterwards closes all but those that it keeps.
+MOST_CONNECTIONS, KEPT_CONNECTIONS = 20, 5
 
 T = TypeVar("T")
 
 
 class Database:
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, kept: int) -> None:
         self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = (_sqlite_engine if self.is_sqlite else postgres.create_engine)(self.url)
+        create = _sqlite_engine if self.is_sqlite else postgres.create_engine
+        self.engine = create(self.url, pool_size=kept, max_overflow=MOST_CONNECTIONS - kept)
 
     @contextmanager
     def connect(self) -> Iterator[sa.Connection]:
@@ -97,14 +100,14 @@ def _outages() -> Iterator[None]:
         raise
 
 
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
+def _sqlite_engine(url: sa.URL, **pool: int) -> sa.Engine:
     def create_private_file(*_: object) -> None:
         """Uploads pass through the file. SQLite gives its log the same permissions."""
         path = Path(url.database or "")
         if not path.exists():
             path.touch(mode=0o600)
 
-    engine = sa.create_engine(url, hide_parameters=True, max_overflow=postgres.EXTRA_CONNECTIONS)
+    engine = sa.create_engine(url, hide_parameters=True, **pool)
     sa.event.listen(engine, "do_connect", create_private_file)
     sa.event.listen(engine, "connect", _configure_sqlite)
     return engine

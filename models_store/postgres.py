@@ -19,17 +19,11 @@ NETWORK_TIMEOUTS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 10_000,
 }
-# With the usual five, an API process or a worker opens at most 20 connections.
-EXTRA_CONNECTIONS = 15
 
 
-def create_engine(url: sa.URL) -> sa.Engine:
+def create_engine(url: sa.URL, **pool: int) -> sa.Engine:
     engine = sa.create_engine(
-        url,
-        connect_args=_connect_args(url),
-        hide_parameters=True,
-        pool_pre_ping=True,
-        max_overflow=EXTRA_CONNECTIONS,
+        url, connect_args=_connect_args(url), hide_parameters=True, pool_pre_ping=True, **pool
     )
     sa.event.listen(engine, "begin", _limit_waits)
     return engine

@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 
 from models_store.audit import AuditRepository
 from models_store.bindings import BindingRepository, CardRepository
-from models_store.database import Database
+from models_store.database import KEPT_CONNECTIONS, Database
 from models_store.evaluations import EvaluationRepository
 from models_store.jobs import JobRepository, WorkerRepository
 from models_store.keys import KeyRepository, UsedTokenRepository
@@ -14,9 +14,9 @@ from models_store.value_sets import ValueSetRepository
 
 
 class Store(AbstractContextManager["Store"]):
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, *, kept_connections: int = KEPT_CONNECTIONS) -> None:
         """Connects on first use. `models_store.migrate` brings the tables up to date."""
-        self.database = Database(url)
+        self.database = Database(url, kept_connections)
         self.audit = AuditRepository(self.database)
         self.bindings = BindingRepository(self.database)
         self.cards = CardRepository(self.database)

@@ -3,7 +3,7 @@
 from typing import IO
 
 import sqlalchemy as sa
-from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer
+from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, Queue
 
 from models_store.jobs import Job, Submission
 from models_store.migrate import lend_for_migration
@@ -23,17 +23,27 @@ def migrate_queue(store: Store) -> None:
         DBOS.migrate(url)
 
 
+def register_queue(store: Store, poll_seconds: float) -> Queue:
+    return _client(store).register_queue(
+        QUEUE, worker_concurrency=1, polling_interval_sec=poll_seconds
+    )
+
+
+def _client(store: Store) -> DBOSClient:
+    return DBOSClient(
+        system_database_engine=store.database.engine,
+        application_name=APPLICATION,
+        serializer=DBOSPortableJSONSerializer(),
+        lazy=True,
+        retry_connection_errors=False,
+    )
+
+
 class JobQueue:
     def __init__(self, store: Store, capacity: int) -> None:
         self._store = store
         self._capacity = capacity
-        self._client = DBOSClient(
-            system_database_engine=store.database.engine,
-            application_name=APPLICATION,
-            serializer=DBOSPortableJSONSerializer(),
-            lazy=True,
-            retry_connection_errors=False,
-        )
+        self._client = _client(store)
 
     def submit(self, submission: Submission, upload: IO[bytes], *, durable: bool = True) -> Job:
         """Queue a job, or give the earlier job that has its idempotency key."""

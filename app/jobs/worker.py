@@ -13,9 +13,9 @@ from contextlib import contextmanager, suppress
 from multiprocessing.process import BaseProcess
 from typing import NoReturn
 
-from dbos import DBOS, DBOSPortableJSONSerializer, Queue
+from dbos import DBOS, DBOSPortableJSONSerializer
 
-from app.jobs.queue import APPLICATION, APPLICATION_VERSION, QUEUE, WORKFLOW
+from app.jobs.queue import APPLICATION, APPLICATION_VERSION, WORKFLOW, register_queue
 from app.jobs.runner import Runner
 from app.jobs.sweep import Sweeper
 from app.logs import configure_logging, log, log_exception, log_reachable
@@ -29,6 +29,8 @@ from models_store.store import Store
 POLL_SECONDS, SLOWEST_POLL_SECONDS = 0.05, 1
 # The runner counts a job's attempts itself. DBOS also counts hand-overs at a clean shutdown.
 SPARE_RECOVERIES = 10
+# The heartbeat and DBOS's polls are brief, so more than two seldom overlap.
+KEPT_CONNECTIONS = 2
 
 CHECK_SECONDS = 1
 EXIT_SECONDS = 10
@@ -40,7 +42,7 @@ def run_worker(settings: Settings) -> NoReturn:
     for signum in (signal.SIGINT, signal.SIGTERM):
         signal.signal(signum, lambda *_: stopping.set())
     worker = new_worker_id()
-    store = Store(settings.database_url)
+    store = Store(settings.database_url, kept_connections=KEPT_CONNECTIONS)
     try:
         _work(store, settings, worker, stopping)
     except Exception as error:
@@ -53,7 +55,9 @@ def run_worker(settings: Settings) -> NoReturn:
 def _work(store: Store, settings: Settings, worker: str, stopping: threading.Event) -> None:
     runner = Runner(store, settings, worker)
     store.workers.beat(worker)
-    queue = _launch(store, settings, worker, runner)
+    # Before the launch, or DBOS would find a new database's queue only a second later.
+    queue = register_queue(store, _poll_seconds(len(store.workers.last_beats())))
+    _launch(store, settings, worker, runner)
     log("worker_started", worker=worker)
 
     def share_polling(workers: int) -> None:
@@ -83,7 +87,7 @@ def _work(store: Store, settings: Settings, worker: str, stopping: threading.Eve
     log("worker_stopped", worker=worker)
 
 
-def _launch(store: Store, settings: Settings, worker: str, runner: Runner) -> Queue:
+def _launch(store: Store, settings: Settings, worker: str, runner: Runner) -> None:
     # With no Conductor key and no OTLP, DBOS talks to nothing but the database.
     DBOS(
         config={
@@ -93,6 +97,8 @@ def _launch(store: Store, settings: Settings, worker: str, runner: Runner) -> Qu
             "system_database_engine": store.database.engine,
             "serializer": DBOSPortableJSONSerializer(),
             "run_migrations": False,
+            # Its listener would hold a connection, for messages and events that no job uses.
+            "use_listen_notify": False,
             "enable_otlp": False,
             "log_level": "WARNING",
         }
@@ -106,8 +112,6 @@ def _launch(store: Store, settings: Settings, worker: str, runner: Runner) -> Qu
         runner.run(job_id)
 
     DBOS.launch()
-    gap = _poll_seconds(len(store.workers.last_beats()))
-    return DBOS.register_queue(QUEUE, worker_concurrency=1, polling_interval_sec=gap)
 
 
 def _poll_seconds(workers: int) -> float:
