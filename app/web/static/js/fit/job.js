@@ -2,7 +2,8 @@
 
 import { json, Problem, request } from "../api.js";
 
-const POLL_MS = 300;
+// Often at first, so that a small job's end is seen at once.
+const [FIRST_POLL_MS, SLOWEST_POLL_MS] = [50, 300];
 
 /** Resolves to the model's id, or to null if the fit was cancelled through `signal`. */
 export function runFit(file, spec, signal, onProgress) {
@@ -21,10 +22,12 @@ export async function runJob(route, body, signal, onProgress) {
   // The upload is never aborted: the job might exist already, with no id known to cancel it by.
   let job = await json(route, { method: "POST", body, headers: { Prefer: "respond-async" } });
   const path = `jobs/${encodeURIComponent(job.id)}`;
+  let pause = FIRST_POLL_MS;
   while (job.status === "queued" || job.status === "running") {
     if (signal.aborted) await request(path, { method: "DELETE" }).catch(unlessFinished);
     else onProgress(job);
-    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+    await new Promise((resolve) => setTimeout(resolve, pause));
+    pause = Math.min(1.1 * pause, SLOWEST_POLL_MS);
     job = await json(path).catch((problem) => waitOut(problem, job, signal));
   }
   if (job.status === "failed") throw new Problem(job.error);
