@@ -7,6 +7,7 @@ from app.api.application import create_app
 from app.api.context import Context
 from app.settings import Settings
 from tests.support.api import new_name, post_import
+from tests.support.forking import forking
 
 
 @pytest.fixture
@@ -29,8 +30,12 @@ def store(migrated_sqlite_url, open_store, example_model):
 
 
 @pytest.fixture
-def local_app(store, sqlite_url):
-    """`local_app(**settings)` is a client of the app in this process. It has no worker."""
+def local_app(store, sqlite_url, monkeypatch):
+    """`local_app(**settings)` is a client of the app in this process. It has no worker.
+
+    Its children start with their imports done, and `capfd` does not see what they write.
+    """
+    monkeypatch.setattr("app.processes.spawn", forking)
     with ExitStack() as stack:
 
         def start(client=("127.0.0.1", 50_000), **settings):

@@ -60,7 +60,7 @@ REFUSALS = {
 }
 
 
-def test_every_route_against_every_role(store, sqlite_url, start_server):
+def test_every_route_against_every_role(store, local_app):
     callers = {
         "none": {},
         "unknown": bearer("pdr_unknown"),
@@ -69,7 +69,7 @@ def test_every_route_against_every_role(store, sqlite_url, start_server):
         "analyst": bearer(store.keys.create("ann", "analyst", "test")),
     }
     store.keys.revoke("old", "test")
-    client = start_server(sqlite_url, "--fit-workers", 0).client
+    client = local_app()
     operations = {
         f"{method.upper()} {path}": operation
         for path, methods in client.get("/openapi.json").json()["paths"].items()

@@ -59,9 +59,11 @@ def first_line_of_answer(server, route, headers, body=b""):
         return connection.makefile("rb").readline()
 
 
-def test_a_body_is_refused_as_soon_as_it_is_known_to_be_too_large(sqlite_url, start_server):
+def test_a_body_is_refused_as_soon_as_it_is_known_to_be_too_large(
+    migrated_sqlite_url, start_server
+):
     sizes = ("max_upload_bytes", "max_json_bytes", "max_model_bytes", "max_request_bytes")
-    server = start_server(sqlite_url, "--fit-workers", 0, **dict.fromkeys(sizes, 1000))
+    server = start_server(migrated_sqlite_url, "--fit-workers", 0, **dict.fromkeys(sizes, 1000))
     chunk = FILE_PART + b"x" * 1000
     requests = [(route, {}) for route in JSON_ROUTES] + [("/fit", FORM), ("/columns", FORM)]
     for route, headers in requests:

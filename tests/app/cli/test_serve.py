@@ -7,7 +7,7 @@ import psutil
 from app.cli.demo import prepare_demo
 from app.settings import Settings
 from tests.support.api import post_fit, post_import, post_recommend
-from tests.support.processes import free_port, run_pdr
+from tests.support.processes import PATIENCE, Command, free_port
 
 
 def test_the_demo_prints_a_request_that_works(live_server):
@@ -16,21 +16,30 @@ def test_the_demo_prints_a_request_that_works(live_server):
     assert live_server.client.post(words[1], json=json.loads(words[-1])).status_code == 200
 
 
-def test_the_demo_adds_no_version_to_a_name_in_use(sqlite_url, open_store, example_model):
-    store = open_store(sqlite_url)
+def test_the_demo_adds_no_version_to_a_name_in_use(migrated_sqlite_url, open_store, example_model):
+    store = open_store(migrated_sqlite_url)
     store.models.add(example_model, "test")
     assert "not fitted" in prepare_demo(store, Settings(), "http://localhost", keyed=False)
     assert store.models.page(10)[1] == 1
 
 
-def test_with_no_key_it_will_not_listen_beyond_loopback(sqlite_url):
-    refused = run_pdr(sqlite_url, "serve", "--host", "0.0.0.0", "--port", free_port())
-    assert (refused.returncode, "pdr keys create" in refused.stderr) == (1, True)
+def refusal(folder, database_url, *options):
+    command = Command(folder, database_url, "serve", *options)
+    try:
+        assert command.process.wait(PATIENCE) == 1
+    finally:
+        command.kill()
+    return command.log()
 
 
-def test_a_port_in_use_is_named(sqlite_url, live_server):
-    refused = run_pdr(sqlite_url, "serve", "--port", live_server.port)
-    assert (refused.returncode, f":{live_server.port}" in refused.stderr) == (1, True)
+def test_with_no_key_it_will_not_listen_beyond_loopback(tmp_path, migrated_sqlite_url):
+    options = ("--host", "0.0.0.0", "--port", free_port())
+    assert "pdr keys create" in refusal(tmp_path, migrated_sqlite_url, *options)
+
+
+def test_a_port_in_use_is_named(tmp_path, migrated_sqlite_url, live_server):
+    port = live_server.port
+    assert f":{port}" in refusal(tmp_path, migrated_sqlite_url, "--port", port)
 
 
 def test_the_service_has_no_socket_but_its_own_port(live_server):
@@ -41,11 +50,11 @@ def test_the_service_has_no_socket_but_its_own_port(live_server):
 
 
 def test_several_processes_see_each_change_at_once_and_die_with_their_parent(
-    sqlite_url, start_server, example_model
+    migrated_sqlite_url, start_server, example_model
 ):
-    first = start_server(sqlite_url, "--workers", 2, "--fit-workers", 0)
+    first = start_server(migrated_sqlite_url, "--workers", 2, "--fit-workers", 0)
     # A second server makes sure that the change and the request meet different processes.
-    second = start_server(sqlite_url, "--fit-workers", 0)
+    second = start_server(migrated_sqlite_url, "--fit-workers", 0)
     for version in range(1, 11):
         post_import(second.client, example_model, "stress")
         assert post_recommend(first.client, "stress").json()["model"]["version"] == version
@@ -54,5 +63,5 @@ def test_several_processes_see_each_change_at_once_and_die_with_their_parent(
         assert pinned.json()["model"]["version"] == version
     assert "pdr_recommendations_total 20.0" in first.client.get("/metrics").text
     first.kill()
-    restarted = start_server(sqlite_url, "--fit-workers", 0, port=first.port)
+    restarted = start_server(migrated_sqlite_url, "--fit-workers", 0, port=first.port)
     assert post_recommend(restarted.client, "stress@production").status_code == 200

@@ -23,7 +23,7 @@ def test_a_long_fit_is_not_taken_for_dead_and_can_be_cancelled(
 
     def watched_long_enough():
         beats.add(store.workers.last_beats().get(watcher["worker"]))
-        return len(beats) > 2 * MISSED_BEATS
+        return len(beats) > MISSED_BEATS + 3
 
     wait_for(watched_long_enough, "the other worker to sweep")
     job = store.jobs.get(job_id)
@@ -38,19 +38,20 @@ def test_a_long_fit_is_not_taken_for_dead_and_can_be_cancelled(
     assert store.models.page(10)[1] == 1
 
 
-def test_a_fit_past_the_time_limit_fails(sqlite_url, start_server, open_store):
-    server = start_server(sqlite_url, job_timeout_seconds=0.5)
+def test_a_fit_past_the_time_limit_fails(migrated_sqlite_url, start_server, open_store):
+    server = start_server(migrated_sqlite_url, job_timeout_seconds=0.5)
     fitting = server.fit_process()
     job_id = post_endless_fit(server.client, ASYNC).json()["id"]
     assert job_when(server.client, job_id, "failed")["error"]["code"] == "time_limit"
     assert is_gone(fitting)
-    assert list(open_store(sqlite_url).uploads.read(job_id)) == []
+    assert list(open_store(migrated_sqlite_url).uploads.read(job_id)) == []
 
 
-def test_a_waiting_caller_learns_that_the_fit_was_cancelled(live_server):
-    client, before = live_server.client, len(live_server.events("job_started"))
+def test_a_waiting_caller_learns_that_the_fit_was_cancelled(migrated_sqlite_url, start_server):
+    client = (server := start_server(migrated_sqlite_url)).client
+    server.hold_fits()
     with ThreadPoolExecutor() as pool:
-        waiting = pool.submit(post_endless_fit, client)
-        (started,) = wait_for(lambda: live_server.events("job_started")[before:], "the job")
+        waiting = pool.submit(post_fit, client)
+        (started,) = server.wait_for(lambda: server.events("job_started"), "the job")
         client.delete(f"/jobs/{started['job']}")
         problem(waiting.result(), 409, "job_cancelled")

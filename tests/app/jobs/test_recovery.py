@@ -9,6 +9,8 @@ from tests.support.api import ASYNC, job_when, post_endless_fit, post_fit, post_
 from tests.support.processes import wait_for
 
 QUICK = {"heartbeat_seconds": 0.2}
+# For a worker with no living peer that could take it for dead.
+ALONE = {"heartbeat_seconds": 0.1}
 
 
 def running_job(client, post=post_fit):
@@ -25,12 +27,12 @@ def assert_one_version(client, store, job_id):
 
 
 def test_a_job_and_its_model_survive_kill_9_of_the_service(database_url, start_server, open_store):
-    first = start_server(database_url, **QUICK)
+    first = start_server(database_url, **ALONE)
     first.hold_fits()
     job_id = running_job(first.client)
     first.kill()
 
-    second = start_server(database_url, port=first.port, **QUICK)
+    second = start_server(database_url, port=first.port, **ALONE)
     store = open_store(database_url)
     assert_one_version(second.client, store, job_id)
     assert store.jobs.get(job_id).attempts == 2
@@ -55,7 +57,7 @@ def test_another_worker_finishes_the_job_of_a_killed_one(
 
 
 def test_a_job_that_keeps_killing_its_worker_fails(database_url, start_server, open_store):
-    server = start_server(database_url, max_job_attempts=2, **QUICK)
+    server = start_server(database_url, max_job_attempts=2, **ALONE)
     job_id = running_job(server.client, post_endless_fit)
     server.wait_for(lambda: server.events("job_started"), "the first try")
     server.worker().kill()
@@ -73,8 +75,8 @@ def test_a_job_that_keeps_killing_its_worker_fails(database_url, start_server, o
     assert post_fit(server.client).status_code == 201
 
 
-def test_sigterm_lets_a_waiting_fit_finish(sqlite_url, start_server):
-    server = start_server(sqlite_url, shutdown_seconds=150)
+def test_sigterm_lets_a_waiting_fit_finish(migrated_sqlite_url, start_server):
+    server = start_server(migrated_sqlite_url, shutdown_seconds=150)
     held = server.hold_fits()
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(post_fit, server.client)
@@ -86,17 +88,19 @@ def test_sigterm_lets_a_waiting_fit_finish(sqlite_url, start_server):
     assert server.events("worker_stopped")
 
 
-def test_a_job_that_outlasts_the_shutdown_is_handed_back(sqlite_url, start_server, open_store):
-    first = start_server(sqlite_url, shutdown_seconds=1)
+def test_a_job_that_outlasts_the_shutdown_is_handed_back(
+    migrated_sqlite_url, start_server, open_store
+):
+    first = start_server(migrated_sqlite_url, shutdown_seconds=1)
     first.hold_fits()
     with ThreadPoolExecutor() as pool:
         waiting = pool.submit(post_fit, first.client)
         job_id = first.wait_for(lambda: first.events("job_started"), "the job")[0]["job"]
         assert first.terminate() == 0
         problem(waiting.result(), 503, "shutting_down")
-    store = open_store(sqlite_url)
+    store = open_store(migrated_sqlite_url)
     assert (store.jobs.get(job_id).status, store.workers.last_beats()) == ("queued", {})
-    assert_one_version(start_server(sqlite_url, max_job_attempts=1).client, store, job_id)
+    assert_one_version(start_server(migrated_sqlite_url, max_job_attempts=1).client, store, job_id)
 
 
 def test_a_database_that_hangs_counts_as_away(

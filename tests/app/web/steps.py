@@ -5,6 +5,7 @@ import json
 from playwright.sync_api import expect
 
 from tests.support.api import new_name
+from tests.support.processes import wait_for
 
 
 def upload(page, frame, name="trial.csv"):
@@ -50,7 +51,9 @@ def press(page, name):
 def fit(page):
     """Fit, and give the report that follows."""
     press(page, "Fit the rule")
-    expect(page.locator("iframe, #fit-card .problem:not(:empty), #fit-form .error")).to_be_visible()
+    # `expect` would soon look only twice a second.
+    ended = page.locator("iframe, #fit-card .problem:not(:empty), #fit-form .error")
+    wait_for(ended.is_visible, "the fit to end")
     assert page.locator("#fit-card .problem").inner_text() == ""
     return page.frame_locator("iframe").locator("body")
 

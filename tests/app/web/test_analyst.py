@@ -223,8 +223,8 @@ def test_the_curl_command_fits_the_same_model(page, live_server, tmp_path):
     assert (by_curl["spec"], by_curl["data_hash"]) == (by_page["spec"], by_page["data_hash"])
 
 
-def test_a_fit_shows_progress_and_can_be_cancelled(sqlite_url, start_server, visit):
-    server = start_server(sqlite_url)
+def test_a_fit_shows_progress_and_can_be_cancelled(migrated_sqlite_url, start_server, visit):
+    server = start_server(migrated_sqlite_url)
     server.hold_fits()
     page = visit(f"{server.url}/")
     press(page, "one stage")

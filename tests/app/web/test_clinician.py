@@ -61,22 +61,20 @@ def test_the_page_shows_what_the_api_answers(visit, live_server):
     expect(page.locator("footer")).to_contain_text("not a validated medical device")
 
 
-@pytest.mark.parametrize(
-    ("x", "heading", "side"),
-    [
+def test_only_a_clear_result_is_headed_by_an_arm(open_model, linear):
+    page = open_model(linear)
+    for x, heading, side in (
         (1.5, "drug", "right"),
         (-1.5, "placebo", "left"),
         (0, "No clear choice", "across"),
         (30, "No clear choice", "right"),
-    ],
-)
-def test_only_a_clear_result_is_headed_by_an_arm(open_model, linear, x, heading, side):
-    result = recommend(open_model(linear), {"x": x})
-    expect(result.get_by_role("heading", level=2)).to_have_text(heading)
-    expect(result).to_have_class(re.compile(" unclear" if "clear" in heading else " clear"))
-    expect(result).to_contain_text("favours drug →")
-    assert side_of_no_effect(result) == side
-    assert ("outside the trial's range" in result.inner_text()) == (x == 30)
+    ):
+        result = recommend(page, {"x": x})
+        expect(result.get_by_role("heading", level=2)).to_have_text(heading)
+        expect(result).to_have_class(re.compile(" unclear" if "clear" in heading else " clear"))
+        expect(result).to_contain_text("favours drug →")
+        assert side_of_no_effect(result) == side
+        assert ("outside the trial's range" in result.inner_text()) == (x == 30)
 
 
 def test_a_bootstrap_that_disagrees_makes_the_result_unclear(open_model, live_server):
@@ -91,16 +89,14 @@ def test_a_bootstrap_that_disagrees_makes_the_result_unclear(open_model, live_se
     expect(result).to_contain_text("from the bootstrap: −1 to")
 
 
-@pytest.mark.parametrize(
-    ("typed", "message"), [("", "needed"), ("1,5", "no commas"), ("1e308", "too far")]
-)
-def test_a_bad_value_is_refused_beside_its_field(open_model, linear, typed, message):
+def test_a_bad_value_is_refused_beside_its_field(open_model, linear):
     page = open_model(linear)
-    fill(page, {"x": typed})
-    press(page, "Recommend")
-    expect(field(page, "x")).to_have_accessible_description(re.compile(message))
-    expect(field(page, "x")).to_have_attribute("aria-invalid", "true")
-    expect(page.locator(".result")).to_have_count(0)
+    for typed, message in (("", "needed"), ("1,5", "no commas"), ("1e308", "too far")):
+        fill(page, {"x": typed})
+        press(page, "Recommend")
+        expect(field(page, "x")).to_have_accessible_description(re.compile(message))
+        expect(field(page, "x")).to_have_attribute("aria-invalid", "true")
+        expect(page.locator(".result")).to_have_count(0)
 
 
 def test_a_change_takes_the_answer_down(open_model, linear):

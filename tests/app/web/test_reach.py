@@ -30,10 +30,10 @@ def test_only_the_examples_are_served_as_examples(live_server):
     assert live_server.client.get("/static/example/generate.py").status_code == 404
 
 
-def test_keys(start_server, open_store, sqlite_url, visit):
-    keys = open_store(sqlite_url).keys
+def test_keys(start_server, open_store, migrated_sqlite_url, visit):
+    keys = open_store(migrated_sqlite_url).keys
     analyst, clinician = (keys.create(role, role, "test") for role in ("analyst", "clinician"))
-    page = visit(f"{start_server(sqlite_url).url}/")
+    page = visit(f"{start_server(migrated_sqlite_url).url}/")
 
     def give(key):
         field(page, "API key").fill(key)
