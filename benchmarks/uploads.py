@@ -3,7 +3,8 @@
     python -m benchmarks.uploads [--rows N] [--rounds 3] [--database-url URL] [--no-r]
 
 It needs wrk and curl. The trial is that of `benchmarks.speed`, with every digit of its numbers
-written out. The fit has lines alone and no validation, but for one row of the table. A database given to it must be an empty one.
+written out. The fit has lines alone and no validation, but for one row of the table. A database
+given to it must be an empty one.
 """
 
 import json
