@@ -17,7 +17,6 @@ from service.arrays import Array, Mask
 from service.errors import FitError
 from service.fitting import fit
 from service.model import Model
-from service.scoring import Scorer
 
 Outcome = Literal["count", "binary"]
 
@@ -109,10 +108,10 @@ Learner = Callable[[Cell, pd.DataFrame, Array], Learned]
 
 
 def recommends_treatment(model: Model, cell: Cell, patients: Array) -> Mask:
-    scorer = Scorer(model).decision(1)
-    given = {name: patients[cell.names.index(name)] for name in scorer.stage.tailoring_variables}
-    treats: Mask = scorer.columns(given, patients.shape[1]).recommended == 1
-    return treats
+    """For a blip of lines. Scoring the patients in full would take longer than the fit."""
+    intercept, *slopes = model.decisions[0].blip_terms
+    lines = (term.estimate * patients[cell.names.index(term.term)] for term in slopes)
+    return sum(lines, np.full(patients.shape[1], intercept.estimate)) > 0
 
 
 def _learn(method: str, cell: Cell, draw: pd.DataFrame, patients: Array) -> Learned:
