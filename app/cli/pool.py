@@ -48,11 +48,12 @@ def pool(
 
 def _read(given: str, store: "Store", limits: "Limits") -> "Model":
     from app.validation import parse_json
-    from service.model.document import load_model, model_from_json
+    from service.model.document import model_from_json
+    from service.model.imported import import_model
 
     try:
         if Path(given).is_file():
-            return load_model(parse_json(Path(given).read_bytes(), limits))
+            return import_model(parse_json(Path(given).read_bytes(), limits), limits)
         return model_from_json(store.models.document(store.models.directory().find(given).id))
     except OSError as error:
         raise InputError("invalid_model", f"{given} cannot be read: {error.strerror}.") from None

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from service.arrays import Array
+from service.errors import InputError
 from service.model import Coefficient, Estimate, Model, Stage, Variable
 from service.model.profiles import mean_terms, terms_along
 from service.rule.decide import Estimated, signed
 from service.scoring import Scorer
 
 GRID_POINTS = 41
+_LARGEST_DRAWN = 1e280
 
 
 Band = Estimated[Array]
@@ -67,7 +69,7 @@ class Blips:
     def _bands(self, terms: Array) -> dict[str, Band]:
         """`terms` is points by terms."""
         found = self._given.for_many((terms - self._given.centres).T, self._given.variances)
-        return {arm: found.blip(at, 0) for at, arm in enumerate(self._stage.arms) if at}
+        return {arm: _drawable(found.blip(at, 0)) for at, arm in enumerate(self._stage.arms) if at}
 
 
 class Benefits:
@@ -91,13 +93,21 @@ class Benefits:
         z = given.centred({name: positions}, np.ones(len(positions)))
         found, sign = given.for_many(z, given.variances), self._utility.sign
         arms = list(enumerate(stage.arms))[1:]
-        bands = {arm: signed(found.difference(at, 0), sign) for at, arm in arms}
+        bands = {arm: _drawable(signed(found.difference(at, 0), sign)) for at, arm in arms}
         shapes = [shape for shape in self._shapes if name in shape.variables]
         means = [sign * arrays.mean(level) for level in found.averaged]
         apart = shapes and not arrays.posterior.recommends
         averaged = {arm: means[at] - means[0] for at, arm in arms if apart}
         cuts = [c.ci for s in shapes if s.probability > 0.5 for c in s.cuts if c.variable == name]
         return Profile(variable, positions, levels, bands, averaged, cuts)
+
+
+def _drawable(band: Band) -> Band:
+    """An imported model's figures may each be possible, and overflow together."""
+    if not (np.abs(band) < _LARGEST_DRAWN).all():
+        detail = "The model's effects are too large to draw. Export it again, and do not change it."
+        raise InputError("invalid_model", detail)
+    return band
 
 
 def _positions(variable: Variable, stage: Stage) -> tuple[Array, list[str]]:

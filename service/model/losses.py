@@ -1,9 +1,5 @@
 """What a model records of patients who were lost or censored. Aggregates only."""
 
-from typing import Self
-
-from pydantic import model_validator
-
 from service.model.parts import Estimate, Part
 
 
@@ -64,14 +60,6 @@ class Curves(Part):
     times: list[float]
     """Equal steps from 0 to the horizon."""
     groups: list[CurveGroup]
-
-    @model_validator(mode="after")
-    def _one_figure_for_each_time(self) -> Self:
-        curves = (curve for group in self.groups for curve in group.curves)
-        lengths = {len(own) for c in curves for own in (c.risk, c.event_free, c.at_risk)}
-        if lengths - {len(self.times)}:
-            raise ValueError("a curve needs one figure for each of `times`")
-        return self
 
 
 class Losses(Part):

@@ -119,11 +119,6 @@ class Stage(Part):
         _require(self.control == self.arms[0], "`control` is not the first arm")
         _require(set(self.blip) == set(self.arms[1:]), "`blip` does not match `arms`")
         _require(set(self.arm_sizes) == set(self.arms), "`arm_sizes` does not match `arms`")
-        _require(
-            all(len(own.given) == len(own.others) for own in self.diagnostics.overlap),
-            "the two counts of `overlap` have different bins",
-        )
-        _require(all(harm.by_weight for harm in self.harms), "a harm's `by_weight` is empty")
         _require(not self.doses or set(self.doses) == set(self.arms), "`doses` lacks an arm")
         layouts = {tuple((c.definition, c.center) for c in terms) for terms in self.blip.values()}
         _require(len(layouts) == 1, "the arms of `blip` have different terms")

@@ -11,12 +11,15 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, Field, TypeAdapter, create_model
 
-from service.spec import Spec
+from service.labels import Scalar, label_text
+from service.spec import Label, Spec
 
 
 def _unchecked(annotation: Any) -> Any:
     """The same type, without its bounds, patterns and validators."""
     origin, arguments = get_origin(annotation), get_args(annotation)
+    if annotation == Label:
+        return Annotated[_unchecked(arguments[0]), AfterValidator(_as_text)]
     if origin is Annotated:
         return _unchecked(arguments[0])
     if origin in (Union, UnionType):
@@ -26,6 +29,11 @@ def _unchecked(annotation: Any) -> Any:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return _unchecked_model(annotation)
     return annotation
+
+
+def _as_text(label: Scalar) -> str:
+    """A label may be written as a number, but all that reads a spec takes it for text."""
+    return label if isinstance(label, str) else label_text(label)
 
 
 def _unchecked_model(kind: type[BaseModel]) -> Any:

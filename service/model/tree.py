@@ -104,7 +104,7 @@ def condition_words(condition: Term, variables: list[Variable], words: Words) ->
         cut = words.amount(name, f"{condition.cut:.15g}")
         return f"is above {cut}" if yes else f"is {cut} or below"
     others = [level for level in variable.levels if level != condition.level]
-    if yes or len(others) > 1:
+    if yes or len(others) != 1:
         return f"is {'not ' * (not yes)}{words.level(name, condition.level)}"
     return f"is {words.level(name, others[0])}"
 

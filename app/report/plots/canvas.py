@@ -48,6 +48,7 @@ _STYLE = {
     "lines.markersize": 5,
 }
 _LOCK = threading.Lock()
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _REFERENCE = re.compile(r"^(url\()?#")
 
 
@@ -102,10 +103,10 @@ class Canvas:
         self, axes: Axes, alt: str, title: str = "", key: Sequence[tuple[str, str]] = ()
     ) -> Plot:
         """`alt` says in words what the figure shows."""
-        buffer = io.BytesIO()
+        buffer = io.StringIO()
         assert isinstance(axes.figure, Figure)
         axes.figure.savefig(buffer, format="svg", transparent=True)
-        root = ElementTree.fromstring(buffer.getvalue())
+        root = ElementTree.fromstring(_NOT_XML.sub("", buffer.getvalue()))
         _make_inline(root, f"plot{next(self._serial)}-")
         root.attrib = {"viewBox": root.attrib["viewBox"], "role": "img", "aria-label": alt}
         return Plot(Markup(ElementTree.tostring(root, encoding="unicode")), title, key)
