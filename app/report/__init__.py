@@ -13,9 +13,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from app.report import downloads, text
+from app.report.figures import PLAIN, Figures, net_figures, value_figures
 from service.model import Model, Stage
 from service.model.evaluation import Evaluation
-from service.wording import about, chance
+from service.wording import about, chance, rounded
 
 __all__ = ["STYLE_SOURCE", "render_report"]
 
@@ -42,7 +43,14 @@ _TEMPLATES.filters.update(
     count=text.count,
     json=text.json_text,
     about=about,
+    rounded=rounded,
     csv_address=downloads.csv_address,
+)
+_TEMPLATES.globals.update(
+    figures=Figures.of,
+    value_figures=value_figures,
+    net_figures=net_figures,
+    with_interval=PLAIN.with_interval,
 )
 
 

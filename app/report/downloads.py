@@ -4,7 +4,7 @@ import base64
 import re
 from html.parser import HTMLParser
 
-_NUMBER = re.compile(r"[−+]?[\d,]+(\.\d+)?(e[−+]?\d+)?")
+_NUMBER = re.compile(r"[−+]?(\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d+)?(e[−+]?\d+)?")
 
 
 def csv_address(table: str) -> str:

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from app.report import render
 from app.report.effects import Benefits, Blips
+from app.report.figures import Figures, value_figures
 from app.report.patients import characteristic_rows, subgroup_rows
 from app.report.plots import checks, forest, harms, profiles, selection
 from app.report.plots.canvas import Canvas
@@ -62,9 +63,10 @@ def patients(canvas: Canvas, model: Model, stage: Stage) -> Markup:
     if not (stage.characteristics or stage.subgroups):
         return Markup()
     rows, groups = characteristic_rows(stage, canvas.words), subgroup_rows(stage, canvas.words)
+    shown = Figures.of(model.spec, (own for *_, benefit in groups for own in benefit.values()))
     drawn = stage.subgroups.overall if stage.subgroups and stage.subgroups.groups else ()
-    plots = [forest.subgroups(canvas, model, stage, groups, arm) for arm in drawn]
-    return render("patients.html", model, stage, rows=rows, groups=groups, plots=plots)
+    plots = [forest.subgroups(canvas, stage, groups, arm, shown) for arm in drawn]
+    return render("patients.html", model, stage, rows=rows, groups=groups, plots=plots, shown=shown)
 
 
 def harm(canvas: Canvas, model: Model, stage: Stage, at: int) -> Markup:
@@ -121,11 +123,12 @@ def studies(canvas: Canvas, model: Model, stage: Stage) -> Markup:
 
 
 def value(canvas: Canvas, model: Model) -> Markup:
-    found, plots = model.validation, []
-    if found and found.value and found.fixed and found.gain:
-        plots.append(forest.values(canvas, model, found.value, found.fixed))
-        plots.append(forest.gain(canvas, found.gain))
-    return render("value.html", model, plots=plots, verdict=verdict(model))
+    found = model.validation
+    if not (found and found.value and found.fixed and found.gain):
+        return render("value.html", model, plots=[], verdict=verdict(model))
+    shown = value_figures(model, found)
+    plots = [forest.values(canvas, model, found), forest.gain(canvas, found.gain, shown)]
+    return render("value.html", model, plots=plots, shown=shown)
 
 
 def over_time(canvas: Canvas, model: Model) -> Markup:
@@ -150,14 +153,14 @@ def on_new_patients(canvas: Canvas, model: Model, found: Sequence[Evaluation]) -
 
 
 def _evaluation(canvas: Canvas, model: Model, found: Evaluation) -> Markup:
-    assert found.value and found.fixed
     shifts = [s for s in found.shift if s.trial is not None or s.outside]
     shifts.sort(key=lambda s: (not s.tailoring, -max(abs(s.difference or 0), s.outside)))
     return render(
         "evaluation.html",
         model,
         found=found,
-        value_plot=forest.values(canvas, model, found.value, found.fixed),
+        value_plot=forest.values(canvas, model, found),
+        shown=value_figures(model, found),
         stages=_predictions(canvas, model, found, with_benefit=True),
         shifts=shifts[:MOST_SHIFTS],
         more_shifts=len(shifts) > MOST_SHIFTS,

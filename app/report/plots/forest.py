@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 
 from app.report import text
 from app.report.effects import strength
+from app.report.figures import PLAIN, Figures, value_figures
 from app.report.patients import Group
 from app.report.plots.canvas import INK, MUTED, SERIES, Canvas, Plot
 from service.model import Coefficient, Estimate, Model, Stage
 from service.model.studies import StudyEvidence, StudyResult
+from service.model.validation import Performance
 from service.spec.dictionary import Words
-from service.wording import denominator
 
 MAX_TERMS = 20
 MAX_POLICIES = 12
@@ -41,7 +42,9 @@ def coefficients(canvas: Canvas, model: Model, stage: Stage, arm: str, average: 
     return canvas.finish(axes, _describe(rows), title)
 
 
-def values(canvas: Canvas, model: Model, value: Estimate, fixed: dict[str, Estimate]) -> Plot:
+def values(canvas: Canvas, model: Model, found: Performance) -> Plot:
+    value, fixed, shown = found.value, found.fixed, value_figures(model, found)
+    assert value and fixed
     best_first = sorted(
         fixed.items(), key=lambda item: item[1].estimate, reverse=model.spec.mean_better == "higher"
     )
@@ -50,22 +53,23 @@ def values(canvas: Canvas, model: Model, value: Estimate, fixed: dict[str, Estim
         (f"All: {text.policy_name(model, policy)}", estimate)
         for policy, estimate in best_first[:MAX_POLICIES]
     ]
-    axes = _forest(canvas, rows, [SERIES[0]] + [MUTED] * (len(rows) - 1))
-    axes.set_xlabel(
-        f"{text.shorten(model.spec.mean_words, 50)} ({model.spec.mean_better} is better)"
-    )
+    axes = _forest(canvas, rows, [SERIES[0]] + [MUTED] * (len(rows) - 1), shown.size)
+    mean = text.shorten(model.spec.mean_words, 50) + _in_patients(shown, ",")
+    axes.set_xlabel(f"{mean} ({model.spec.mean_better} is better)")
     title = f"The best {MAX_POLICIES} of {len(fixed)}" if len(fixed) > MAX_POLICIES else ""
-    return canvas.finish(axes, _describe(rows), title)
+    return canvas.finish(axes, _describe(rows, shown), title)
 
 
-def gain(canvas: Canvas, estimate: Estimate) -> Plot:
+def gain(canvas: Canvas, estimate: Estimate, shown: Figures) -> Plot:
     if estimate.ci == (0, 0):
         return Plot.saying("The rule gives everyone the same, so it gains nothing from tailoring.")
     rows = [("Gain from tailoring", estimate)]
-    axes = _forest(canvas, rows, [SERIES[0]])
+    axes = _forest(canvas, rows, [SERIES[0]], shown.size)
     axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
-    axes.set_xlabel("gain in the mean outcome (above 0, tailoring helps)")
-    return canvas.finish(axes, _describe(rows))
+    axes.set_xlabel(
+        f"gain{_in_patients(shown) or ' in the mean outcome'} (above 0, tailoring helps)"
+    )
+    return canvas.finish(axes, _describe(rows, shown))
 
 
 def studies(canvas: Canvas, model: Model, stage: Stage, found: StudyEvidence, arm: str) -> Plot:
@@ -92,27 +96,26 @@ def largest(results: list[StudyResult]) -> list[StudyResult]:
     return [result for result in results if result.study in shown]
 
 
-def subgroups(canvas: Canvas, model: Model, stage: Stage, groups: list[Group], arm: str) -> Plot:
-    """A risk is counted in patients."""
-    held = [(name, n, benefit[arm]) for name, n, benefit in groups if arm in benefit]
-    size = (
-        denominator(held[0][2].ci[1] - held[0][2].ci[0]) if model.spec.outcome_family.is_risk else 1
-    )
-    rows = [(f"{text.shorten(name, 32)} ({n:,})", _times(own, size)) for name, n, own in held]
-    axes = _forest(canvas, rows, [INK] + [SERIES[0]] * (len(rows) - 1))
+def subgroups(canvas: Canvas, stage: Stage, groups: list[Group], arm: str, shown: Figures) -> Plot:
+    rows = [
+        (f"{text.shorten(name, 32)} ({n:,})", benefit[arm])
+        for name, n, benefit in groups
+        if arm in benefit
+    ]
+    axes = _forest(canvas, rows, [INK] + [SERIES[0]] * (len(rows) - 1), shown.size)
     axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
-    axes.axvline(rows[0][1].estimate, color=MUTED, linewidth=1, linestyle=":")
-    among = f" in {size:,} patients" * (size > 1)
-    axes.set_xlabel(f"benefit{among} (above 0 favours {text.shorten(canvas.arm(stage, arm), 24)})")
-    return canvas.finish(axes, _describe(rows), canvas.contrast(stage, arm))
+    axes.axvline(rows[0][1].estimate * shown.size, color=MUTED, linewidth=1, linestyle=":")
+    favoured = text.shorten(canvas.arm(stage, arm), 24)
+    axes.set_xlabel(f"benefit{_in_patients(shown)} (above 0 favours {favoured})")
+    return canvas.finish(axes, _describe(rows, shown), canvas.contrast(stage, arm))
+
+
+def _in_patients(shown: Figures, lead: str = "") -> str:
+    return shown.among and f"{lead}{shown.among} patients"
 
 
 def _favouring(model: Model, arm: str) -> str:
     return f"{model.scale} ({model.spec.mean_better} favours {text.shorten(arm, 30)})"
-
-
-def _times(own: Estimate, factor: float) -> Estimate:
-    return Estimate(estimate=own.estimate * factor, ci=(own.ci[0] * factor, own.ci[1] * factor))
 
 
 def _per_round_step(stage: Stage, term: Coefficient, words: Words) -> tuple[str, Estimate]:
@@ -124,17 +127,24 @@ def _per_round_step(stage: Stage, term: Coefficient, words: Words) -> tuple[str,
     if ends is None or ends[0] >= ends[1]:
         return name, term
     step = 10.0 ** math.floor(math.log10(ends[1] - ends[0]))
-    return (name, term) if step == 1 else (f"{name}, per {text.tick(step)}", _times(term, step))
+    if step == 1:
+        return name, term
+    low, high = (end * step for end in term.ci)
+    return f"{name}, per {text.tick(step)}", Estimate(estimate=term.estimate * step, ci=(low, high))
 
 
-def _forest(canvas: Canvas, rows: Sequence[tuple[str, Estimate]], colours: Sequence[str]) -> Axes:
+def _forest(
+    canvas: Canvas, rows: Sequence[tuple[str, Estimate]], colours: Sequence[str], factor: int = 1
+) -> Axes:
     axes = canvas.rows([label for label, _ in rows])
     for position, ((_, row), colour) in enumerate(zip(rows, colours, strict=True)):
-        axes.plot(row.ci, [position, position], color=colour, linewidth=1.6)
-        axes.plot(row.estimate, position, "o", color=colour)
+        axes.plot(
+            [end * factor for end in row.ci], [position, position], color=colour, linewidth=1.6
+        )
+        axes.plot(row.estimate * factor, position, "o", color=colour)
     return axes
 
 
-def _describe(rows: Sequence[tuple[str, Estimate]]) -> str:
-    parts = (f"{name}: {text.with_interval(row.estimate, row.ci)}" for name, row in rows)
+def _describe(rows: Sequence[tuple[str, Estimate]], shown: Figures = PLAIN) -> str:
+    parts = (f"{name}: {shown.with_interval(row)}" for name, row in rows)
     return f"Estimates with 95% intervals. {'; '.join(parts)}."

@@ -40,9 +40,9 @@ def trade_off(canvas: Canvas, model: Model, stage: Stage, at: int, arm: str) -> 
     axes.set(xlabel=_label("benefit", spec), ylabel=_label("harm", spec.for_harm(asked)))
     benefits, harms = [cell.benefit for cell in cells], [cell.harm for cell in cells]
     alt = (
-        f"Benefit against the harm of {asked.outcome}, for {title}. Over groups of patients the "
-        f"benefit runs from {text.interval((min(benefits), max(benefits)))}, and the harm from "
-        f"{text.interval((min(harms), max(harms)))}."
+        f"Benefit against the harm of {canvas.words.name(asked.outcome)}, for {title}. Over "
+        f"groups of patients the benefit runs from {text.interval((min(benefits), max(benefits)))}"
+        f", and the harm from {text.interval((min(harms), max(harms)))}."
     )
     return canvas.finish(axes, alt, title, key)
 
@@ -61,7 +61,9 @@ def by_weight(canvas: Canvas, model: Model, stage: Stage, at: int) -> list[Plot]
     axes.yaxis.set_major_formatter(lambda share, _: f"{share:.0%}")
     axes.set(ylim=(-0.02, 1.02), ylabel="share of patients")
     title = f"Given other than {control}"
-    plots = [canvas.finish(axes, _alt(title, harm, list(map(text.percent, treated))), title)]
+    plots = [
+        canvas.finish(axes, _alt(canvas, title, harm, list(map(text.percent, treated))), title)
+    ]
 
     nets = [point.net_benefit for point in harm.by_weight]
     gains = [point.gain for point in harm.by_weight]
@@ -71,7 +73,7 @@ def by_weight(canvas: Canvas, model: Model, stage: Stage, at: int) -> list[Plot]
     title = "What the rule is expected to gain"
     return [
         *plots,
-        canvas.finish(axes, _alt(title, harm, list(map(text.number, nets))), title, key),
+        canvas.finish(axes, _alt(canvas, title, harm, list(map(text.number, nets))), title, key),
     ]
 
 
@@ -84,10 +86,10 @@ def _over_weights(canvas: Canvas, asked: HarmSpec, harm: Harm, lines: list[list[
     return axes
 
 
-def _alt(title: str, harm: Harm, figures: list[str]) -> str:
+def _alt(canvas: Canvas, title: str, harm: Harm, figures: list[str]) -> str:
     pairs = list(zip(harm.by_weight, figures, strict=True))[::4]
     parts = (f"{text.number(point.weight)}: {figure}" for point, figure in pairs)
-    return f"{title}, by the weight of {harm.outcome}. {'; '.join(parts)}."
+    return f"{title}, by the weight of {canvas.words.name(harm.outcome)}. {'; '.join(parts)}."
 
 
 def _factor(spec: OutcomeSpec) -> int:
