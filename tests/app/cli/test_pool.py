@@ -6,6 +6,11 @@ from tests.support.studies import Collection, site_models
 DESIGN = Collection(2, 200, 2)
 
 
+@pytest.fixture(scope="module")
+def models():
+    return site_models(DESIGN.draw(0), DESIGN.spec(shapes="linear"))
+
+
 @pytest.mark.parametrize(
     ("given", "words"),
     [
@@ -18,9 +23,9 @@ DESIGN = Collection(2, 200, 2)
     ],
 )
 def test_a_mistake_is_named_and_nothing_is_stored(
-    given, words, migrated_sqlite_url, open_store, tmp_path, monkeypatch, capsys
+    given, words, models, migrated_sqlite_url, open_store, tmp_path, monkeypatch, capsys
 ):
-    for name, model in site_models(DESIGN.draw(0), DESIGN.spec(shapes="linear")).items():
+    for name, model in models.items():
         (tmp_path / f"{name}.json").write_text(model.model_dump_json())
     (tmp_path / "rows.csv").write_text("a,y\n0,1\n")
     monkeypatch.chdir(tmp_path)
