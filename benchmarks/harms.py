@@ -182,7 +182,8 @@ def over_http(seed: int, rounds: int) -> Iterator[list[str]]:
     design = DESIGNS["correlated +0.7"]
     data = design.draw(np.random.default_rng(seed))
     patient, file = data[NAMES].iloc[0].to_dict(), data.to_csv(index=False)
-    plainer = {"shapes": {"harms": []}, "lines": {"harms": [], "shapes": "linear"}}
+    plainer: dict[str, dict[str, Any]] = {"shapes": {"harms": []}}
+    plainer["lines"] = {"harms": [], "shapes": "linear"}
     with tempfile.TemporaryDirectory() as folder, running_service(Path(folder), "") as service:
 
         def rate(model: str) -> float:

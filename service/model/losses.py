@@ -35,6 +35,8 @@ class TippingPoint(Part):
     rival_to_reverse: float | None
     """How much better than predicted those lost on `rival` would have to be, for the estimate to
     reach zero. Null if none of them was lost."""
+    rival_most_possible: float | None = None
+    """The shift that would give every one of those the best outcome; null if there is none."""
 
 
 class Curve(Part):

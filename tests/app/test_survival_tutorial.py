@@ -22,6 +22,7 @@ def test_the_colon_trial(follow, tmp_path):  # noqa: F811
     assert f"only {sum(arm['lost'] for arm in arms.values())} left" in text
     (point,) = model["losses"]["tipping_points"]
     assert point["to_reverse"] > point["most_possible"] > point["to_unclear"]
+    assert point["rival_to_reverse"] > 1 > point["rival_most_possible"] > 0
 
     expected = {arm["arm"]: round(arm["expected"], 1) for arm in answer["arms"]}
     assert f"{expected['Obs']:.0%} with observation and {expected['Lev+5FU']:.0%} with" in text

@@ -1,6 +1,5 @@
 """What was lost in each arm, how far that could move the result, and when to warn of it."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +12,7 @@ from service.fitting.diagnostics.risk_curves import describe_curves
 from service.model import Estimate, Notice
 from service.model.losses import ArmLoss, Losses, TippingPoint
 from service.trial.follow_up import COMPETING, EVENT
+from service.trial.trial import Trial
 from service.tuned import LEAST_PROPENSITY
 from service.wording import rounded
 
@@ -81,7 +81,7 @@ def _tipping_point(
 ) -> TippingPoint:
     """Shifting the arm's lost patients by δ moves its mean outcome by δ times their share."""
     trial, sign, within = fit.patients.trial, fit.spec.sign, averager.take(members)
-    assert trial.incomplete and trial.dropout_fit
+    assert trial.incomplete
     others = [other for other in range(len(scores)) if other != arm]
     rival = max(others, key=lambda other: sign * within.mean(scores[other, members]))
     advantage = within.estimate(sign * (scores[arm] - scores[rival])[members])
@@ -93,15 +93,8 @@ def _tipping_point(
         rows, weight = fit.patients.rows[given], (averager.weight * inverse)[given]
         return rows, weight * unknown[rows] / weight.sum()
 
-    rows, lost = lost_on(arm)
-    share, rival_share = float(lost.sum()), float(lost_on(rival)[1].sum())
-    worst = np.full(len(rows), fit.spec.outcome_family.bounds[sign < 0])
-    if (follow_up := trial.incomplete.follow_up) and not fit.spec.outcome_family.is_risk:
-        worst = np.maximum(worst, follow_up.time[rows])  # they were seen to last that long
-    room = math.inf
-    if share and np.isfinite(worst).all():
-        predicted = trial.dropout_fit.predicted[rows] / trial.exposure[rows]
-        room = max(float(lost @ (sign * (predicted - worst)) / lost.sum()), 0)
+    own, other = lost_on(arm), lost_on(rival)
+    share, rival_share = float(own[1].sum()), float(other[1].sum())
     return TippingPoint(
         arm=fit.arms[arm],
         rival=fit.arms[rival],
@@ -110,9 +103,23 @@ def _tipping_point(
         lost_share=share,
         to_unclear=max(advantage.ci[0], 0) / share if share else None,
         to_reverse=max(advantage.estimate, 0) / share if share else None,
-        most_possible=room if math.isfinite(room) else None,
+        most_possible=_room(trial, *own, -sign),
         rival_to_reverse=max(advantage.estimate, 0) / rival_share if rival_share else None,
+        rival_most_possible=_room(trial, *other, sign),
     )
+
+
+def _room(trial: Trial, rows: Index, lost: Array, way: int) -> float | None:
+    """How far the lost patients' mean outcome can lie above its prediction, or with −1 below."""
+    assert trial.incomplete and trial.dropout_fit
+    family = trial.spec.outcome_family
+    end = np.full(len(rows), family.bounds[way > 0])
+    if (follow_up := trial.incomplete.follow_up) and not family.is_risk:
+        end = np.maximum(end, follow_up.time[rows])  # they were seen to last that long
+    if not (lost.any() and np.isfinite(end).all()):
+        return None
+    predicted = trial.dropout_fit.predicted[rows] / trial.exposure[rows]
+    return max(float(lost @ (way * (end - predicted)) / lost.sum()), 0)
 
 
 def loss_notices(fit: StageFit, losses: Losses) -> Iterator[Notice]:

@@ -93,8 +93,9 @@ class Allocation:
             else:
                 codes = column.codes[self.rows]
                 common = np.argsort(-np.bincount(codes[own]), kind="stable")
-                level = np.equal.outer(common[: 1 if len(common) == 2 else _MOST_LEVELS], codes)
-                level, spread = self._common(level, own), level[:0]
+                held = np.equal.outer(common[: 1 if len(common) == 2 else _MOST_LEVELS], codes)
+                level = self._common(held, own)
+                spread = level[:0]
             levels.append(level)
             spreads.append(spread)
         owner = np.tile(np.arange(len(columns)), 2).repeat([len(t) for t in levels + spreads])
