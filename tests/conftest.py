@@ -91,7 +91,8 @@ def sqlite_url(tmp_path):
 
 @pytest.fixture
 def postgres_url(postgres):
-    return postgres.new_database()
+    yield (url := postgres.new_database())
+    postgres.drop_database(url)
 
 
 @pytest.fixture(params=["sqlite", "postgres"])

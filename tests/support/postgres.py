@@ -82,6 +82,12 @@ class Cluster:
             connection.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' TEMPLATE template0")
         return f"{server}/{name}"
 
+    def drop_database(self, url):
+        """Before a checkpoint has written it, after which its files are slow to remove."""
+        server, _, name = url.rpartition("/")
+        with psycopg.connect(f"{server}/postgres", autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
     def _run(self, program, *arguments):
         done = subprocess.run(
             [self._programs / program, "--pgdata=data", *arguments],
