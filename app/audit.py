@@ -3,6 +3,8 @@
 import os
 import random
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 from pydantic_core import to_json
@@ -12,6 +14,7 @@ from service.model import Model
 
 # Several processes share standard error, and a pipe keeps only writes up to this size whole.
 ATOMIC_BYTES = 4096
+_AT_ONCE = 1024
 
 _ids = random.Random()
 
@@ -42,16 +45,19 @@ def log_recommendations(
         "model_id": model.id,
         "stage": stage,
     }
-    start = to_json(shared)[:-1]
-    lines = bytearray()
-    for recommendation_id, arm in arms:
-        line = b'%b,"id":"%b","arm":%b}\n' % (start, recommendation_id.encode(), to_json(arm))
-        if len(lines) + len(line) > ATOMIC_BYTES:
-            _flush(lines)
-        lines += line
-    _flush(lines)
+    start = f'{to_json(shared)[:-1].decode()},"id":"'
+    unwritten = (f"{start}{made}{_ending(arm)}".encode() for made, arm in arms)
+    while lines := list(islice(unwritten, _AT_ONCE)):
+        step = max(ATOMIC_BYTES // max(map(len, lines)), 1)
+        for at in range(0, len(lines), step):
+            _write(b"".join(lines[at : at + step]))
 
 
-def _flush(lines: bytearray) -> None:
+@lru_cache(256)
+def _ending(arm: str) -> str:
+    return f'","arm":{to_json(arm).decode()}}}\n'
+
+
+def _write(lines: bytes) -> None:
     while lines:
-        del lines[: os.write(2, lines)]
+        lines = lines[os.write(2, lines) :]
