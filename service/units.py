@@ -85,6 +85,9 @@ _DERIVED = re.compile(
     r"|sd|variability|log\w*|ln|ratio|particles?|apo\w*)\b"
 )
 
+# A difference of temperatures has no offset.
+_DIFFERENCE = Analyte("", "", _scales({"Cel": 1, "[degF]": 5 / 9}))
+
 # How people write a unit, for records that have no UCUM code.
 _WRITTEN = {
     "mm[Hg]": "mmHg|mm Hg",
@@ -135,10 +138,10 @@ def coded(codes: Iterable[str]) -> list[Analyte]:
 
 
 def named(*names: str) -> list[Analyte]:
-    """The one that these names speak of. None if they speak of several."""
+    """The one that these names speak of, or a difference. None if they speak of several."""
     words = re.sub(r"[\W_]+", " ", " ".join(names).lower())
     found = [own for own in _ANALYTES if re.search(rf"\b({own.words})\b", words)]
-    return found if len(found) == 1 and not _DERIVED.search(words) else []
+    return [_DIFFERENCE] if _DERIVED.search(words) else found if len(found) == 1 else []
 
 
 def convert(value: float, unit: str, wanted: str, analytes: Iterable[Analyte] = ()) -> float | None:

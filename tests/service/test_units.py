@@ -74,3 +74,8 @@ def test_the_rest_is_refused(code, unit, wanted):
 def test_a_change_in_hba1c_is_not_converted_as_a_level(name):
     assert convert(11, "mmol/mol", "%", named("hba1c")) == pytest.approx(3.158, abs=0.001)
     assert convert(11, "mmol/mol", "%", named(name)) is None
+
+
+def test_a_change_in_temperature_has_no_offset():
+    assert convert(1.8, "°F", "°C", named("temp_change")) == pytest.approx(1)
+    assert convert(98.6, "°F", "°C", named("temp")) == pytest.approx(37)
