@@ -5,11 +5,14 @@ Products go through the patients in chunks that stay in cache and need no copy o
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from service.threads import meanwhile
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
@@ -40,19 +43,34 @@ def chunks(rows: slice) -> Iterator[slice]:
 
 def gram(x: Array, root: Array, rows: slice) -> Array:
     """Σ x_i x_i' root_i². BLAS sees a matrix times its own transpose, and computes half."""
-    total = np.zeros((len(x), len(x)))
-    for chunk in chunks(rows):
+
+    def of(chunk: slice) -> Array:
         scaled = x[:, chunk] * root[chunk]
-        total += scaled @ scaled.T
-    return total
+        return scaled @ scaled.T
+
+    return _summed(of, rows, (len(x), len(x)))
 
 
 def cross(left: Array, values: Array, right: Array, rows: slice) -> Array:
     """Σ left_i right_i' values_i, for values of either sign."""
-    total = np.zeros((len(left), len(right)))
-    for chunk in chunks(rows):
-        total += (left[:, chunk] * values[chunk]) @ right[:, chunk].T
-    return total
+
+    def of(chunk: slice) -> Array:
+        return (left[:, chunk] * values[chunk]) @ right[:, chunk].T
+
+    return _summed(of, rows, (len(left), len(right)))
+
+
+def _summed(of: Callable[[slice], Array], rows: slice, shape: tuple[int, int]) -> Array:
+    """Always in the same two halves, so that the digits do not depend on the machine's cores."""
+
+    def total(some: list[slice]) -> Array:
+        return sum(map(of, some), np.zeros(shape))
+
+    every = list(chunks(rows))
+    if len(every) < 2:
+        return total(every)
+    later = meanwhile(partial(total, every[1::2]), max(shape) * (rows.stop - rows.start))
+    return total(every[::2]) + later()
 
 
 def totals(values: Array, groups: Mask) -> Array:

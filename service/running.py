@@ -28,8 +28,8 @@ def steps(progress: Progress, count: int) -> Iterator[Progress]:
 def numerics() -> Iterator[None]:
     """One BLAS thread, and no warnings for trial steps that overflow and are then halved.
 
-    The matrices are too narrow for threads to help. One thread also leaves the other cores to
-    other workers, and gives the same digits however many cores there are.
+    The matrices are too narrow for BLAS's own threads to help. Without them, the digits are the
+    same however many cores there are.
     """
     with _threads().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         yield

@@ -26,12 +26,11 @@ from service.fitting.stages import fit_stages
 from service.fitting.validation import validate
 from service.limits import DEFAULT_LIMITS, Limits
 from service.model import Model, MultiStageModel, Notice, SingleStageModel, Stage
-from service.model.losses import Losses
 from service.model.parts import open_doubts
 from service.model.preview import Preview
-from service.model.validation import Validation
 from service.running import Progress, numerics, part_of, silent
 from service.spec import Spec
+from service.threads import meanwhile
 from service.trial.checks import check_data
 from service.trial.dictionary import with_dictionary
 from service.trial.prepare import prepare
@@ -98,6 +97,8 @@ def _fit(
 ) -> Model:
     progress(0.0, "Checking the data")
     trial, question = _read(reader, spec, learners, limits)
+    cells = len(trial.y) * len(trial.spec.columns)
+    hashes = meanwhile(lambda: {"data_hash": trial.digest(), "sketch": sketch_of(trial)}, cells)
     completed, fitted, validated = _milestones(trial)
     versions = complete(trial, limits, part_of(progress, 0.0, completed))
     progress(completed, "Fitting the rule")
@@ -127,7 +128,8 @@ def _fit(
     notices = [*reader.table.notices, *reader.notices]
     notices += fit_notices(fits, stages, validation, losses)
     add_harm_notices(fits[0], notices)
-    return _document(reader, spec, trial, question, stages, validation, losses, notices)
+    found = {"question": question, "validation": validation, "losses": losses, **hashes()}
+    return _document(reader, spec, trial, stages, notices, found)
 
 
 def _with_patients(reader: TableReader, fit: StageFit, stage: Stage) -> Stage:
@@ -163,23 +165,17 @@ def _document(
     reader: TableReader,
     asked: Spec,
     trial: Trial,
-    question: str,
     stages: list[Stage],
-    validation: Validation | None,
-    losses: Losses | None,
     notices: list[Notice],
+    found: dict[str, Any],
 ) -> Model:
     spec, used = trial.spec, len(trial.sample.rows)
     fields = heading(spec, notices) | {
-        "data_hash": trial.digest(),
-        "sketch": sketch_of(trial),
+        **found,
         "inferred": _inferred(asked, spec),
-        "question": question,
         "n_used": used,
         "n_dropped": len(trial.y) - used,
         "row_account": row_account(reader.table, trial),
-        "validation": validation,
-        "losses": losses,
     }
     if not spec.stages:
         return SingleStageModel(**dict(stages[0]) | fields)

@@ -2,11 +2,13 @@ import csv
 import io
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from service.errors import InputError, LimitError
 from service.limits import Limits
 from service.scoring import Scorer
+from service.scoring.batch.csv_writer import write_csv
 from service.scoring.batch.files import score_file
 from service.spec import ReadOptions
 from tests.service.scoring import documents
@@ -145,3 +147,10 @@ def test_what_fails_the_whole_file():
         scored(b"das,site\n1,North\n")
     with pytest.raises(LimitError, match="PDR_MAX_BATCH_ROWS"):
         scored(b"dass,site\n1,North\n2,North\n", limits=Limits(max_batch_rows=1))
+
+
+def test_a_long_file_has_one_header_its_rows_in_order_and_no_formula():
+    notes = pa.array(["plain"] * 24_999 + ["=1+1"])
+    lines = write_csv(["row", "note"], [pa.array(range(25_000)), notes]).decode().splitlines()
+    assert lines[0] == '"row","note"' and lines[-1] == '24999,"\'=1+1"'
+    assert lines[1:-1] == [f'{row},"plain"' for row in range(24_999)]
