@@ -1,4 +1,4 @@
-"""A stored model gives the answers that release 0.2.0 gave. `freeze_answers` made the files."""
+"""A stored model gives the answers that it always gave. `freeze_answers` made the files."""
 
 import io
 import json
@@ -27,8 +27,8 @@ def assert_holds(now, then, path):
         assert now == then, path
 
 
-def test_both_released_formats_are_there():
-    assert {path.parts[-3] for path in MODELS} >= {"1", "2"}
+def test_every_released_format_is_there():
+    assert {path.parts[-3] for path in MODELS} >= {"1", "2", "3"}
 
 
 @pytest.mark.parametrize("path", MODELS, ids=lambda path: f"{path.parts[-3]}-{path.stem}")

@@ -40,6 +40,14 @@ FROM_FORMAT_2 = {
     "averaged_count": COUNT | {"method": "averaged", "splines": ["x1"], "better": "lower"},
     "survival": SURVIVAL | {"better": "lower", "min_benefit": 0.02},
 }
+HARM = {"outcome": "event", "family": "binary", "weight": 0.5}
+RARE = {"outcome": "rare", "family": "binary", "weight": 2}
+FROM_FORMAT_3 = {
+    "tree": {"method": "tree", "dictionary": {"x1": {"label": "Weight", "unit": "kg"}}},
+    "harms": {"harms": [HARM, RARE]},
+    "graded": {"outcome": "grade", "family": "ordinal", "levels": [0, 1, 2, 3]},
+    "studies": {"study": "centre", "cut_points": {"x1": [0]}},
+}
 
 
 def simulated(n=900):
@@ -56,6 +64,8 @@ def simulated(n=900):
     data["count"] = random.poisson(np.exp(eta / 2))
     data["event"] = random.binomial(1, expit(1.5 * eta - 1))
     death, loss = random.exponential(2 * np.exp(-eta)), random.exponential(3, n)
+    data["grade"], data["centre"] = np.digitize(data.y, [-1, 0, 1]), np.arange(n) % 6
+    data["rare"] = random.binomial(1, 0.02, n)
     return data.assign(time=np.minimum(death, loss), died=(death < loss).astype(int))
 
 
@@ -101,7 +111,7 @@ def replies(model):
 
 def main():
     if not (folder := FORMATS / str(FORMAT_VERSION) / "answers").exists():
-        fit_models(folder, OF_EVERY_FORMAT | FROM_FORMAT_2)
+        fit_models(folder, OF_EVERY_FORMAT | FROM_FORMAT_2 | FROM_FORMAT_3)
     for path in FORMATS.glob("*/answers/*.model.json"):
         if not (target := path.with_name(path.name.replace(".model.", ".answers."))).exists():
             lines = map(json.dumps, replies(service.load_model(json.loads(path.read_bytes()))))
