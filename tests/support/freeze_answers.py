@@ -40,13 +40,14 @@ FROM_FORMAT_2 = {
     "averaged_count": COUNT | {"method": "averaged", "splines": ["x1"], "better": "lower"},
     "survival": SURVIVAL | {"better": "lower", "min_benefit": 0.02},
 }
+LINES = {"shapes": "linear"}
 HARM = {"outcome": "event", "family": "binary", "weight": 0.5}
 RARE = {"outcome": "rare", "family": "binary", "weight": 2}
 FROM_FORMAT_3 = {
     "tree": {"method": "tree", "dictionary": {"x1": {"label": "Weight", "unit": "kg"}}},
-    "harms": {"harms": [HARM, RARE]},
+    "harms": LINES | {"harms": [HARM, RARE]},
     "graded": {"outcome": "grade", "family": "ordinal", "levels": [0, 1, 2, 3]},
-    "studies": {"study": "centre", "cut_points": {"x1": [0]}},
+    "studies": LINES | {"study": "centre", "cut_points": {"x1": [0]}},
 }
 
 
@@ -111,7 +112,9 @@ def replies(model):
 
 def main():
     if not (folder := FORMATS / str(FORMAT_VERSION) / "answers").exists():
-        fit_models(folder, OF_EVERY_FORMAT | FROM_FORMAT_2 | FROM_FORMAT_3)
+        # A model with shapes is ten times the size, so only the later kinds have them.
+        lines = {name: own | LINES for name, own in OF_EVERY_FORMAT.items()}
+        fit_models(folder, lines | FROM_FORMAT_2 | FROM_FORMAT_3)
     for path in FORMATS.glob("*/answers/*.model.json"):
         if not (target := path.with_name(path.name.replace(".model.", ".answers."))).exists():
             lines = map(json.dumps, replies(service.load_model(json.loads(path.read_bytes()))))

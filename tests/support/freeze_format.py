@@ -24,6 +24,7 @@ from service.spec import Spec
 from service.tables import read_table
 
 FORMATS = Path(__file__).parents[1] / "app" / "formats"
+LINES = {"shapes": "linear"}
 
 
 def fitted(size, fields):
@@ -34,8 +35,8 @@ def fitted(size, fields):
 def fill(store):
     """Every kind of row: models with and without stages, an alias, a key and a waiting job."""
     model = store.models.add(fitted("large", EXAMPLE_SPEC | {"bootstrap": 40}), "analyst")
-    store.models.add(fitted("small", EXAMPLE_SPEC), "analyst")
-    store.models.add(fitted("smart", EXAMPLE_SMART_SPEC), "analyst")
+    store.models.add(fitted("small", EXAMPLE_SPEC | LINES), "analyst")
+    store.models.add(fitted("smart", EXAMPLE_SMART_SPEC | LINES), "analyst")
     store.models.set_alias("stress", "production", 1, "analyst")
     store.models.retire("stress:2", "analyst")
     data = example_path("small").read_bytes()
