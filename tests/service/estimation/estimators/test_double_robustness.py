@@ -50,6 +50,7 @@ def largest_z(family, link, arms, method, baseline, propensity):
         covariates=baseline,
         tailoring=["x"],
         propensity={"covariates": propensity},
+        shapes="linear",  # They have no part in these estimates.
     )
     assert model.tailoring_variables == ["x"]
     errors = [

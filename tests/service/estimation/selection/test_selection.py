@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -6,8 +8,11 @@ from service.estimation.design.folds import assign_folds
 from service.estimation.estimators.starts import irglm_start
 from service.estimation.selection.refits import robust_dispersion
 from service.example.simulation import Cell
+from tests.support import trials
 from tests.support.hard_cases import LINES, Slopes, small_binary, wide
-from tests.support.trials import codes, fitted, posed, trial
+from tests.support.trials import codes, posed, trial
+
+fitted = partial(trials.fitted, **LINES)  # Shapes come after selection.
 
 
 @pytest.mark.parametrize("tuning", ["gic", "cv"])
