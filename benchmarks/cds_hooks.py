@@ -25,7 +25,8 @@ import typer
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from benchmarks.replicates import print_table
-from benchmarks.serving_rig import Service, running_service, spread, timed
+from benchmarks.serving_rig import Service, running_service
+from benchmarks.timing import spread, timed
 from service.ehr.example import LOCAL, PATIENT_ID, example_binding, example_call
 
 PUBLIC = "https://pdr.example.org"

@@ -12,7 +12,8 @@ import psutil
 
 from benchmarks.fleet_rig import Fleet, running_fleet
 from benchmarks.replicates import print_table
-from benchmarks.serving_rig import Server, full_load, timed
+from benchmarks.serving_rig import Server, full_load
+from benchmarks.timing import timed
 from service.example import example_path
 from tests.support.api import post_fit
 

@@ -22,7 +22,8 @@ import pandas as pd
 from scipy.special import expit, ndtr
 
 from benchmarks.replicates import parser, print_table
-from benchmarks.serving_rig import full_load, running_service, spread
+from benchmarks.serving_rig import full_load, running_service
+from benchmarks.timing import spread
 from service import fit
 from service.arrays import Array
 from service.scoring import Scorer

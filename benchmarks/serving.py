@@ -24,9 +24,8 @@ from benchmarks.serving_rig import (
     full_load,
     openid_provider,
     running_service,
-    spread,
-    timed,
 )
+from benchmarks.timing import spread, timed
 from service.example import EXAMPLE_PATIENT, EXAMPLE_SPEC, example_path
 from service.fitting import fit
 from service.spec import Spec

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.replicates import print_table
-from benchmarks.serving_rig import spread, timed
+from benchmarks.timing import spread, timed
 from service import fit
 from service.example.simulation import Cell
 

@@ -29,7 +29,8 @@ import typer
 
 from benchmarks import speed
 from benchmarks.replicates import print_table
-from benchmarks.serving_rig import Service, running_service, spread, steady_load, timed
+from benchmarks.serving_rig import Service, running_service, steady_load
+from benchmarks.timing import spread, timed
 from service import fit
 from service.example.simulation import Cell
 
