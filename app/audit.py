@@ -2,9 +2,7 @@
 
 import os
 import random
-from collections.abc import Iterable
-from functools import lru_cache
-from itertools import islice
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from pydantic_core import to_json
@@ -14,7 +12,6 @@ from service.model import Model
 
 # Several processes share standard error, and a pipe keeps only writes up to this size whole.
 ATOMIC_BYTES = 4096
-_AT_ONCE = 1024
 
 _ids = random.Random()
 
@@ -30,10 +27,28 @@ class Caller(NamedTuple):
     request_id: str
 
 
-def log_recommendations(
-    caller: Caller, model: Model, stage: int | None, arms: Iterable[tuple[str, str]]
+def log_recommendation(
+    caller: Caller, model: Model, stage: int | None, made: str, arm: str
 ) -> None:
-    """Write a line for each (recommendation id, arm). If that fails, so does the request."""
+    """`made` is the recommendation's id. If the line cannot be written, the request fails."""
+    _write(f"{_start(caller, model, stage)}{made}{_ending(arm)}")
+
+
+def log_batch(
+    caller: Caller, model: Model, stage: int | None, batch: str, arms: Sequence[str | None]
+) -> None:
+    """A line for each row that has an arm, under the id `{batch}-{row}`."""
+    start = f"{_start(caller, model, stage)}{batch}-"
+    endings = {arm: _ending(arm) for arm in set(arms) if arm is not None}
+    longest = max((len(f"{start}{len(arms)}{e}".encode()) for e in endings.values()), default=1)
+    step = max(ATOMIC_BYTES // longest, 1)
+    for at in range(0, len(arms), step):
+        rows = enumerate(arms[at : at + step], at + 1)
+        _write("".join([f"{start}{row}{endings[arm]}" for row, arm in rows if arm is not None]))
+
+
+def _start(caller: Caller, model: Model, stage: int | None) -> str:
+    """A line, as far as its id."""
     shared = {
         "time": timestamp(),
         "level": "info",
@@ -45,19 +60,14 @@ def log_recommendations(
         "model_id": model.id,
         "stage": stage,
     }
-    start = f'{to_json(shared)[:-1].decode()},"id":"'
-    unwritten = (f"{start}{made}{_ending(arm)}".encode() for made, arm in arms)
-    while lines := list(islice(unwritten, _AT_ONCE)):
-        step = max(ATOMIC_BYTES // max(map(len, lines)), 1)
-        for at in range(0, len(lines), step):
-            _write(b"".join(lines[at : at + step]))
+    return f'{to_json(shared)[:-1].decode()},"id":"'
 
 
-@lru_cache(256)
 def _ending(arm: str) -> str:
     return f'","arm":{to_json(arm).decode()}}}\n'
 
 
-def _write(lines: bytes) -> None:
+def _write(text: str) -> None:
+    lines = text.encode()
     while lines:
         lines = lines[os.write(2, lines) :]

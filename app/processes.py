@@ -200,5 +200,5 @@ def _run_next(pipe: Connection) -> None:
     else:
         pipe.send(("result", None))
         for start in range(0, len(result), CHUNK_BYTES):
-            pipe.send_bytes(result[start : start + CHUNK_BYTES])
+            pipe.send_bytes(result, start, min(CHUNK_BYTES, len(result) - start))
         pipe.send_bytes(b"")

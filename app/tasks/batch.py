@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from pydantic_core import to_json
 
-from app.audit import Caller, log_recommendations
+from app.audit import Caller, log_batch
 from app.processes import Ask
 from app.requests import BatchBody, BatchForm
 from app.validation import parse_rows, validate
@@ -44,11 +44,12 @@ def score_patients(batch: Batch, request: BatchBody, scorer: Scorer) -> tuple[by
                     place["row"] = row
             else:
                 result["id"] = f"{batch.id}-{row}"
-                arms.append((result["id"], result["recommended"]))
+            arms.append(result.get("recommended"))
         blocks.append(to_json(results)[1:-1])
-    log_recommendations(batch.caller, model, request.stage, arms)
+    log_batch(batch.caller, model, request.stage, batch.id, arms)
     named = to_json({"id": model.id, "name": model.name, "version": model.version})
-    return b'{"model":%b,"results":[%b]}' % (named, b",".join(blocks)), len(arms)
+    scored = len(arms) - arms.count(None)
+    return b'{"model":%b,"results":[%b]}' % (named, b",".join(blocks)), scored
 
 
 def score_json(batch: Batch, body: io.BytesIO, ask: Ask) -> bytes:
@@ -67,10 +68,8 @@ def score_upload(batch: Batch, form: BatchForm, document: str, file: io.BytesIO,
     scored = score_file(
         scorer, file.getvalue(), form, **form.question, limits=batch.limits, batch_id=batch.id
     )
-    arms = enumerate(scored.recommended, 1)
-    made = [(f"{batch.id}-{row}", arm) for row, arm in arms if arm is not None]
-    log_recommendations(batch.caller, scorer.model, form.stage, made)
-    ask(len(made))
+    log_batch(batch.caller, scorer.model, form.stage, batch.id, arms := scored.recommended)
+    ask(len(arms) - arms.count(None))
     return scored.csv
 
 

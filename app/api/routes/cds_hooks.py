@@ -12,7 +12,7 @@ from app.api.context import caller_of, context_of
 from app.api.fhir_server import fetcher_for
 from app.api.openapi import problems, request_body
 from app.api.routes.bindings import BindingId
-from app.audit import log_recommendations
+from app.audit import log_recommendation
 from app.logs import log
 from app.roles import requires
 from models_store.errors import UnavailableError
@@ -75,8 +75,8 @@ async def call_service(request: Request, id: BindingId) -> Cards:
             return Cards(cards=[])
         card = make_card(advice, binding, loaded.model)
         if advice.answer:
-            made = [(card["uuid"], advice.answer["recommended"])]
-            log_recommendations(caller, loaded.model, binding.stage, made)
+            made = card["uuid"], advice.answer["recommended"]
+            log_recommendation(caller, loaded.model, binding.stage, *made)
             context.metrics.recommendations.inc()
         try:
             context.store.cards.add(card["uuid"], id, loaded.model.id, advice.verdict)

@@ -19,7 +19,7 @@ from app.api.context import Context, caller_of, context_of
 from app.api.openapi import problems, request_body
 from app.api.responses import JSON, chunked
 from app.api.upload import Upload
-from app.audit import log_recommendations, new_id
+from app.audit import log_recommendation, new_id
 from app.requests import BatchBody, BatchForm, RecommendBody
 from app.roles import requires
 from app.tasks.batch import Batch, parse_batch, score_json, score_patients, score_upload
@@ -55,8 +55,8 @@ async def recommend(request: Request) -> Response:
     scorer = (await context.catalog.load(body.model)).scorer
     answer = scorer.recommend(body.patient, **body.question)
     answer["id"] = new_id()
-    made = [(answer["id"], answer["recommended"])]
-    log_recommendations(caller_of(request), scorer.model, body.stage, made)
+    made = answer["id"], answer["recommended"]
+    log_recommendation(caller_of(request), scorer.model, body.stage, *made)
     context.metrics.recommendations.inc()
     return Response(to_json(answer), media_type=JSON)
 

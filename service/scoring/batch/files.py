@@ -76,7 +76,8 @@ def score_file(
         added["recommendation_id"] = pc.binary_join_element_wise(batch_id, numbers, "-")
     own = [as_written(table.content.cells(i)) for i in range(len(table.content.headers))]
     headers = [*table.content.headers, *(_unused(name, table) for name in added)]
-    return ScoredFile(write_csv(headers, [*own, *added.values()]), added["recommended"].to_pylist())
+    arms = added["recommended"].to_numpy(zero_copy_only=False).tolist()  # quicker than `to_pylist`
+    return ScoredFile(write_csv(headers, [*own, *added.values()]), arms)
 
 
 def score_table(decision: StageScorer, table: Table, question: Question) -> dict[str, pa.Array]:
