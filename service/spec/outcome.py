@@ -116,10 +116,8 @@ class OutcomeSpec(Strict):
     def horizon_words(self) -> str:
         """Such as "730 days". With no unit, the time's column stands for one: "730 (futime)"."""
         horizon = rounded(self.horizon or 0.0, 12)
-        if self.time_unit:
-            return f"{horizon} {self.time_unit[:-1] if horizon == '1' else self.time_unit}"
-        if self.words.unit(self.outcome):
-            return self.words.amount(self.outcome, horizon)
+        if unit := self.time_unit or self.words.unit(self.outcome):
+            return f"{horizon} {unit[:-1] if horizon == '1' and unit in SECONDS else unit}"
         name = self.words.name(self.outcome)
         return horizon if label_key(name) == "time" else f"{horizon} ({name})"
 

@@ -38,5 +38,6 @@ def test_the_time_and_the_studies_go_by_the_dictionarys_names():
     data = censored().assign(site=lambda rows: rows.index % 4)
     names = {"time": {"label": "Follow-up", "unit": "years"}, "a": {"levels": {"1": "Stent"}}}
     model = fitted(data, SURVIVAL, study="site", dictionary=names)
+    assert " by 1 year" in model.question and "1 years" not in model.question
     assert " of Stent is " in model.studies.summary
     assert "Follow-up, in years" in Report(model).text
