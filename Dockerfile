@@ -1,7 +1,8 @@
 FROM python:3.11-slim AS dependencies
 COPY requirements.lock /source/
+# The lock file is complete. Without --no-deps, an older pip looks past it for a newer psycopg[binary].
 RUN python -m venv /opt/pdr \
-    && /opt/pdr/bin/pip install --no-cache-dir --require-hashes -r /source/requirements.lock
+    && /opt/pdr/bin/pip install --no-cache-dir --no-deps --require-hashes -r /source/requirements.lock
 
 FROM python:3.11-slim AS wheel
 COPY . /source
